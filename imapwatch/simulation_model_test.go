@@ -94,6 +94,15 @@ func (model *eventModel) addFolder(listed provider.Folder) {
 
 func (model *eventModel) inbox() *simFolder { return model.byName["INBOX"] }
 
+// message returns the message that has a name, or nil.
+func (model *eventModel) message(name string) *simMessage {
+	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.subject == name })
+	if i < 0 {
+		return nil
+	}
+	return model.messages[i]
+}
+
 func (model *eventModel) realFolders() []*simFolder {
 	return slices.DeleteFunc(slices.Clone(model.folders), func(f *simFolder) bool { return f.gone || f.isView() })
 }

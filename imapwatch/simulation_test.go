@@ -1,36 +1,29 @@
 package imapwatch_test
 
 import (
-	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"io"
-	"log/slog"
-	"math/rand/v2"
-	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/imapwatch"
-	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
 
 // The simulation runs the real watcher and the real store in virtual time, against
 // a scripted server that lies, a network that breaks and a process that restarts.
-// A seed fixes a whole history. simulation_world_test.go makes the histories, and
-// simulation_model_test.go says which events are due.
+// The generator makes a history from a seed, the world plays its steps, and the
+// model says which events are due. A history can be saved as a script.
 
 var (
 	simSeed      = flag.Uint64("sim.seed", 1, "the first history of the simulation")
 	simHistories = flag.Int("sim.histories", 300, "how many histories the simulation runs")
 	simTrace     = flag.Bool("sim.trace", false, "print each history, with the IMAP dialogue")
+	simSave      = flag.String("sim.save", "", "a directory in which to save each history that fails, as a script")
 )
 
 // historiesPerStore share a store, as accounts of their own, since opening one takes longer than a history.
@@ -42,14 +35,14 @@ func TestSimulation(t *testing.T) {
 	for first, end := *simSeed, *simSeed+uint64(*simHistories); first < end; first += historiesPerStore {
 		inVirtualTime(t, func(t *testing.T, store *db.Store) {
 			for seed := first; seed < min(first+historiesPerStore, end); seed++ {
-				trace := io.Discard
-				if *simTrace {
-					trace = t.Output()
+				history, err := generate(t, store, fmt.Sprint(seed), seed, traceOutput(t))
+				if err == nil {
+					continue
 				}
-				if err := simulate(t, store, fmt.Sprint(seed), seed, trace); err != nil {
-					if failed++; failed <= 30 {
-						fmt.Fprintf(t.Output(), "history %d: %v\n", seed, err)
-					}
+				failed++
+				if failed <= 30 {
+					fmt.Fprintf(t.Output(), "history %d: %v\n", seed, err)
+					save(t, history)
 				}
 			}
 		})
@@ -59,31 +52,77 @@ func TestSimulation(t *testing.T) {
 	}
 }
 
+func traceOutput(t *testing.T) io.Writer {
+	if *simTrace {
+		return t.Output()
+	}
+	return io.Discard
+}
+
+func save(t *testing.T, history script) {
+	t.Helper()
+	if *simSave == "" {
+		return
+	}
+	path := filepath.Join(*simSave, fmt.Sprint(history.setup.Seed, ".jsonl"))
+	if err := os.WriteFile(path, []byte(history.String()), 0o600); err != nil {
+		t.Error(err)
+	}
+}
+
 // These histories turn on coincidences that a short run does not meet.
 func TestSimulationOfRareHistories(t *testing.T) {
 	t.Parallel()
+	paths, err := filepath.Glob("testdata/histories/*.jsonl")
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("found %d histories: %v", len(paths), err)
+	}
+	for _, path := range paths {
+		t.Run(strings.TrimSuffix(filepath.Base(path), ".jsonl"), func(t *testing.T) {
+			text, err := os.ReadFile(path)
+			if err != nil {
+				t.Fatal(err)
+			}
+			inVirtualTime(t, func(t *testing.T, store *db.Store) {
+				if err := replay(t, store, string(text), traceOutput(t)); err != nil {
+					t.Error(err)
+				}
+			})
+		})
+	}
+}
+
+// replay plays a script, and returns the first way in which it went wrong.
+func replay(t *testing.T, store *db.Store, text string, trace io.Writer) error {
+	history, err := readScript(strings.NewReader(text))
+	if err != nil {
+		return err
+	}
+	s := newSimulation(t, store, "replay", history.setup, trace)
+	for _, next := range history.steps {
+		s.play(next)
+	}
+	return s.finish()
+}
+
+func TestSimulationReplaysASeedAndItsScript(t *testing.T) {
+	t.Parallel()
 	inVirtualTime(t, func(t *testing.T, store *db.Store) {
-		for _, seed := range []uint64{19612, 22204, 26549, 51247, 53907, 57798, 60341, 60948, 71966} {
-			if err := simulate(t, store, fmt.Sprint(seed), seed, io.Discard); err != nil {
-				t.Errorf("history %d: %v", seed, err)
+		var first, again, replayed strings.Builder
+		history, _ := generate(t, store, "first", 7, &first) // TestSimulation judges it.
+		_, _ = generate(t, store, "again", 7, &again)
+		_ = replay(t, store, history.String(), &replayed)
+		want := eventLines(first.String())
+		for _, got := range [][]string{eventLines(again.String()), eventLines(replayed.String())} {
+			if len(want) == 0 || !slices.Equal(got, want) {
+				t.Errorf("one history gave two lists of events:\n%q\n%q", got, want)
 			}
 		}
 	})
 }
 
-func TestSimulationReplaysASeed(t *testing.T) {
-	t.Parallel()
-	inVirtualTime(t, func(t *testing.T, store *db.Store) {
-		var traces [2][]string
-		for run := range traces {
-			var trace strings.Builder
-			_ = simulate(t, store, fmt.Sprint("run ", run), 7, &trace) // TestSimulation judges it.
-			traces[run] = slices.DeleteFunc(strings.Split(trace.String(), "\n"), func(line string) bool { return !strings.Contains(line, " event ") })
-		}
-		if len(traces[0]) == 0 || !slices.Equal(traces[0], traces[1]) {
-			t.Errorf("one seed gave two histories:\n%q\n%q", traces[0], traces[1])
-		}
-	})
+func eventLines(trace string) []string {
+	return slices.DeleteFunc(strings.Split(trace, "\n"), func(line string) bool { return !strings.Contains(line, " event ") })
 }
 
 func inVirtualTime(t *testing.T, run func(*testing.T, *db.Store)) {
@@ -96,137 +135,4 @@ func inVirtualTime(t *testing.T, run func(*testing.T, *db.Store)) {
 		defer store.Close()
 		run(t, store)
 	})
-}
-
-// process is the watcher's side of a history: what can be restarted and cut off.
-type process struct {
-	store   *db.Store
-	row     db.Account
-	account imapwatch.Account
-	needs   imapwatch.Needs
-	server  *provider.Server
-	model   *eventModel
-	trace   *tracer
-	seed    uint64
-	latency time.Duration
-
-	watcher *imapwatch.Watcher
-	stop    func()
-
-	mu    sync.Mutex
-	dials uint64
-	// Each of these counts down to its mishap, if it is positive.
-	untilCut, untilSilence, untilFailedCommit, untilLostAnswer int
-}
-
-func (p *process) start() {
-	p.watcher = imapwatch.New(p.account, imapwatch.Options{Store: p.store, Row: p.row, Commit: p.commit, Log: p.trace.logger()})
-	p.watcher.SetDial(p.dial)
-	p.watcher.SetNeeds(p.needs)
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		_ = p.watcher.Run(ctx)
-	}()
-	p.stop = func() { cancel(); <-done }
-}
-
-// strikes counts a mishap down, and reports whether it happens now.
-func (p *process) strikes(until *int) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	*until--
-	return *until == 0
-}
-
-func (p *process) schedule(until *int, n int) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	*until = n
-}
-
-func (p *process) commit(ctx context.Context, change *db.Change) error {
-	if p.strikes(&p.untilFailedCommit) {
-		p.trace.printf("the commit fails")
-		return errors.New("the commit failed")
-	}
-	if err := p.store.Commit(ctx, p.row, change); err != nil {
-		return err
-	}
-	for _, entry := range change.Entries {
-		p.model.observe(entry.Event)
-	}
-	if p.strikes(&p.untilLostAnswer) {
-		p.trace.printf("the commit is stored, and its answer lost")
-		return errors.New("the answer was lost")
-	}
-	return nil
-}
-
-func (p *process) dial(context.Context, string, string) (net.Conn, error) {
-	p.mu.Lock()
-	p.dials++
-	n := p.dials
-	p.mu.Unlock()
-	near, far := net.Pipe()
-	p.server.Serve(&slowLink{Conn: far, process: p, number: n, random: rand.New(rand.NewPCG(p.seed, n))})
-	return near, nil
-}
-
-// slowLink is the server's end of a connection, which delays and can lose what it sends.
-type slowLink struct {
-	net.Conn
-	*process
-	number uint64
-	random *rand.Rand
-	silent bool
-}
-
-func (l *slowLink) Read(data []byte) (int, error) {
-	n, err := l.Conn.Read(data)
-	l.trace.printf("C%d %q", l.number, data[:n])
-	return n, err
-}
-
-func (l *slowLink) Write(data []byte) (int, error) {
-	time.Sleep(l.latency/2 + time.Duration(l.random.Int64N(int64(l.latency))))
-	switch {
-	case l.silent || l.strikes(&l.untilSilence):
-		l.silent = true
-		l.trace.printf("S%d is silent", l.number)
-		return len(data), nil
-	case l.strikes(&l.untilCut):
-		l.trace.printf("S%d is cut", l.number)
-		_, _ = l.Conn.Write(data[:len(data)/2])
-		return 0, io.ErrClosedPipe
-	}
-	l.trace.printf("S%d %q", l.number, data)
-	return l.Conn.Write(data)
-}
-
-// tracer prints a history with the time since it began.
-type tracer struct {
-	mu    sync.Mutex
-	out   io.Writer
-	began time.Time
-}
-
-func (t *tracer) printf(format string, args ...any) {
-	if t.out != io.Discard {
-		_, _ = fmt.Fprintf(t, format+"\n", args...)
-	}
-}
-
-func (t *tracer) Write(line []byte) (int, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return fmt.Fprintf(t.out, "%9.3f %s", time.Since(t.began).Seconds(), line)
-}
-
-func (t *tracer) logger() *slog.Logger {
-	if t.out == io.Discard {
-		return nil
-	}
-	return slog.New(slog.NewTextHandler(t, &slog.HandlerOptions{Level: slog.LevelDebug}))
 }

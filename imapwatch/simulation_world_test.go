@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -12,161 +11,228 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
 
-// simulation is one history: an owner, a server and a process.
+// simulation plays the steps of one history on a server and a process.
 type simulation struct {
 	*process
-	t      *testing.T
-	random *rand.Rand
-	// lies are the server's lasting ones.
-	lies              provider.Lies
-	labels, view, ids bool
-	// mends end the passing faults, each at its time.
-	mends []mend
-	made  int
+	t       *testing.T
+	history script
+	// labels is set on a server like Gmail, and ids on any that gives messages an id.
+	labels, ids bool
+	// recoveries end the temporary faults, each at its time.
+	recoveries []recovery
+	// failure is the first way in which the history went wrong. Later steps are skipped.
+	failure error
 }
 
-type mend struct {
+type recovery struct {
 	at time.Time
 	do func()
 }
 
-// simulate runs the history of a seed, and returns the first way in which it went wrong.
-func simulate(t *testing.T, store *db.Store, accountID string, seed uint64, trace io.Writer) error {
-	time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second))) // Jitter follows the clock's nanoseconds.
-	row, err := store.RegisterAccount(t.Context(), accountID)
-	if err != nil {
-		return err
-	}
-	s := &simulation{t: t, random: rand.New(rand.NewPCG(seed, 0))}
-	s.process = &process{store: store, row: row, seed: seed, trace: &tracer{out: trace, began: time.Now()}}
-	s.setUp()
-	defer s.server.Close()
-	s.start()
-	defer func() { s.stop() }()
+var personalities = map[string]func() provider.Personality{
+	"plain": provider.Plain, "notifying": provider.Notifying, "emailid": provider.EmailID, "gmail": provider.Gmail, "netease": provider.NetEase,
+}
 
-	for !s.watcher.Status().Ready {
-		time.Sleep(s.latency)
+// newSimulation makes the server of a history. The caller ends it with finish.
+func newSimulation(t *testing.T, store *db.Store, accountID string, setup setup, trace io.Writer) *simulation {
+	time.Sleep(time.Until(time.Now().Truncate(time.Second).Add(time.Second))) // Jitter follows the clock's nanoseconds.
+	p := personalities[setup.Server]()
+	if setup.View {
+		p = p.WithView()
 	}
-	// Under these, older mail that moves before it is indexed cannot be told from new.
-	if s.lies.RevisedReceived || s.lies.Clock != 0 || s.chance(2) {
-		if err := s.settle(); err != nil {
-			return err
+	p.EagerNotices, p.Lies, p.Window = setup.EagerNotices, setup.Lies, setup.Window
+
+	s := &simulation{t: t, history: script{setup: setup}}
+	s.labels = slices.Contains(p.Capabilities, "X-GM-EXT-1")
+	s.ids = s.labels || slices.Contains(p.Capabilities, "OBJECTID")
+	s.process = &process{
+		store: store, seed: setup.Seed, latency: time.Duration(setup.Latency), server: provider.New(t, p),
+		trace: &tracer{out: trace, began: time.Now()}, stop: func() {},
+		needs: imapwatch.Needs{Bodies: setup.Bodies, Flags: true, Period: time.Duration(setup.Period), Folders: setup.NamedFolders},
+	}
+	s.server.Password = "***"
+	s.account = imapwatch.Account{
+		ID: "desk", Folders: []string{"*"}, Watch: setup.Watch,
+		IMAP:           imapwatch.Server{Host: "imap.example.com", TLS: imapwatch.NoTLS, Username: s.server.User, Password: "***"},
+		MaxConnections: setup.MaxConnections, PollInterval: 30 * time.Second, Keepalive: 2 * time.Minute, Timeout: 30 * time.Second,
+	}
+	s.row, s.failure = store.RegisterAccount(t.Context(), accountID)
+	s.trace.printf("%s", line(setup))
+
+	s.model = newEventModel(s.server, s.trace, p.Folders, s.needs.Bodies)
+	s.model.emptyFoldersReset = p.EmptyValidityDrifts
+	s.create("Work")
+	if p.Window > 0 {
+		for i := range p.Window + 2 {
+			s.server.AddAt("INBOX", compose(fmt.Sprint(filler, i), lastYear(), false), lastYear())
 		}
 	}
-	for range 1 + s.random.IntN(2) {
-		for range 2 + s.random.IntN(9) {
-			if s.chance(3) {
-				s.misfortune()
-			} else {
-				s.act()
-			}
-			s.pass(pick(s, 0, 0, s.latency, 5*s.latency, 20*s.latency, 3*time.Second, 15*time.Second))
-		}
-		if err := s.settle(); err != nil {
-			return err
-		}
-	}
-	// What is false can also come late, or after a restart.
-	if s.chance(4) {
-		s.stop()
-		s.start()
+	return s
+}
+
+func lastYear() time.Time { return time.Now().AddDate(-1, 0, 0) }
+
+// finish checks that the watcher comes to rest, stops everything, and returns what went wrong.
+func (s *simulation) finish() error {
+	defer s.server.Close()
+	defer s.stop()
+	if s.failure != nil {
+		return s.failure
 	}
 	commands := len(s.server.Commands())
-	if s.pass(10 * time.Second); len(s.server.Commands())-commands > 400 {
+	s.pass(10 * time.Second)
+	if len(s.server.Commands())-commands > 400 {
 		return errors.New("the watcher does not come to rest")
 	}
 	return s.model.falsehood()
 }
 
-func (s *simulation) chance(oneIn int) bool { return s.random.IntN(oneIn) == 0 }
+// play does one step, and adds it to the history.
+func (s *simulation) play(next step) {
+	if s.failure != nil {
+		return
+	}
+	s.history.steps = append(s.history.steps, next)
+	s.trace.printf("%s", line(next))
+	if !s.playRun(next) && !s.playOwner(next) && !s.playFault(next) {
+		s.failure = fmt.Errorf("there is no step %q", next.Do)
+	}
+}
 
-func pick[T any](s *simulation, among ...T) T { return among[s.random.IntN(len(among))] }
-
-func (s *simulation) setUp() {
-	p := pick(s, provider.Plain, provider.Plain, provider.Notifying, provider.Notifying, provider.EmailID, provider.Gmail, provider.NetEase)()
-	if s.labels = slices.Contains(p.Capabilities, "X-GM-EXT-1"); !s.labels && s.chance(4) {
-		p, s.view = p.WithView(), true
-	}
-	p.EagerNotices, s.ids = s.chance(2), s.labels || slices.Contains(p.Capabilities, "OBJECTID")
-	for range pick(s, 0, 1, 1, 1, 2, 3, 5) {
-		s.addLie(&p.Lies)
-	}
-	if s.labels && s.chance(100) {
-		p.Window = 1000
-	}
-	s.lies, s.server = p.Lies, provider.New(s.t, p)
-	s.latency = pick(s, time.Millisecond, 20*time.Millisecond, 200*time.Millisecond)
-	s.account = imapwatch.Account{
-		ID: "desk", Folders: []string{"*"}, Watch: pick(s, imapwatch.Auto, imapwatch.Auto, imapwatch.Auto, imapwatch.Poll),
-		IMAP:           imapwatch.Server{Host: "imap.example.com", TLS: imapwatch.NoTLS, Username: s.server.User, Password: "***"},
-		MaxConnections: 1 + s.random.IntN(3), PollInterval: 30 * time.Second, Keepalive: 2 * time.Minute, Timeout: 30 * time.Second,
-	}
-	s.server.Password = "***"
-	s.needs = imapwatch.Needs{Bodies: s.chance(2), Flags: true, Period: pick(s, 0, 0, 0, 0, 0, time.Minute)}
-	if s.chance(3) {
-		s.needs.Folders = []string{"Work"}
-	}
-	s.trace.printf("%v %+v\n%+v %+v", p.Capabilities, p.Lies, s.account, s.needs)
-
-	s.model = newEventModel(s.server, s.trace, p.Folders, s.needs.Bodies)
-	s.model.emptyFoldersReset = p.EmptyValidityDrifts
-	s.create("Work")
-	lastYear := time.Now().AddDate(-1, 0, 0)
-	if p.Window > 0 {
-		for i := range p.Window + 2 {
-			s.server.AddAt("INBOX", compose(fmt.Sprint(filler, i), lastYear, false), lastYear)
+// playRun does the steps that start and stop the process, or let it work.
+func (s *simulation) playRun(next step) (known bool) {
+	switch next.Do {
+	case "start":
+		s.start()
+	case "stop":
+		s.stop()
+	case "await ready":
+		for !s.watcher.Status().Ready {
+			time.Sleep(s.latency)
 		}
+	case "wait":
+		s.pass(time.Duration(next.For))
+	case "settle":
+		s.failure = s.settle()
+	default:
+		return false
 	}
-	for range s.random.IntN(4) {
-		s.deliver(s.anyFolder(), lastYear).markOlder()
-	}
+	return true
 }
 
-func (s *simulation) addLie(l *provider.Lies) {
-	switch s.random.IntN(18) {
-	case 0:
-		l.NoUIDNext = true
-	case 1:
-		l.NoUIDNext, l.NoUIDNextInStatus = true, true
-	case 2:
-		l.UIDNextOffset = pick(s, -1000, -1, 1, 1000)
-	case 3:
-		l.NoUIDValidity = true
-	case 4:
-		l.EmptyValidityDrifts = true
-	case 5:
-		l.CountOffset = pick(s, -1, 1)
-	case 6:
-		l.StatusLag = pick(s, 10*time.Second, time.Minute, 1000*time.Hour)
-	case 7:
-		l.AccountModSeq = true
-	case 8:
-		l.Silent = true
-	case 9:
-		l.WrongSearch = true
-	case 10, 11:
-		l.RevisedSizes = true
-	case 12:
-		l.AddedField = pick(s, "X-UID", "X-Pm-Gluon-Id")
-	case 13:
-		l.Clock = pick(s, -12*time.Hour, 12*time.Hour)
-	case 14:
-		l.NoReceived = true
-	case 15:
-		l.RevisedReceived = true
-	case 16:
-		l.FlatStructure = true
-	case 17:
-		l.BrokenStructure = true
+// playOwner does the steps of the mailbox's owner and correspondents.
+func (s *simulation) playOwner(next step) (known bool) {
+	m, f := s.model.message(next.Message), s.model.byName[next.Folder]
+	switch next.Do {
+	case "deliver":
+		s.deliver(next, time.Now())
+	case "deliver older":
+		s.deliver(next, lastYear()).markOlder()
+	case "deliver again":
+		s.model.change(func() {
+			s.server.Add(f.name, m.raw)
+			m.copies++
+		})
+	case "move":
+		s.model.change(func() { s.server.Move(m.onServer, f.name, next.To) })
+	case "copy":
+		s.model.change(func() { s.server.Copy(m.onServer, next.To) })
+	case "expunge":
+		s.model.change(func() { s.server.Remove(m.onServer, f.name) })
+	case "erase":
+		s.model.change(func() { s.server.Erase(m.onServer) })
+	case "flag":
+		s.model.change(func() {
+			s.server.SetFlags(m.onServer, next.Flags...)
+			m.flags, m.reflagged = next.Flags, true
+		})
+	case "create":
+		s.create(next.Folder)
+	case "rename":
+		s.model.change(func() {
+			s.server.Rename(f.name, next.To)
+			s.model.rename(f, next.To)
+		})
+	case "delete":
+		s.model.change(func() {
+			s.server.Delete(f.name)
+			f.gone = true
+		})
+	default:
+		return false
 	}
+	return true
 }
 
-func (s *simulation) anyFolder() *simFolder { return pick(s, s.model.realFolders()...) }
+// playFault does the steps that break something, for a while or once.
+func (s *simulation) playFault(next step) (known bool) {
+	m, f, lies := s.model.message(next.Message), s.model.byName[next.Folder], s.history.setup.Lies
+	temporarily := func(begin, end func()) {
+		s.model.change(begin)
+		s.recoveries = append(s.recoveries, recovery{time.Now().Add(time.Duration(next.For)), end})
+	}
+	switch next.Do {
+	case "cut":
+		s.schedule(&s.untilCut, next.Count)
+	case "silence":
+		s.schedule(&s.untilSilence, next.Count)
+	case "fail a commit":
+		s.schedule(&s.untilFailedCommit, next.Count)
+	case "lose a commit's answer":
+		s.schedule(&s.untilLostAnswer, next.Count)
+	case "refuse":
+		s.server.Refuse(next.Count, next.Answer)
+	case "throttle":
+		s.server.Throttle(1, 5*time.Second)
+	case "break a message":
+		temporarily(func() { s.server.SetFault(m.onServer, messageFaults[next.Fault]) }, func() { s.server.SetFault(m.onServer, provider.Sound) })
+	case "fetch nothing":
+		worse := lies
+		worse.NoFetch = next.Answer
+		temporarily(func() { s.server.SetLies(worse) }, func() { s.server.SetLies(lies) })
+	case "break a folder":
+		temporarily(func() { s.setFolderFault(f, folderFaults[next.Fault]) }, func() { s.setFolderFault(f, provider.SoundFolder) })
+	case "renumber":
+		s.model.change(func() {
+			s.server.Renumber(f.name)
+			s.model.renumber(f, 1, lies.NoUIDValidity)
+		})
+	case "rewind":
+		s.model.change(func() {
+			s.server.Rewind(f.name)
+			s.model.renumber(f, 1, true)
+		})
+	case "deafen":
+		s.model.change(s.server.Deafen)
+	default:
+		return false
+	}
+	return true
+}
+
+var (
+	messageFaults = map[string]provider.Fault{
+		"refused": provider.Refused, "omitted": provider.Omitted, "spoiling": provider.Spoiling, "blank": provider.Blank,
+		"blank text": provider.BlankText, "poison": provider.Poison, "poison text": provider.PoisonText,
+	}
+	folderFaults = map[string]provider.FolderFault{
+		"locked": provider.Locked, "fatal": provider.Fatal, "unlisted": provider.Unlisted, "unstable": provider.Unstable,
+	}
+)
+
+func (s *simulation) setFolderFault(f *simFolder, fault provider.FolderFault) {
+	f.faulty = fault != provider.SoundFolder
+	if !f.gone {
+		s.server.SetFolderFault(f.name, fault)
+	}
+	if fault == provider.Unstable {
+		s.model.renumber(f, 1000, s.history.setup.Lies.NoUIDValidity)
+	}
+}
 
 func (s *simulation) create(name string) {
 	s.model.change(func() {
@@ -175,145 +241,24 @@ func (s *simulation) create(name string) {
 	})
 }
 
-func (s *simulation) deliver(f *simFolder, received time.Time) *simMessage {
-	s.made++
-	m := &simMessage{subject: fmt.Sprint("m", s.made), hasFile: s.chance(3)}
-	s.trace.printf("deliver %s to %s", m.subject, f.name)
+func (s *simulation) deliver(next step, received time.Time) *simMessage {
+	m := &simMessage{subject: next.Message, hasFile: next.WithFile}
 	s.model.change(func() {
 		m.raw = compose(m.subject, received, m.hasFile)
-		m.onServer = s.server.AddAt(f.name, m.raw, received)
+		m.onServer = s.server.AddAt(next.Folder, m.raw, received)
 		s.model.messages = append(s.model.messages, m)
 	})
 	return m
 }
 
-// act does one of the things that the mailbox's owner and correspondents do.
-func (s *simulation) act() {
-	present := slices.DeleteFunc(slices.Clone(s.model.messages), func(m *simMessage) bool { return len(m.realFolders()) == 0 || m.copies > 0 })
-	own := slices.DeleteFunc(s.model.realFolders(), func(f *simFolder) bool { return !f.isOwn() })
-	choice := s.random.IntN(20)
-	// Under a UIDNEXT that is too high, only the count tells new mail from older that is not yet indexed.
-	if len(present) == 0 || choice < 6 || s.lies.UIDNextOffset > 0 && !s.model.indexed {
-		s.deliver(pick(s, s.model.inbox(), s.anyFolder()), time.Now())
-		return
-	}
-	m, to := pick(s, present...), s.anyFolder()
-	from := pick(s, m.realFolders()...)
-	do := func(what string, change func()) {
-		s.trace.printf("%s (%s, from %s, to %s)", what, m.subject, from.name, to.name)
-		s.model.change(change)
-	}
-	// A draft never gets another label. Without ids, a copy of another size is another message.
-	draft, mayCopy := s.labels && from.role == event.Drafts, s.ids || !s.lies.RevisedSizes
-	switch {
-	case s.labels && to.role == event.Drafts:
-	case choice < 11 && !m.in[to] && !draft:
-		do("move", func() { s.server.Move(m.onServer, from.name, to.name) })
-	case choice < 13 && !m.in[to] && mayCopy && !draft:
-		do("copy", func() { s.server.Copy(m.onServer, to.name) })
-	case choice < 15 && !draft:
-		do("expunge", func() { s.server.Remove(m.onServer, from.name) })
-	case choice <= 15:
-		do("erase", func() { s.server.Erase(m.onServer) })
-	case choice == 16:
-		flags := pick(s, []string{`\Seen`}, []string{`\Flagged`}, []string{`\Answered`, `\Seen`})
-		do("flag", func() { s.server.SetFlags(m.onServer, flags...); m.flags, m.reflagged = flags, true })
-	case choice == 17 && len(own) < 3:
-		s.made++
-		s.create(fmt.Sprint("Folder ", s.made))
-		s.deliver(s.model.folders[len(s.model.folders)-1], time.Now())
-	case choice == 18 && len(own) > 0 && !slices.ContainsFunc(own, func(f *simFolder) bool { return f.faulty }):
-		from = pick(s, own...)
-		s.made++
-		do("rename", func() {
-			s.server.Rename(from.name, fmt.Sprint("Renamed ", s.made))
-			s.model.rename(from, fmt.Sprint("Renamed ", s.made))
-		})
-	case choice == 19 && len(own) > 1:
-		from = pick(s, own...)
-		do("delete the folder", func() { s.server.Delete(from.name); from.gone = true })
-	case !s.view && !s.labels && s.model.timesCreated(m) == 1 && len(m.in) == 1 && from.isInbox() && m.entries[from] == 1 && !m.wasOlder && !from.loose && !s.lies.NoUIDValidity:
-		do("deliver again", func() { s.server.Add(from.name, m.raw); m.copies++ })
-	}
-}
-
-// misfortune breaks something, for a while or once.
-func (s *simulation) misfortune() {
-	f, n := s.anyFolder(), 1+s.random.IntN(12)
-	happen := func(what string, begin, end func()) {
-		s.trace.printf("%s (%s, %d)", what, f.name, n)
-		if s.model.change(begin); end != nil {
-			s.mends = append(s.mends, mend{time.Now().Add(pick(s, time.Second, 8*time.Second, 40*time.Second)), end})
-		}
-	}
-	switch s.random.IntN(16) {
-	case 0:
-		happen("cut", func() { s.schedule(&s.untilCut, n) }, nil)
-	case 1:
-		happen("silence", func() { s.schedule(&s.untilSilence, n) }, nil)
-	case 2:
-		happen("spoil a commit", func() { s.schedule(pick(s, &s.untilFailedCommit, &s.untilLostAnswer), 1+n%3) }, nil)
-	case 3, 4:
-		s.trace.printf("stop")
-		s.stop()
-		for range s.random.IntN(4) {
-			s.act()
-		}
-		s.start()
-	case 5:
-		if s.lies.CountOffset == 0 { // With both, nothing at all would show the last message.
-			happen("refuse", func() { s.server.Refuse(1+n%3, "NO [UNAVAILABLE] Later") }, nil)
-		}
-	case 6:
-		happen("throttle", func() { s.server.Throttle(1, 5*time.Second) }, nil)
-	case 7, 8, 9:
-		m := s.deliver(f, time.Now())
-		if s.chance(3) {
-			m = pick(s, s.model.messages...)
-		}
-		fault := pick(s, provider.Refused, provider.Omitted, provider.Spoiling, provider.Blank, provider.BlankText, provider.Poison, provider.PoisonText)
-		happen(fmt.Sprint("fault ", fault, " of ", m.subject), func() { s.server.SetFault(m.onServer, fault) }, func() { s.server.SetFault(m.onServer, provider.Sound) })
-	case 10:
-		if s.lies.CountOffset == 0 {
-			lies := s.lies
-			lies.NoFetch = pick(s, "OK Done", "NO [UNAVAILABLE] Later")
-			happen("fetch nothing", func() { s.server.SetLies(lies) }, func() { s.server.SetLies(s.lies) })
-		}
-	case 11, 12:
-		fault := pick(s, provider.Locked, provider.Fatal, provider.Unlisted, provider.Unstable)
-		if fault == provider.Unlisted && (f.unlistable || !f.settled) || f.faulty {
-			return // A folder that has no name in any list cannot be found.
-		}
-		happen(fmt.Sprint("folder fault ", fault), func() {
-			s.server.SetFolderFault(f.name, fault)
-			if f.faulty = true; fault == provider.Unstable {
-				s.model.renumber(f, 1000, s.lies.NoUIDValidity)
-			}
-		}, func() {
-			if f.faulty = false; !f.gone {
-				s.server.SetFolderFault(f.name, provider.SoundFolder)
-			}
-		})
-	case 13:
-		happen("renumber", func() { s.server.Renumber(f.name); s.model.renumber(f, 1, s.lies.NoUIDValidity) }, nil)
-	case 14:
-		// A twin under its twin's UID would prove the UIDs unchanged.
-		if !slices.ContainsFunc(s.model.messages, func(m *simMessage) bool { return m.copies > 0 }) {
-			happen("rewind", func() { s.server.Rewind(f.name); s.model.renumber(f, 1, true) }, nil)
-		}
-	case 15:
-		happen("deafen", s.server.Deafen, nil)
-	}
-}
-
-// pass lets time go by, and mends what is due.
+// pass lets time go by, and ends the faults whose time is up.
 func (s *simulation) pass(wait time.Duration) {
 	time.Sleep(wait)
 	synctest.Wait()
-	s.mends = slices.DeleteFunc(s.mends, func(m mend) bool {
+	s.recoveries = slices.DeleteFunc(s.recoveries, func(m recovery) bool {
 		due := !m.at.After(time.Now())
 		if due {
-			s.trace.printf("mend")
+			s.trace.printf("a fault ends")
 			m.do()
 		}
 		return due
@@ -322,14 +267,13 @@ func (s *simulation) pass(wait time.Duration) {
 
 // settle waits, once the passing faults are over, for all that is due.
 func (s *simulation) settle() (err error) {
-	s.trace.printf("settle")
 	for pause, waited := 100*time.Millisecond, time.Duration(0); waited < 20*time.Minute; pause = min(2*pause, 8*time.Second) {
 		s.pass(pause)
 		waited += pause
 		if err := s.model.falsehood(); err != nil {
 			return err
 		}
-		if err = s.model.owed(); err == nil && len(s.mends) == 0 {
+		if err = s.model.owed(); err == nil && len(s.recoveries) == 0 {
 			if err = s.compareIndex(); err == nil {
 				s.model.checkpoint()
 				return nil

@@ -11,39 +11,39 @@ import (
 // value tells the truth.
 type Lies struct {
 	// NoUIDNext leaves it out of EXAMINE, and NoUIDNextInStatus out of STATUS.
-	NoUIDNext, NoUIDNextInStatus bool
+	NoUIDNext, NoUIDNextInStatus bool `json:",omitzero"`
 	// UIDNextOffset is added to UIDNEXT, which stays above zero.
-	UIDNextOffset int
+	UIDNextOffset int `json:",omitzero"`
 	// NoUIDValidity leaves it out of EXAMINE.
-	NoUIDValidity bool
+	NoUIDValidity bool `json:",omitzero"`
 	// EmptyValidityDrifts gives an empty folder a new UIDVALIDITY whenever it is asked for.
-	EmptyValidityDrifts bool
+	EmptyValidityDrifts bool `json:",omitzero"`
 	// CountOffset is added to the EXISTS of EXAMINE, unless that is zero.
-	CountOffset int
+	CountOffset int `json:",omitzero"`
 
 	// StatusLag is how long an answer to STATUS is given again.
-	StatusLag time.Duration
+	StatusLag time.Duration `json:",omitzero"`
 	// AccountModSeq gives every folder the account's highest mod-sequence.
-	AccountModSeq bool
+	AccountModSeq bool `json:",omitzero"`
 	// Silent sends no notices.
-	Silent bool
+	Silent bool `json:",omitzero"`
 	// WrongSearch answers with sequence numbers where UIDs are due.
-	WrongSearch bool
+	WrongSearch bool `json:",omitzero"`
 
 	// RevisedSizes gives a message another size under each UID.
-	RevisedSizes bool
+	RevisedSizes bool `json:",omitzero"`
 	// AddedField, if set, is put before each header, with another value under each UID.
-	AddedField string
+	AddedField string `json:",omitzero"`
 	// Clock is added to received times. NoReceived leaves them out, and
 	// RevisedReceived gives the time at which the message entered its folder.
-	Clock                       time.Duration
-	NoReceived, RevisedReceived bool
+	Clock                       time.Duration `json:",omitzero"`
+	NoReceived, RevisedReceived bool          `json:",omitzero"`
 	// FlatStructure describes every message as plain text, whose other parts are
 	// empty. BrokenStructure gives one that cannot be parsed.
-	FlatStructure, BrokenStructure bool
+	FlatStructure, BrokenStructure bool `json:",omitzero"`
 
 	// NoFetch, if set, is the whole answer to every FETCH by UID.
-	NoFetch string
+	NoFetch string `json:",omitzero"`
 }
 
 // SetLies replaces the server's lies.
