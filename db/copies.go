@@ -3,6 +3,7 @@ package db
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 )
@@ -18,7 +19,7 @@ type Copy struct {
 func (c Copy) Size() int64 { return c.size }
 
 // Open streams the message, and holds neither a connection nor a transaction
-// between reads. If the copy is removed meanwhile, the error is ErrNotFound.
+// between reads. If the copy is removed meanwhile, the error wraps ErrNotFound.
 func (c Copy) Open(ctx context.Context) io.Reader { return &copyReader{ctx: ctx, rest: c} }
 
 type copyReader struct {
@@ -34,7 +35,9 @@ func (r *copyReader) Read(p []byte) (int, error) {
 			return 0, io.EOF
 		}
 		err := r.rest.store.read(r.ctx).query(`SELECT data FROM copy_chunks WHERE copy = ? AND number = ?`, r.rest.id, r.next).one(&r.unread)
-		if err != nil {
+		if errors.Is(err, ErrNotFound) {
+			return 0, fmt.Errorf("the stored copy of the message was removed while it was being read: %w", err)
+		} else if err != nil {
 			return 0, err
 		}
 		r.next, r.rest.size = r.next+1, r.rest.size-int64(len(r.unread))

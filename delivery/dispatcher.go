@@ -138,7 +138,9 @@ func (r *dispatcher) dispatch(ctx context.Context, now time.Time) error {
 		r.notices.noteNew()
 	}
 	if r.stale = r.refreshed.Swap(false) || r.stale; r.stale {
-		if err := r.refresh(ctx, now); err != nil {
+		if err := r.refresh(ctx, now); errors.Is(err, db.ErrNotFound) {
+			return db.ErrFenced // The webhook has been deleted.
+		} else if err != nil {
 			return err
 		}
 	}
@@ -183,7 +185,7 @@ func (r *dispatcher) refresh(ctx context.Context, now time.Time) error {
 
 // fault decides what follows an error of the store.
 func (r *dispatcher) fault(err error) {
-	if errors.Is(err, db.ErrFenced) || errors.Is(err, db.ErrNotFound) {
+	if errors.Is(err, db.ErrFenced) {
 		r.fenced = true
 		return
 	}

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 	"unicode/utf8"
@@ -259,5 +260,22 @@ func TestATemplateNamesTheAccountsMetadata(t *testing.T) {
 		r.opts.Accounts = func(string) AccountInfo { return AccountInfo{Metadata: `{"room": "7"}`} }
 		r.arrive(testbed.Mail{}.Bytes())
 		expect(t, "body", string(r.accepted()[0].body), `[{"room":"7"},"7","message.created"]`)
+	})
+}
+
+func TestAPurgeDuringAnUploadDoesNotEndTheQueue(t *testing.T) {
+	simulate(t, Webhook{Format: "raw"}, func(t *testing.T, r *rig) {
+		r.beforeUpload = sync.OnceFunc(func() {
+			if err := r.store.PurgeAccount(t.Context(), r.accounts["desk"]); err != nil {
+				t.Error(err)
+			}
+		})
+		source, _ := order(32 * largestUnstreamed)
+		r.arrive(source)
+		expect(t, "uploads that ended well", len(r.accepted()), 0)
+
+		r.commit("sales", event.Event{Type: event.MessageCreated, Message: message("later")})
+		pass(time.Hour)
+		expect(t, "uploads that ended well", len(r.accepted()), 1)
 	})
 }

@@ -91,6 +91,8 @@ type rig struct {
 
 	folderEvents []event.Type
 	manualResume bool
+	// beforeUpload, if set, is called when a request has begun and its body is still unread.
+	beforeUpload func()
 
 	mu          sync.Mutex
 	answer      func(call) int
@@ -202,8 +204,15 @@ func (r *rig) respondBy(answer func(call) int) { r.locked(func() { r.answer = an
 
 func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
 	c := call{at: time.Now(), path: req.URL.Path, header: req.Header, status: http.StatusOK}
+	if r.beforeUpload != nil {
+		r.beforeUpload()
+	}
 	if req.Body != nil {
-		c.body, _ = io.ReadAll(req.Body) // It is in memory.
+		var err error
+		c.body, err = io.ReadAll(req.Body)
+		if err != nil {
+			return nil, err
+		}
 	}
 	reply := httptest.NewRecorder()
 	r.mu.Lock()

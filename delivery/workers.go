@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // job is one request: a delivery, a batch or a handshake. It belongs to its
@@ -24,7 +25,7 @@ type job struct {
 	// this time, through no fault of the receiver's.
 	skipped bool
 	err     error
-	// unsupplied says that it was not sent since its mail server failed, which uses up an attempt.
+	// unsupplied says that its body could not be made, which uses up an attempt.
 	// unsendable says that no attempt would help.
 	unsupplied, unsendable bool
 	// linksUntil is when the links that it was sent with expire.
@@ -75,16 +76,26 @@ func (r *dispatcher) start(j *job) {
 	r.workers.start(j)
 }
 
-// perform runs on a worker.
+// perform runs on a worker. A fault of the store holds up the whole queue, and any other
+// only this job.
 func (q *Queue) perform(ctx context.Context, j *job) {
-	if j.handshake {
-		q.performHandshake(ctx, j)
-	} else if err := q.send(ctx, j); errors.Is(err, errNoSuchEvent) || errors.Is(err, errNoFailureURL) {
-		j.skipped, j.At, j.Error = true, time.Now(), err.Error()
-	} else if j.unsendable = errors.As(err, new(unsendable)); j.unsendable || errors.Is(err, errMailServer) {
-		j.unsupplied, j.At, j.Error = true, time.Now(), err.Error()
-	} else {
+	err := background.Recover(func() error {
+		if j.handshake {
+			q.performHandshake(ctx, j)
+			return nil
+		}
+		return q.send(ctx, j)
+	})
+	_, storeFault := errors.AsType[*db.Error](err)
+	switch {
+	case err == nil:
+	case storeFault, j.handshake, errors.Is(err, db.ErrFenced), errors.Is(err, context.Canceled):
 		j.err = err
+	case errors.Is(err, errNoSuchEvent), errors.Is(err, errNoFailureURL):
+		j.skipped, j.At, j.Error = true, time.Now(), err.Error()
+	default:
+		j.unsupplied, j.unsendable = true, errors.As(err, new(unsendable))
+		j.At, j.Error = time.Now(), err.Error()
 	}
 	if j.Status == 0 && ctx.Err() != nil {
 		j.err = context.Canceled
