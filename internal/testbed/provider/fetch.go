@@ -144,6 +144,9 @@ func (c *session) value(e entry, item string) string {
 	case "UID":
 		return fmt.Sprint(e.uid)
 	case "FLAGS":
+		if c.open.deleted[m] {
+			return parenthesized(append(slices.Clone(m.flags), deletedFlag)...)
+		}
 		return parenthesized(m.flags...)
 	case "INTERNALDATE":
 		if c.server.personality.NoReceived {
@@ -186,6 +189,8 @@ func (c *session) section(e entry, item string) string {
 		return sectionItem.ReplaceAllString(item, "BODY$1") + ` ""`
 	case c.server.personality.FlatStructure && !isHeader && !strings.Contains(item, "[]"):
 		raw = flattened(raw)
+	case !isHeader && (e.message.fault == CutShort || c.server.personality.ShortParts && !strings.Contains(item, "[]")):
+		raw = cutShort(raw)
 	}
 	return section(raw, item)
 }

@@ -41,6 +41,8 @@ type Lies struct {
 	// FlatStructure describes every message as plain text, whose other parts are
 	// empty. BrokenStructure gives one that cannot be parsed.
 	FlatStructure, BrokenStructure bool `json:",omitzero"`
+	// ShortParts gives only the start of a part that is asked for alone.
+	ShortParts bool `json:",omitzero"`
 
 	// NoFetch, if set, is the whole answer to every FETCH by UID.
 	NoFetch string `json:",omitzero"`
@@ -66,6 +68,8 @@ const (
 	// Poison ends the connection of whoever asks for its content, and PoisonText for its text.
 	Poison
 	PoisonText
+	// CutShort gives its header, and only the first bytes after that.
+	CutShort
 )
 
 // SetFault sets how a message fails.
@@ -101,6 +105,30 @@ func (s *Server) Rewind(name string) {
 		validity := f.validity
 		s.renumber(f, nil)
 		f.validity = validity
+		for c := range s.sessions {
+			c.hangUp("Restarting")
+		}
+	})
+}
+
+// Rebuild renumbers every folder, ends every session and gives the messages their ids
+// anew, from the first, as Apache James does. keepValidity hides that it has happened.
+func (s *Server) Rebuild(keepValidity bool) {
+	s.change(func() {
+		s.idsInUse = 0
+		numbered := map[*Message]bool{}
+		for _, f := range s.folders {
+			validity := f.validity
+			s.renumber(f, nil)
+			if keepValidity {
+				f.validity = validity
+			}
+			for _, e := range f.entries {
+				if !numbered[e.message] {
+					numbered[e.message], e.message.ID = true, s.newID()
+				}
+			}
+		}
 		for c := range s.sessions {
 			c.hangUp("Restarting")
 		}
@@ -180,4 +208,14 @@ func (c *session) received(e entry) time.Time {
 func flattened(raw []byte) []byte {
 	_, body, _ := bytes.Cut(raw, []byte("\r\n\r\n"))
 	return append([]byte("Subject: flat\r\n\r\n"), body...)
+}
+
+// cutShort returns a message up to the third byte of its first text.
+func cutShort(raw []byte) []byte {
+	header, body, _ := bytes.Cut(raw, []byte("\r\n\r\n"))
+	end := len(header) + len("\r\n\r\n") + 3
+	if partHeader, _, found := bytes.Cut(body, []byte("\r\n\r\n")); found && bytes.HasPrefix(body, []byte("--")) {
+		end += len(partHeader) + len("\r\n\r\n")
+	}
+	return raw[:min(end, len(raw))]
 }

@@ -28,6 +28,8 @@ type folder struct {
 	lastUID          uint32
 	validity, modSeq uint64
 	fault            FolderFault
+	// deleted has the messages that are marked as deleted here. Their other flags are the same everywhere.
+	deleted map[*Message]bool
 	// counted is the answer that STATUS repeats while it lags.
 	counted   counts
 	countedAt time.Time
@@ -56,6 +58,7 @@ func (s *Server) Create(name string, attributes ...string) {
 
 func (s *Server) create(name string, attributes ...string) {
 	f := &folder{Folder: Folder{name, strings.Join(attributes, " ")}, spelt: wire.Folder(name), validity: s.next(), modSeq: s.next()}
+	f.deleted = map[*Message]bool{}
 	s.folders = append(s.folders, f)
 }
 
@@ -159,6 +162,25 @@ func (s *Server) Folders(m *Message) (names []string) {
 	return names
 }
 
+// Flags returns a message's flags, and the folders in which it is marked as deleted.
+func (s *Server) Flags(m *Message) (flags, deletedIn []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, f := range s.folders {
+		if f.deleted[m] {
+			deletedIn = append(deletedIn, f.Name)
+		}
+	}
+	return slices.Clone(m.flags), deletedIn
+}
+
+// Has reports whether there is a folder of that name.
+func (s *Server) Has(name string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(s.folders, func(f *folder) bool { return f.Name == name })
+}
+
 // fillView makes AllMail, if there is one, show what the other folders hold.
 func (s *Server) fillView() {
 	i := slices.IndexFunc(s.folders, func(f *folder) bool { return f.Name == AllMail })
@@ -183,6 +205,16 @@ func (s *Server) next() uint64 {
 	return s.counter
 }
 
+// newID returns an id for a message. After a Rebuild, the earlier ones are given out again.
+func (s *Server) newID() uint64 {
+	const gmailSized = 1 << 60 // Such ids do not survive a float64.
+	if s.idsInUse == len(s.ids) {
+		s.ids = append(s.ids, gmailSized+s.next())
+	}
+	s.idsInUse++
+	return s.ids[s.idsInUse-1]
+}
+
 func (s *Server) folder(name string) *folder {
 	i := slices.IndexFunc(s.folders, func(f *folder) bool { return f.Name == name })
 	if i < 0 {
@@ -193,8 +225,7 @@ func (s *Server) folder(name string) *folder {
 
 func (s *Server) add(m *Message, name string, labels ...string) *Message {
 	s.change(func() {
-		const gmailSized = 1 << 60 // Such ids do not survive a float64.
-		m.ID = gmailSized + s.next()
+		m.ID = s.newID()
 		if m.thread == 0 {
 			m.thread = m.ID
 		}
@@ -244,6 +275,7 @@ func (s *Server) take(f *folder, m *Message) {
 	if i := f.index(m); i >= 0 {
 		s.touch(m)
 		f.entries = slices.Delete(f.entries, i, i+1)
+		delete(f.deleted, m)
 	}
 }
 

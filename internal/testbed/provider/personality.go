@@ -18,6 +18,7 @@ type Personality struct {
 	NeedsID      bool // no folder opens before the client has sent ID
 	SilentNoop   bool // NOOP reports no changes
 	EagerNotices bool // changes are also reported at the end of each command by UID
+	Keywords     Keywords
 	Lies
 }
 

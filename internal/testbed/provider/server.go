@@ -28,6 +28,11 @@ type Server struct {
 	commands    []string
 	validToken  func(user, token string) bool
 	refusals    []refusal
+	// refusedCommands has the answers to the commands that are refused, by name.
+	refusedCommands map[string]string
+	// ids are all that messages have been given, and the first idsInUse are taken.
+	ids      []uint64
+	idsInUse int
 }
 
 // refusal is the answer to one command in place of its own.
@@ -35,7 +40,7 @@ type refusal string
 
 // New returns a server that listens nowhere. Give it connections with Serve.
 func New(t testbed.TB, p Personality) *Server {
-	s := &Server{User: "desk@example.com", Password: testbed.Password, t: t, personality: p, sessions: map[*session]bool{}}
+	s := &Server{User: "desk@example.com", Password: testbed.Password, t: t, personality: p, sessions: map[*session]bool{}, refusedCommands: map[string]string{}}
 	s.validToken = func(user, token string) bool { return user == s.User && token == s.Password }
 	for _, f := range p.Folders {
 		s.Create(f.Name, f.Attributes)
@@ -141,11 +146,31 @@ func (s *Server) Refuse(n int, answer string) {
 	s.change(func() { s.refusals = append(s.refusals, slices.Repeat([]refusal{refusal(answer)}, n)...) })
 }
 
+// Hangup is the answer that ends the connection, for RefuseCommand.
+const Hangup = "BYE"
+
+// RefuseCommand gives answer to every command of a name, such as "LIST" or "UID STORE".
+// An empty answer ends that.
+func (s *Server) RefuseCommand(name, answer string) {
+	s.change(func() { s.refusedCommands[name] = answer })
+}
+
+// Refusing reports whether any of the answers that Refuse has set is still to be given.
+func (s *Server) Refusing() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.refusals) > 0
+}
+
 // change runs f under the lock and lets the sessions see what it did.
 func (s *Server) change(f func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f()
+	s.publish()
+}
+
+func (s *Server) publish() {
 	s.fillView()
 	for c := range s.sessions {
 		select {

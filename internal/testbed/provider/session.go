@@ -108,6 +108,17 @@ func (c *session) command(line string) string {
 		line = verb
 	}
 	s.commands = append(s.commands, line)
+	name := verb
+	if verb == "UID" {
+		second, _, _ := strings.Cut(rest, " ")
+		name += " " + second
+	}
+	if answer := s.refusedCommands[name]; answer == Hangup {
+		c.hangUp("Internal error")
+		return ""
+	} else if answer != "" {
+		return answer
+	}
 	switch verb {
 	case "CAPABILITY":
 		c.say("* CAPABILITY %s", c.capabilities())
@@ -147,8 +158,7 @@ func (c *session) mailCommand(verb, rest string) string {
 	case verb == "SELECT":
 		return c.selectFolder(rest)
 	case verb == "CREATE":
-		c.server.create(unquote(rest))
-		return done
+		return c.createFolder(unquote(rest))
 	case verb == "ENABLE" && p.has("ENABLE"):
 		if p.has("CONDSTORE") && strings.Contains(strings.ToUpper(rest), "CONDSTORE") {
 			c.condStore = true
@@ -182,7 +192,7 @@ func (c *session) mailCommand(verb, rest string) string {
 		return c.fetch(byUID, strings.ToUpper(rest))
 	case "SEARCH":
 		return c.search(byUID, strings.ToUpper(rest))
-	case "STORE", "COPY", "MOVE":
+	case "STORE", "COPY", "MOVE", "EXPUNGE":
 		return c.changeMessages(verb, byUID, words(rest))
 	}
 	return "BAD Unknown command"
