@@ -8,7 +8,7 @@ import (
 
 // Change is what one look at a mailbox found. It is stored whole or not at all.
 type Change struct {
-	// Mailbox, if set, replaces the stored Login and Started.
+	// Mailbox, if set, replaces the stored Login, Started and Listed.
 	Mailbox *Mailbox
 	// Folders are saved. ForgottenFolders, which must be empty, are deleted.
 	Folders          []*Folder
@@ -169,12 +169,13 @@ func insertMessages(tx runner, changes []*accountChange) error {
 	if err := postNew(tx, messages); err != nil {
 		return err
 	}
-	values := make([]any, 0, 9*len(messages))
+	values := make([]any, 0, 12*len(messages))
 	for _, m := range messages {
 		values = append(values, m.Key, m.Fingerprint, int64(m.Twin), m.Reference, m.Thread, m.Settled,
-			micros(m.Missing), micros(m.Deleted), m.summary)
+			micros(m.Missing), micros(m.Deleted), m.summary, m.Alias, m.HeaderHash, m.BodyHash)
 	}
-	if err := tx.insert("messages (id, fingerprint, twin, reference, thread, settled, missing, deleted, summary)", values); err != nil {
+	const table = "messages (id, fingerprint, twin, reference, thread, settled, missing, deleted, summary, alias, header_hash, body_hash)"
+	if err := tx.insert(table, values); err != nil {
 		return err
 	}
 	if err := reopenConversations(tx, messages); err != nil {
@@ -204,8 +205,9 @@ func updateMessages(tx runner, account Account, messages []summarised) error {
 		return err
 	}
 	for _, m := range messages {
-		n, err := tx.affect(`UPDATE messages SET settled = ?, missing = ?, deleted = ?, summary = ? WHERE id = ?`,
-			m.Settled, micros(m.Missing), micros(m.Deleted), m.summary, m.Key)
+		n, err := tx.affect(`
+			UPDATE messages SET settled = ?, missing = ?, deleted = ?, summary = ?, alias = ?, header_hash = ?, body_hash = ? WHERE id = ?`,
+			m.Settled, micros(m.Missing), micros(m.Deleted), m.summary, m.Alias, m.HeaderHash, m.BodyHash, m.Key)
 		if err != nil {
 			return err
 		} else if n == 0 {

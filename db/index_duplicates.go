@@ -13,13 +13,18 @@ const (
 )
 
 // Twins returns the Outlines of the messages that mail entering a folder may be,
-// given the fingerprint of each. That is all that have those fingerprints, unless very
+// given the fingerprint of each. That is all that have one as their Fingerprint or Alias, unless very
 // many are identical. Of those it returns the last, and enough of the ones that
 // are missing, in one of the retired folders, or not in folder: the cost depends
 // on the question alone.
 func (s *Store) Twins(ctx context.Context, fingerprints []int64, folder int64, retired []int64) ([]*Outline, error) {
 	r := s.read(ctx)
-	return lookUp(r, "fingerprint", fingerprints, func(fingerprint int64, n int, _ list) (list, error) {
+	aliased, err := r.query(`SELECT id FROM messages WHERE alias IN (?...) AND alias <> 0 LIMIT ?`,
+		list(fingerprints), copiedTwins+len(fingerprints)).numbers()
+	if err != nil {
+		return nil, err
+	}
+	keys, err := lookUp(r, "fingerprint", fingerprints, func(fingerprint int64, n int, _ list) (list, error) {
 		var key, last int64
 		err := r.query(`SELECT id, twin FROM messages WHERE fingerprint = ? ORDER BY twin DESC LIMIT 1`, fingerprint).one(&key, &last)
 		keys := list{key}
@@ -43,18 +48,27 @@ func (s *Store) Twins(ctx context.Context, fingerprints []int64, folder int64, r
 		}
 		return keys, err
 	})
+	if err != nil {
+		return nil, err
+	}
+	return outlinesInOrder(r, append(keys, aliased...))
 }
 
 // MessagesSharing returns the Outlines of the messages that have these references:
 // all of them, unless very many share one.
 func (s *Store) MessagesSharing(ctx context.Context, references []int64) ([]*Outline, error) {
-	return lookUp(s.read(ctx), "reference", references, func(_ int64, _ int, some list) (list, error) { return some, nil })
+	r := s.read(ctx)
+	keys, err := lookUp(r, "reference", references, func(_ int64, _ int, some list) (list, error) { return some, nil })
+	if err != nil {
+		return nil, err
+	}
+	return outlinesInOrder(r, keys)
 }
 
-// lookUp returns the messages whose column has one of values, in the order of
-// their keys. For a value that was asked for n times and that many more messages
-// have, choose gets some of their keys and returns those to read.
-func lookUp(r runner, column string, values list, choose func(value int64, n int, some list) (list, error)) ([]*Outline, error) {
+// lookUp returns the keys of the messages whose column has one of values. For a value
+// that was asked for n times and that many more messages have, choose gets some of
+// their keys and returns those to read.
+func lookUp(r runner, column string, values list, choose func(value int64, n int, some list) (list, error)) (list, error) {
 	var keys list
 	for todo := []list{slices.Sorted(slices.Values(values))}; len(todo) > 0; todo = todo[1:] {
 		asked := todo[0]
@@ -73,6 +87,10 @@ func lookUp(r runner, column string, values list, choose func(value int64, n int
 		}
 		keys = append(keys, found...)
 	}
+	return keys, nil
+}
+
+func outlinesInOrder(r runner, keys list) ([]*Outline, error) {
 	if len(keys) == 0 {
 		return nil, nil
 	}

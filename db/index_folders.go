@@ -13,8 +13,11 @@ import (
 type Mailbox struct {
 	// Login names the user and host that the positions belong to.
 	Login string
-	// Started is the first connection; zero if there has been none.
+	// Started is the account's starting point: the moment at which it was added. It is
+	// zero for an account that was only registered, until a watcher has run.
 	Started time.Time
+	// Listed is when the server first listed the folders, or zero until it has.
+	Listed  time.Time
 	Folders []*Folder
 	// Unread is what is set aside, in the order of folders and UIDs.
 	Unread []Unread
@@ -79,9 +82,9 @@ const (
 // Mailbox returns an account's positions.
 func (s *Store) Mailbox(ctx context.Context, account Account) (Mailbox, error) {
 	var (
-		box     Mailbox
-		started int64
-		f       Folder
+		box             Mailbox
+		started, listed int64
+		f               Folder
 
 		validity, modSeq int64 // stored signed, as a server may set the top bit
 	)
@@ -92,14 +95,15 @@ func (s *Store) Mailbox(ctx context.Context, account Account) (Mailbox, error) {
 			return box, err
 		}
 	}
-	err := r.query(`SELECT login, started, last_sized FROM mailboxes WHERE account = ?`, account.Number).
-		one(&box.Login, &started, &box.LastSized)
+	err := r.query(`SELECT login, started, listed, last_sized FROM mailboxes WHERE account = ?`, account.Number).
+		one(&box.Login, &started, &listed, &box.LastSized)
 	if errors.Is(err, ErrNotFound) {
-		return box, nil
+		err = r.query(`SELECT coalesce(max(created), 0) FROM accounts WHERE number = ?`, account.Number).one(&started)
+		return Mailbox{Started: fromMicros(started)}, err
 	} else if err != nil {
 		return box, err
 	}
-	box.Started = fromMicros(started)
+	box.Started, box.Listed = fromMicros(started), fromMicros(listed)
 	err = r.query(`
 		SELECT id, name, role, prefix, state, uid_validity, next_uid, messages, unseen, mod_seq, origin, indexed_from, unindexed,
 			unverified_below
@@ -125,12 +129,12 @@ func saveFolders(tx runner, changes []*accountChange) error {
 	)
 	for _, c := range changes {
 		if box := c.Mailbox; box != nil {
-			mailboxes = append(mailboxes, c.account.Number, box.Login, micros(box.Started))
+			mailboxes = append(mailboxes, c.account.Number, box.Login, micros(box.Started), micros(box.Listed))
 		}
 		unnumbered = append(unnumbered, c.newFolders...)
 	}
-	err := tx.upsert("mailboxes (account, login, started)",
-		`ON CONFLICT (account) DO UPDATE SET login = excluded.login, started = excluded.started`, mailboxes)
+	err := tx.upsert("mailboxes (account, login, started, listed)",
+		`ON CONFLICT (account) DO UPDATE SET login = excluded.login, started = excluded.started, listed = excluded.listed`, mailboxes)
 	if err == nil {
 		err = numberFolders(tx, unnumbered)
 	}

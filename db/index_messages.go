@@ -28,6 +28,7 @@ type Message struct {
 	Twin        int
 	Reference   int64
 	Thread      int64
+	Evidence
 
 	// Settled is set once the message can no longer be new mail.
 	Settled bool
@@ -35,6 +36,16 @@ type Message struct {
 	// found to be nowhere.
 	Missing time.Time
 	Deleted time.Time
+}
+
+// Evidence is what a watcher has learned about a message's identity, beside the
+// Fingerprint from which its id is made. Each hash is zero if it is unknown.
+type Evidence struct {
+	// Alias is the message's present fingerprint, if its server has changed its id or its header.
+	Alias int64
+	// HeaderHash is set for a message that is known by its server's id.
+	HeaderHash int64
+	BodyHash   int64
 }
 
 // Placement is a message's place in a folder.
@@ -54,7 +65,8 @@ func (a Account) messageKeys() (first, last int64) {
 	return a.Number << messageBits, (a.Number+1)<<messageBits - 1
 }
 
-const selectMessages = `SELECT id, fingerprint, twin, reference, thread, settled, missing, deleted, summary FROM messages `
+const selectMessages = `SELECT id, fingerprint, twin, reference, thread, settled, missing, deleted, summary,
+	alias, header_hash, body_hash FROM messages `
 
 // readMessages runs a query that starts with selectMessages.
 func readMessages(r runner, query string, args ...any) ([]*Message, error) {
@@ -70,7 +82,8 @@ func readMessages(r runner, query string, args ...any) ([]*Message, error) {
 		found = append(found, m)
 		defer m.Identify()
 		return decode(summary, func(r *record) { r.summary(&m.Message) })
-	}, &row.Key, &row.Fingerprint, &row.Twin, &row.Reference, &row.Thread, &row.Settled, &missing, &deleted, &summary)
+	}, &row.Key, &row.Fingerprint, &row.Twin, &row.Reference, &row.Thread, &row.Settled, &missing, &deleted, &summary,
+		&row.Alias, &row.HeaderHash, &row.BodyHash)
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}

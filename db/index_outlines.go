@@ -14,12 +14,14 @@ const outlineText = 256
 // Outline is enough of an indexed message to tell it from others. It is small
 // whatever the message's header holds.
 type Outline struct {
-	// Key, Fingerprint, Twin, Missing, Deleted and Placements are as in Message.
-	Key, Fingerprint int64
-	Twin             int
-	Missing, Deleted time.Time
-	Placements       []Placement
+	// All but Stored are as in Message.
+	Key, Fingerprint, Reference int64
+	Twin                        int
+	Missing, Deleted            time.Time
+	Placements                  []Placement
 	Heading
+	Evidence
+	Date time.Time
 	// Stored is how many bytes the whole message takes in the index.
 	Stored int64
 }
@@ -58,14 +60,15 @@ func readOutlines(r runner, where string, args ...any) ([]*Outline, error) {
 		missing, deleted int64
 		summary          string
 	)
-	err := r.query(`SELECT id, fingerprint, twin, missing, deleted, summary FROM messages `+where, args...).each(func() error {
+	err := r.query(`SELECT id, fingerprint, reference, twin, missing, deleted, summary, alias, header_hash, body_hash FROM messages `+where, args...).each(func() error {
 		var m event.Message
 		err := decode(summary, func(r *record) { r.heading(&m) })
 		o := new(row)
 		o.Missing, o.Deleted, o.Heading, o.Stored = fromMicros(missing), fromMicros(deleted), HeadingOf(&m), int64(len(summary))
+		o.Date = m.Date
 		found, keys, byKey[o.Key] = append(found, o), append(keys, o.Key), o
 		return err
-	}, &row.Key, &row.Fingerprint, &row.Twin, &missing, &deleted, &summary)
+	}, &row.Key, &row.Fingerprint, &row.Reference, &row.Twin, &missing, &deleted, &summary, &row.Alias, &row.HeaderHash, &row.BodyHash)
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/imaphook/imaphook/event"
 )
 
 // Action is what is done to a message in its mailbox. The zero value does nothing.
@@ -25,7 +27,8 @@ type Actions struct {
 	Owed func(account int64)
 }
 
-// OwedAction is an Action that a delivery has left to its account's watcher.
+// OwedAction is an Action that a delivery has left to its account's watcher. Its
+// AddFlags are those that are still to be set.
 type OwedAction struct {
 	Action
 	// Message is a Key, Webhook a Number and Event a Sequence.
@@ -34,8 +37,12 @@ type OwedAction struct {
 	Tries int
 	Cause string
 	Due   time.Time
-	// Begun is set before a move is asked for.
-	Begun BegunMove
+	// Begun is set before the server is asked to move the message or to mark it as
+	// deleted, and Removed once it has done so.
+	Begun   BegunMove
+	Removed bool
+	// Failure is why a part of the action was given up, if one was.
+	Failure string
 	// Done ends it, also if the message has gone.
 	Done bool
 
@@ -71,7 +78,8 @@ func (accounts *owedBy) add(tx runner, a Actions, state DeliveryState, deliverie
 		WHERE d.id IN (?...) AND d.`+unindexedState+` = ? AND (e.type = 'message.created' OR d.as_new AND e.type = 'message.folder_added')
 		GROUP BY e.message, d.webhook, d.account
 		ON CONFLICT (message, webhook) DO UPDATE SET event = excluded.event, succeeded = excluded.succeeded,
-			add_flags = excluded.add_flags, move_to = excluded.move_to, done = 0, due = 0, tries = 0, cause = ''
+			add_flags = excluded.add_flags, move_to = excluded.move_to, done = 0, due = 0, tries = 0, cause = '',
+			removed = FALSE, failure = ''
 		WHERE excluded.event > actions.event OR excluded.succeeded AND NOT actions.succeeded
 		RETURNING account`,
 		state == Delivered, strings.Join(action.AddFlags, " "), action.MoveTo, micros(time.Now()), deliveries, string(state),
@@ -104,32 +112,39 @@ func (accounts *owedBy) tell(a Actions) {
 }
 
 // OwedActions returns the first of an account's actions, by when they are Due. Of several
-// that would move one message, only the one that was stored first has its MoveTo.
+// that would move one message, only the one that was stored first has its MoveTo. Nothing is
+// left of an action whose message another webhook's action has marked as deleted.
 func (s *Store) OwedActions(ctx context.Context, account Account, limit int) (owed []*OwedAction, err error) {
 	var (
 		a             OwedAction
 		flags         string
 		due, validity int64
 		overtaken     bool
+		deleted       bool
 	)
 	err = s.read(ctx).query(`
-		SELECT message, webhook, event, succeeded, add_flags, move_to, due, tries, cause, source, validity, next_uid,
-			source = 0 AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to <> ''
-				AND (o.done > 0 OR o.source > 0 OR (o.since, o.webhook) < (a.since, a.webhook)))
+		SELECT message, webhook, event, succeeded, add_flags, move_to, due, tries, cause, source, validity, next_uid, removed, failure,
+			source = 0 AND NOT removed AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to <> ''
+				AND (o.done > 0 OR o.source > 0 OR o.removed OR (o.since, o.webhook) < (a.since, a.webhook))),
+			source = 0 AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to = ''
+				AND (o.source > 0 OR o.removed))
 		FROM actions a WHERE account = ? AND done = 0 ORDER BY due, message LIMIT ?`, account.Number, limit,
 	).each(func() error {
 		if a.AddFlags, a.Due, a.Begun.UIDValidity = strings.Fields(flags), fromMicros(due), uint64(validity); overtaken {
 			a.MoveTo = ""
 		}
+		if deleted {
+			a.Action = Action{}
+		}
 		owed = append(owed, new(a))
 		return nil
 	}, &a.Message, &a.Webhook, &a.Event, &a.succeeded, &flags, &a.MoveTo, &due, &a.Tries, &a.Cause,
-		&a.Begun.Source, &validity, &a.Begun.NextUID, &overtaken)
+		&a.Begun.Source, &validity, &a.Begun.NextUID, &a.Removed, &a.Failure, &overtaken, &deleted)
 	return owed, err
 }
 
 // ArrivalFolder returns the name of the folder in which an action's message came, or
-// nothing if retention has removed its event.
+// nothing if retention has removed its event. Of several labels, it is INBOX.
 func (s *Store) ArrivalFolder(ctx context.Context, a *OwedAction) (string, error) {
 	found, err := eventsAt(s.read(ctx), math.MaxInt32, list{a.Event})
 	switch {
@@ -137,7 +152,9 @@ func (s *Store) ArrivalFolder(ctx context.Context, a *OwedAction) (string, error
 	case found[0].Folder != nil:
 		return found[0].Folder.Name, nil
 	case found[0].Message != nil && len(found[0].Message.Folders) > 0:
-		return found[0].Message.Folders[0].Name, nil
+		folders := found[0].Message.Folders
+		inbox := slices.IndexFunc(folders, func(f event.Folder) bool { return f.Role == event.Inbox })
+		return folders[max(inbox, 0)].Name, nil
 	}
 	return "", err
 }
@@ -155,9 +172,11 @@ func saveActions(tx runner, actions []*OwedAction) error {
 			moving = append(moving, a.Message)
 		}
 		err := tx.exec(`
-			UPDATE actions SET move_to = ?, done = ?, due = ?, tries = ?, cause = ?, source = ?, validity = ?, next_uid = ?
+			UPDATE actions SET add_flags = ?, move_to = ?, done = ?, due = ?, tries = ?, cause = ?, removed = ?, failure = ?,
+				source = ?, validity = ?, next_uid = ?
 			WHERE message = ? AND webhook = ? AND event = ? AND succeeded = ?`,
-			a.MoveTo, micros(done), micros(a.Due), int64(a.Tries), storableText(a.Cause),
+			strings.Join(a.AddFlags, " "), a.MoveTo, micros(done), micros(a.Due), int64(a.Tries), storableText(a.Cause),
+			a.Removed, storableText(a.Failure),
 			begun.Source, int64(begun.UIDValidity), int64(begun.NextUID), a.Message, a.Webhook, a.Event, a.succeeded)
 		if err != nil {
 			return err
@@ -175,20 +194,35 @@ type ActionBacklog struct {
 	Oldest time.Time
 	// Cause is why the latest try at one of them failed, if any has.
 	Cause string
+	// Failed counts the actions that ended in the last hour with a part given up.
+	// Failure is the reason for one of them.
+	Failed  int64
+	Failure string
 }
 
-// ActionBacklogs returns those of the accounts that owe any, by Number.
+// ActionBacklogs returns those of the accounts that owe any or have Failed ones, by Number.
 func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, error) {
 	var (
 		found           = map[int64]ActionBacklog{}
 		account, oldest int64
 		b               ActionBacklog
 	)
-	return found, s.read(ctx).query(`SELECT account, count(*), min(since), max(cause) FROM actions WHERE done = 0 GROUP BY account`).each(func() error {
+	err := s.read(ctx).query(`SELECT account, count(*), min(since), max(cause) FROM actions WHERE done = 0 GROUP BY account`).each(func() error {
 		b.Oldest = fromMicros(oldest)
 		found[account] = b
 		return nil
 	}, &account, &b.Owed, &oldest, &b.Cause)
+	if err != nil {
+		return nil, err
+	}
+	return found, s.read(ctx).query(`SELECT account, count(*), max(failure) FROM actions WHERE failure <> '' AND done > ? GROUP BY account`,
+		micros(time.Now().Add(-time.Hour)),
+	).each(func() error {
+		owed := found[account]
+		owed.Failed, owed.Failure = b.Failed, b.Failure
+		found[account] = owed
+		return nil
+	}, &account, &b.Failed, &b.Failure)
 }
 
 // pruneActions forgets what was done about events that retention has removed.

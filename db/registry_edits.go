@@ -55,10 +55,16 @@ func logEdit(tx runner, kind Kind, id string) error {
 // Define stores, encrypted, a new account or webhook that is in no file. It
 // returns ErrTaken if the id is in use.
 func (s *Store) Define(ctx context.Context, kind Kind, id string, definition event.Secret) error {
-	return s.write(ctx, func(tx runner) error { return s.define(tx, kind, id, definition) })
+	return s.write(ctx, func(tx runner) error { return s.define(tx, kind, id, definition, nil) })
 }
 
-func (s *Store) define(tx runner, kind Kind, id string, definition event.Secret) error {
+// DefineStarted is Define for an account whose login has been tried. The Mailbox and the
+// Folders of start, which that login found, are stored in the same transaction. start may be nil.
+func (s *Store) DefineStarted(ctx context.Context, id string, definition event.Secret, start *Change) error {
+	return s.write(ctx, func(tx runner) error { return s.define(tx, AccountKind, id, definition, start) })
+}
+
+func (s *Store) define(tx runner, kind Kind, id string, definition event.Secret, start *Change) error {
 	number, err := tx.reserve(kind.table(), 1)
 	if err != nil {
 		return err
@@ -69,6 +75,12 @@ func (s *Store) define(tx runner, kind Kind, id string, definition event.Secret)
 		return err
 	} else if n == 0 {
 		return ErrTaken
+	}
+	if start != nil {
+		positions := &accountChange{Change: start, account: Account{ID: id, Number: number}, newFolders: start.Folders}
+		if err := saveFolders(tx, []*accountChange{positions}); err != nil {
+			return err
+		}
 	}
 	return logEdit(tx, kind, id)
 }

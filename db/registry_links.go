@@ -113,6 +113,8 @@ type LinkUse struct {
 	Account    string
 	Definition event.Secret
 	Renew      bool
+	// Start, if set, is stored with a new account, as by DefineStarted.
+	Start *Change
 	// Webhooks are the definitions of new webhooks, by id.
 	Webhooks map[string]event.Secret
 }
@@ -124,11 +126,11 @@ func (s *Store) UseConnectLink(ctx context.Context, use LinkUse) error {
 		if use.Renew {
 			err = edit(tx, AccountKind, use.Account, `definition = ?`, s.seal(use.Definition))
 		} else {
-			err = s.define(tx, AccountKind, use.Account, use.Definition)
+			err = s.define(tx, AccountKind, use.Account, use.Definition, use.Start)
 		}
 		for id, definition := range use.Webhooks {
 			if err == nil {
-				err = s.define(tx, WebhookKind, id, definition)
+				err = s.define(tx, WebhookKind, id, definition, nil)
 			}
 		}
 		if err != nil {

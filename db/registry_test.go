@@ -88,6 +88,38 @@ func TestEditsCanBeFollowedAndPurged(t *testing.T) {
 	})
 }
 
+func TestAnAccountStartsWhenItIsAddedAndAfreshAfterAPurge(t *testing.T) {
+	eachEngine(t, func(t *testing.T, s *Store) {
+		ctx, before := t.Context(), time.Now().Truncate(time.Microsecond)
+		mailboxOf := func(id string) Mailbox {
+			t.Helper()
+			box, err := s.Mailbox(ctx, registrationOf(t, s, AccountKind, id).Account())
+			succeed(t, err)
+			return box
+		}
+		succeed(t, s.Define(ctx, AccountKind, "untried", "a definition"))
+		started := mailboxOf("untried").Started
+		wantSame(t, "it started when it was defined", started.Before(before) || started.After(time.Now()), false)
+
+		tried := time.Unix(1e9, 0).UTC()
+		start := &Change{
+			Mailbox: &Mailbox{Login: "desk", Started: tried, Listed: tried},
+			Folders: []*Folder{{Folder: event.Folder{Name: "INBOX"}, State: FolderWatched, NextUID: 7}},
+		}
+		succeed(t, s.DefineStarted(ctx, "tried", "a definition", start))
+		box := mailboxOf("tried")
+		wantSame(t, "its times", []time.Time{box.Started, box.Listed}, []time.Time{tried, tried})
+		wantSame(t, "its position", box.Folders[0].NextUID, 7)
+
+		succeed(t, s.PurgeAccount(ctx, registrationOf(t, s, AccountKind, "untried").Account()))
+		again, err := s.RegisterAccount(ctx, "untried")
+		succeed(t, err)
+		box, err = s.Mailbox(ctx, again)
+		succeed(t, err)
+		wantSame(t, "the old starting point is kept", box.Started.Equal(started), false)
+	})
+}
+
 func TestNoncesAreRefusedUntilTheyExpire(t *testing.T) {
 	eachEngine(t, func(t *testing.T, s *Store) {
 		var got []bool

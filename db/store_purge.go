@@ -29,8 +29,8 @@ func (s *Store) PurgeWebhook(ctx context.Context, webhook Webhook) error {
 
 // PurgeAccount forgets an account with its positions, index, events, copies
 // and deliveries. It works in small transactions, so that other accounts go on, and
-// can be repeated if it is cut short. The positions go first: without them a
-// watcher starts afresh, and takes none of the forgotten mail for new.
+// can be repeated if it is cut short. The positions and the starting point go first:
+// without them a watcher starts afresh, and takes none of the forgotten mail for new.
 func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 	first, last := account.messageKeys()
 	err := s.write(ctx, func(tx runner) error {
@@ -38,6 +38,9 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 			return err
 		}
 		if err := tx.exec(`DELETE FROM folders WHERE account = ?`, account.Number); err != nil {
+			return err
+		}
+		if err := tx.exec(`UPDATE accounts SET created = 0 WHERE number = ?`, account.Number); err != nil {
 			return err
 		}
 		return tx.exec(`DELETE FROM mailboxes WHERE account = ?`, account.Number)

@@ -8,8 +8,8 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
 )
 
-// Account says which mailbox to watch, and how. Every field is used as given:
-// defaults are the caller's business.
+// Account says which mailbox to watch, and how. Only the host and the credentials are
+// required. WithDefaults shows what the other fields mean when they are left out.
 type Account struct {
 	ID    string
 	Email string
@@ -24,7 +24,7 @@ type Account struct {
 	// Timeout is the longest silence while a reply is due.
 	Timeout time.Duration
 	// UnreadableAfter is how long a listed message that cannot be read is asked
-	// for again, before it is announced as truncated. Zero means one hour.
+	// for again, before it is announced as truncated.
 	UnreadableAfter time.Duration
 
 	// AuthservID is the name under which the account's own server writes
@@ -40,7 +40,34 @@ type Account struct {
 	AllowChanges bool
 }
 
-func (a Account) unreadableAfter() time.Duration { return cmp.Or(a.UnreadableAfter, time.Hour) }
+// WithDefaults returns the account with the daemon's default in each field that is zero
+// or negative. Everything in this package that takes an Account applies it.
+func (a Account) WithDefaults() Account {
+	a.Email = cmp.Or(a.Email, a.IMAP.Username)
+	a.IMAP.TLS = cmp.Or(a.IMAP.TLS, ImplicitTLS)
+	if a.IMAP.TLS == ImplicitTLS {
+		a.IMAP.Port = positiveOr(a.IMAP.Port, 993)
+	} else {
+		a.IMAP.Port = positiveOr(a.IMAP.Port, 143)
+	}
+	a.Watch = cmp.Or(a.Watch, Auto)
+	a.MaxConnections = positiveOr(a.MaxConnections, 3)
+	a.PollInterval = positiveOr(a.PollInterval, 30*time.Second)
+	a.Keepalive = positiveOr(a.Keepalive, 2*time.Minute)
+	a.Timeout = positiveOr(a.Timeout, 30*time.Second)
+	a.UnreadableAfter = positiveOr(a.UnreadableAfter, time.Hour)
+	if len(a.Folders) == 0 {
+		a.Folders = []string{"*"}
+	}
+	return a
+}
+
+func positiveOr[T int | time.Duration](value, fallback T) T {
+	if value > 0 {
+		return value
+	}
+	return fallback
+}
 
 // Server is where and how to log in. OAuth2, if set, is used in place of Password.
 type Server struct {
@@ -119,10 +146,11 @@ const (
 	Poll Mode = "poll"
 )
 
-// StartFrom is the received date from which mail is announced. The zero value
-// is the moment of the first connection.
+// StartFrom is the received date from which mail is announced. The zero value is the
+// account's starting point: the moment at which it was added to the store or, if it
+// was only registered there, at which it was first run.
 type StartFrom struct {
 	All bool
-	// Offset is counted from the first connection; negative for history.
+	// Offset is counted from the starting point; negative for history.
 	Offset time.Duration
 }

@@ -3,7 +3,6 @@ package imapwatch
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -11,18 +10,19 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 )
 
 // An action flags or moves a message once a delivery has ended. It finds the message
 // by the index, wherever that has followed it to, and changes it only after the
-// server has described the same message under that UID.
+// server has described the same message under that UID. Each of its parts is stored
+// as done when it is, and one that fails holds up no other for long.
 
 const (
 	actionsAtOnce = 100
-	// patientTries is how often a message is sought before that is shown as a cause, or
-	// before its owner's mark of deletion is taken for more than half of a move.
+	// patientTries is how often a message is sought before that is shown as a cause, how
+	// often its owner's mark of deletion is taken for half of a move, and how often a
+	// flag is tried before the rest of its action goes on without it.
 	patientTries = 3
 )
 
@@ -44,6 +44,29 @@ type action struct {
 	*db.OwedAction
 	message *db.Outline
 	place   db.Placement
+	// arrivedIn is the name of the folder in which the message came, if that was needed.
+	arrivedIn string
+	// labels are those that the server has just shown the message with.
+	labels []string
+}
+
+// destination is where the message is still to be moved to, or empty.
+func (a *action) destination() string {
+	if a.Removed {
+		return ""
+	}
+	return a.MoveTo
+}
+
+func (a *action) isComplete() bool { return len(a.AddFlags) == 0 && a.destination() == "" }
+
+// noteRemoved records that the message has left its folder, as the action asked. One that
+// was marked as deleted is not followed: where it is still found, it is the owner's.
+func (a *action) noteRemoved() {
+	a.Removed, a.Begun = true, db.BegunMove{}
+	if a.MoveTo == "" {
+		a.AddFlags = nil
+	}
 }
 
 // actionGroup is actions that one command can do.
@@ -51,6 +74,13 @@ type actionGroup struct {
 	folder  *folder
 	todo    db.Action
 	actions []*action
+	// movedTo is set once a move has been asked for.
+	movedTo *folder
+}
+
+// outOfPatience reports whether one of the actions has failed patientTries times.
+func (g *actionGroup) outOfPatience() bool {
+	return slices.ContainsFunc(g.actions, func(a *action) bool { return a.Tries >= patientTries })
 }
 
 // act tries the actions that are due, and stores how each went.
@@ -74,16 +104,22 @@ func (c *connection) act() error {
 		return err
 	}
 	for _, g := range groups {
-		if err := c.perform(g); isStoreFault(err) || errors.Is(err, db.ErrFenced) {
+		err := c.perform(g)
+		if mustReload(err) {
 			return err
-		} else if err != nil {
-			c.postpone(err, g.actions...)
 		}
+		for _, a := range g.actions {
+			a.Done = a.Done || a.isComplete()
+		}
+		c.postpone(cmp.Or(err, errNotLocated), g.actions...)
 		if c.conn.Err() != nil {
 			break
 		}
 	}
-	return cmp.Or(c.commit(&db.Change{Actions: due}), c.conn.Err())
+	if err := cmp.Or(c.commit(&db.Change{Actions: due}), c.conn.Err()); err != nil {
+		return err
+	}
+	return c.followMoves(groups)
 }
 
 // postpone notes a try that failed, for those of the actions that are not done.
@@ -131,93 +167,28 @@ func (c *connection) groupActions(due []*db.OwedAction) ([]*actionGroup, error) 
 		case err != nil:
 			c.postpone(err, a)
 		case !a.Done:
-			k := key{a.place.Folder, strings.Join(a.AddFlags, " "), a.MoveTo}
-			groups[k] = cmp.Or(groups[k], &actionGroup{folder: c.box.byID(k.folder), todo: a.Action})
+			k := key{a.place.Folder, strings.Join(a.AddFlags, " "), a.destination()}
+			todo := db.Action{AddFlags: slices.Clone(a.AddFlags), MoveTo: k.moveTo}
+			groups[k] = cmp.Or(groups[k], &actionGroup{folder: c.box.byID(k.folder), todo: todo})
 			groups[k].actions = append(groups[k].actions, a)
 		}
 	}
-	return slices.SortedFunc(maps.Values(groups), func(a, b *actionGroup) int { return strings.Compare(a.todo.MoveTo, b.todo.MoveTo) }), nil
+	keys := slices.SortedFunc(maps.Keys(groups), func(a, b key) int {
+		return cmp.Or(strings.Compare(a.moveTo, b.moveTo), strings.Compare(a.flags, b.flags), cmp.Compare(a.folder, b.folder))
+	})
+	sorted := make([]*actionGroup, len(keys))
+	for i, k := range keys {
+		sorted[i] = groups[k]
+	}
+	return sorted, nil
 }
 
-// placeRank orders a message's places. An action is done in the highest.
-type placeRank int
-
-const (
-	thrownAway placeRank = iota
-	inView
-	inAllMail
-	movedElsewhere
-	inTarget
-	whereItArrived
-)
-
-// locate chooses the place of an action's message, or finds that nothing is left to do.
-func (c *connection) locate(a *action) error {
-	m := a.message
-	if m == nil || a.IsZero() || !m.Deleted.IsZero() || len(m.Placements) == 0 && m.Missing.IsZero() {
-		a.Done = true
-		return nil
-	}
-	folderOf := func(p db.Placement) *folder { return c.box.byID(p.Folder) }
-	places := slices.DeleteFunc(slices.Clone(m.Placements), func(p db.Placement) bool { return folderOf(p) == nil || !folderOf(p).watched() })
-	if len(places) == 0 {
-		return errNotLocated
-	}
-	if i := slices.IndexFunc(places, func(p db.Placement) bool { return p.Folder == a.Begun.Source }); i >= 0 {
-		a.place = places[i]
-		return nil
-	}
-	var arrivedIn string
-	if len(places) > 1 || folderOf(places[0]).Role == event.Trash {
-		var err error
-		if arrivedIn, err = c.opts.Store.ArrivalFolder(c.ctx, a.OwedAction); err != nil {
-			return err
-		}
-	}
-	target := c.box.named(a.MoveTo)
-	rank := func(p db.Placement) placeRank {
-		switch f := folderOf(p); {
-		case hasFlag(p.Flags, `\Deleted`), f.Role == event.Trash && f.Name != arrivedIn && f != target:
-			return thrownAway
-		case f.Role == event.All:
-			return inAllMail
-		case f.isView():
-			return inView
-		case f.Name == arrivedIn:
-			return whereItArrived
-		case f == target:
-			return inTarget
-		}
-		return movedElsewhere
-	}
-	a.place = slices.MaxFunc(places, func(p, q db.Placement) int { return cmp.Compare(rank(p), rank(q)) })
-	switch f := folderOf(a.place); {
-	case rank(a.place) == thrownAway:
-		return errOwnerDeleted
-	case c.showsOnly(f) && a.Tries < patientTries:
-		return errNotLocated // Its own folder may be yet to show it.
-	}
-	return nil
-}
-
-// named returns the folder that a name or role stands for, or nil.
-func (b *mailbox) named(name string) *folder {
-	if f := b.byName(name); f != nil || name == "" {
-		return f
-	}
-	if i := slices.IndexFunc(b.folders, func(f *folder) bool { return f.current() && f.Is(name) }); i >= 0 {
-		return b.folders[i]
-	}
-	return nil
-}
-
-// perform does a group's actions. Those that it leaves in the group are done, unless it fails.
-func (c *connection) perform(g *actionGroup) (err error) {
-	var m move
-	if g.todo.MoveTo != "" && c.box.named(g.todo.MoveTo) != g.folder {
-		if m, err = c.prepareMove(g); err != nil {
-			return err
-		}
+// perform does what it can of a group's actions, and returns why any part is left.
+// Those whose message it does not find are postponed, and leave the group.
+func (c *connection) perform(g *actionGroup) error {
+	m, moveErr := c.prepareMove(g)
+	if moveErr != nil && (len(g.todo.AddFlags) == 0 || mustReload(moveErr) || c.conn.Err() != nil) {
+		return moveErr
 	}
 	if err := c.selectFolder(g.folder); err != nil {
 		return err
@@ -225,18 +196,19 @@ func (c *connection) perform(g *actionGroup) (err error) {
 	if err := c.keepConfirmed(g, m); err != nil || len(g.actions) == 0 {
 		return err
 	}
-	if err := c.addFlags(g); err != nil {
-		return err
+	flagErr := c.addFlags(g)
+	// A flag follows its message, but not out of sight.
+	outOfSight := m.target == nil || !m.target.watched()
+	if flagErr != nil && (!g.outOfPatience() || client.Passing(flagErr) && outOfSight) || len(g.actions) == 0 {
+		return flagErr
 	}
-	if m.target != nil {
-		if err := c.move(g, m); err != nil {
-			return err
-		}
+	switch {
+	case slices.Contains(g.todo.AddFlags, deletedFlag):
+		moveErr = c.markDeleted(g)
+	case g.todo.MoveTo != "" && moveErr == nil:
+		moveErr = c.move(g, m)
 	}
-	for _, a := range g.actions {
-		a.Done = true
-	}
-	return nil
+	return cmp.Or(moveErr, flagErr)
 }
 
 // selectFolder opens a folder to change it, and has it looked at afterwards.
@@ -252,69 +224,47 @@ func (c *connection) selectFolder(f *folder) error {
 	return err
 }
 
-// keepConfirmed postpones the actions whose UID does not name their message, or whose
-// message the owner has marked as deleted.
+// keepConfirmed takes out of a group the actions whose UID does not name their message, or
+// whose message the owner has dealt with. They are tried again unless nothing is left to do.
 func (c *connection) keepConfirmed(g *actionGroup, m move) error {
-	faults := map[*action]error{}
-	err := c.conn.Fetch(uidsOf(g.actions), c.identifyingItems(), func(fetched *client.Message) {
+	findings, markedDeleted := map[*action]finding{}, map[*action]bool{}
+	err := c.conn.Fetch(uidsOf(g.actions), identifyingItems, func(fetched *client.Message) {
 		for _, a := range g.actions {
-			switch {
-			case a.place.UID != fetched.UID:
-			case !isBlank(a.message) && compareMessage(c.opts.Row, a.message, fetched) != same:
-			case hasFlag(joinFlags(fetched.Flags), `\Deleted`) && !m.copied[a]:
-				faults[a] = errOwnerDeleted
-			default:
-				faults[a] = nil
+			if a.place.UID != fetched.UID {
+				continue
 			}
+			findings[a], markedDeleted[a] = same, hasFlag(joinFlags(fetched.Flags), deletedFlag)
+			if !isBlank(a.message) {
+				findings[a] = compareMessage(c.opts.Row, a.message, fetched)
+			}
+			a.labels = slices.Clone(fetched.Labels)
 		}
 	})
 	if err != nil && !isRefusal(err) {
 		return err
 	}
 	g.actions = slices.DeleteFunc(g.actions, func(a *action) bool {
-		fault, found := faults[a]
-		if !found {
-			fault = cmp.Or(err, errNotLocated)
+		found, lost := c.consultBody(findings[a], a.place.UID, a.message)
+		if found == different {
+			g.folder.doubt(a.place.UID)
 		}
-		if fault != nil {
-			c.postpone(fault, a)
+		_, copied := m.copies[a]
+		switch {
+		case found != same, c.indexLacksLabel(a):
+			c.postpone(cmp.Or(lost, err, errNotLocated), a)
+		case markedDeleted[a] && !copied && (a.Begun.Source == 0 || a.MoveTo != ""):
+			c.postpone(errOwnerDeleted, a)
+		case slices.Contains(a.AddFlags, deletedFlag) && c.ownerTookLabel(a):
+			a.dropFlag(deletedFlag) // In All Mail it would delete the message under every label.
+		default:
+			return false
 		}
-		return fault != nil
+		return true
 	})
 	return nil
 }
 
-func (c *connection) identifyingItems() client.Items {
-	return client.Items{Describe: true, NoStructure: true, NoHeader: c.conn.Can().Labels}
-}
-
-// addFlags sets a group's flags, and reads them back: a server may accept a flag and not keep it.
-func (c *connection) addFlags(g *actionGroup) error {
-	if len(g.todo.AddFlags) == 0 {
-		return nil
-	}
-	uids := uidsOf(g.actions)
-	g.folder.reflagged = append(g.folder.reflagged, uids...)
-	if err := c.conn.AddFlags(uids, g.todo.AddFlags); err != nil {
-		return err
-	}
-	var (
-		dropped  error
-		answered int
-	)
-	err := c.conn.Fetch(uids, client.Items{}, func(fetched *client.Message) {
-		answered++
-		for _, flag := range g.todo.AddFlags {
-			if !hasFlag(joinFlags(fetched.Flags), flag) {
-				dropped = fmt.Errorf("the server does not keep the flag %s; choose another in add_flags", flag)
-			}
-		}
-	})
-	if err == nil && answered < len(uids) {
-		return errNotLocated
-	}
-	return cmp.Or(err, dropped)
-}
+var identifyingItems = client.Items{Describe: true, NoStructure: true}
 
 // uidsOf returns the UIDs of some actions' messages, ascending.
 func uidsOf(actions []*action) []uint32 {

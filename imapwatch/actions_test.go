@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -169,7 +170,8 @@ func TestAServerThatCannotMoveSafelyIsRefused(t *testing.T) {
 	r.expect(arrival("INBOX", "one")...)
 	r.succeed(w, seenAndDone)
 	testbed.Until(t, "the cause", func() bool { return strings.Contains(r.owed().Cause, "neither MOVE nor UIDPLUS") })
-	equal(t, "commands that change", changing.FindString(link.Sent()), "")
+	equal(t, "INBOX", holdings(box, "INBOX"), `[[\Seen]]`)
+	equal(t, "commands that change", fmt.Sprint(changing.FindAllString(regexp.MustCompile(`(?m)^\S+`).ReplaceAllString(link.Sent(), "T"), -1)), "[T SELECT T UID STORE]")
 }
 
 var changing = regexp.MustCompile(`(?m)^\S+ (UID )?(SELECT|STORE|COPY|MOVE|EXPUNGE|CLOSE|CREATE)\b`)
@@ -227,20 +229,131 @@ func TestOnGmailAMoveChangesOneLabel(t *testing.T) {
 	})
 }
 
-func TestAFlagThatTheServerDropsStaysOwed(t *testing.T) {
-	virtually(t, provider.Plain(), func(t *testing.T, s *provider.Server, r *virtualRig) {
-		w := r.deliverTo("app")
-		r.launch()
-		r.within(time.Second)
-		m := s.Add("INBOX", mail("one"))
-		r.within(time.Second, arrival("INBOX", "one")...)
-		r.succeed(w, db.Action{AddFlags: []string{"Handled"}})
-		tries := r.commands("STORE", func() { r.within(10 * time.Minute) })
-		if owed := r.owed(); len(tries) < 10 || len(tries) > 20 || !strings.Contains(owed.Cause, "does not keep the flag Handled") {
-			t.Errorf("%d tries in ten minutes, and %+v is owed", len(tries), owed)
-		}
-		s.Erase(m)
-		time.Sleep(2 * time.Minute)
-		equal(t, "owed once it has gone", r.owed().Owed, 0)
+// deliverOne has one message in INBOX delivered, with an action to follow.
+func (r *virtualRig) deliverOne(action db.Action, labels ...string) *provider.Message {
+	r.t.Helper()
+	w := r.deliverTo("app")
+	r.launch()
+	time.Sleep(time.Second)
+	m := r.server.Add("INBOX", mail("one"), labels...)
+	time.Sleep(time.Minute)
+	r.succeed(w, action)
+	return m
+}
+
+func (r *virtualRig) describe(m *provider.Message) string {
+	flags, _ := r.server.Flags(m)
+	return fmt.Sprint(r.server.Folders(m), flags, r.owed().Owed)
+}
+
+func withMove(keywords provider.Keywords) provider.Personality {
+	p := provider.Plain()
+	p.Capabilities, p.Keywords = append(p.Capabilities, "MOVE"), keywords
+	return p
+}
+
+var handledAndDone = db.Action{AddFlags: []string{"Handled", `\Seen`}, MoveTo: "Done"}
+
+func TestAKeywordThatTheServerCannotStoreFailsAlone(t *testing.T) {
+	for name, keywords := range map[string]provider.Keywords{"refused": provider.RefusesKeywords, "dropped": provider.DropsKeywords} {
+		t.Run(name, func(t *testing.T) {
+			virtually(t, withMove(keywords), func(t *testing.T, _ *provider.Server, r *virtualRig) {
+				m := r.deliverOne(handledAndDone)
+				time.Sleep(5 * time.Second)
+				equal(t, "folders, flags and actions owed", r.describe(m), `[Done] [\Seen] 0`)
+				equal(t, "the failure is kept", strings.Contains(r.owed().Failure, "does not keep the flag Handled"), true)
+				time.Sleep(2 * time.Hour)
+				equal(t, "failures after two hours", r.owed().Failed, 0)
+			})
+		})
+	}
+}
+
+func TestFlagsThatAreRefusedForAWhileFollowTheMove(t *testing.T) {
+	virtually(t, withMove(provider.KeepsKeywords), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		s.RefuseCommand("UID STORE", "NO Not now")
+		m := r.deliverOne(handledAndDone)
+		time.Sleep(time.Minute)
+		equal(t, "while STORE is refused", r.describe(m), `[Done] [] 1`)
+		s.Move(m, "Done", "Sent")
+		s.RefuseCommand("UID STORE", "")
+		time.Sleep(3 * time.Minute)
+		equal(t, "afterwards", r.describe(m), `[Sent] [Handled \Seen] 0`)
 	})
+}
+
+func TestAMoveThatWaitsSetsItsFlagsOnce(t *testing.T) {
+	virtually(t, withMove(provider.KeepsKeywords), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		m := r.deliverOne(db.Action{AddFlags: []string{`\Seen`}, MoveTo: `\Archive`})
+		time.Sleep(time.Minute)
+		equal(t, "without an archive", r.describe(m), `[INBOX] [\Seen] 1`)
+		equal(t, "the cause", strings.Contains(r.owed().Cause, `no folder with the role \Archive`), true)
+		s.SetFlags(m)
+		s.Create("Old", `\Archive`)
+		time.Sleep(3 * time.Minute)
+		equal(t, "with one", r.describe(m), `[Old] [] 0`)
+	})
+}
+
+func TestOnGmailOnlyTheArrivalLabelIsTakenOff(t *testing.T) {
+	for name, action := range map[string]db.Action{
+		"archive": {MoveTo: `\Archive`}, "delete": {AddFlags: []string{`\Deleted`}}, "move out of sight": {MoveTo: "Hidden"},
+	} {
+		for answersUntilCut := range 8 {
+			t.Run(fmt.Sprint(name, " cut after ", answersUntilCut), func(t *testing.T) {
+				virtually(t, provider.Gmail(), func(t *testing.T, s *provider.Server, r *virtualRig) {
+					s.Create("Archive")
+					s.Create("Customers")
+					s.Create("Hidden")
+					r.account.ExcludeFolders = []string{"Hidden"}
+					m := r.deliverOne(action, "Customers")
+					var answers atomic.Int64
+					r.afterAnswer.Store(new(func() {
+						if answers.Add(1) == int64(answersUntilCut) {
+							r.untilFault.Store(1)
+							s.EndSessions()
+						}
+					}))
+					time.Sleep(5 * time.Minute)
+					want := strings.TrimSpace(provider.GmailAll + " Customers " + strings.TrimPrefix(action.MoveTo, `\Archive`))
+					equal(t, "labels, flags and actions owed", r.describe(m), "["+want+"] [] 0")
+				})
+			})
+		}
+	}
+}
+
+func TestOnGmailASecondWebhookDoesNotFollowDeletedMail(t *testing.T) {
+	virtually(t, provider.Gmail(), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		s.Create("Customers")
+		deletion, second := db.Action{AddFlags: []string{`\Deleted`}}, r.deliverTo("second")
+		m := r.deliverOne(deletion, "Customers")
+		time.Sleep(time.Minute)
+		r.succeed(second, deletion)
+		time.Sleep(time.Minute)
+		equal(t, "labels, flags and actions owed", r.describe(m), "["+provider.GmailAll+" Customers] [] 0")
+	})
+}
+
+func TestOnGmailMailIsArchivedThoughINBOXIsNotWatched(t *testing.T) {
+	virtually(t, provider.Gmail(), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		s.Create("Customers")
+		r.account.Folders = []string{"Customers"}
+		m := r.deliverOne(db.Action{MoveTo: `\Archive`}, "Customers")
+		time.Sleep(time.Second)
+		equal(t, "labels, flags and actions owed", r.describe(m), "["+provider.GmailAll+" Customers] [] 0")
+	})
+}
+
+func TestProbeWarnsOfWhatAnActionCannotDo(t *testing.T) {
+	s, r := onProvider(t, withMove(provider.RefusesKeywords))
+	r.account.AllowChanges = true
+	needs := imapwatch.Needs{Actions: []db.Action{handledAndDone, {AddFlags: []string{"$MDNSent"}, MoveTo: `\Archive`}}}
+	folders, err := imapwatch.Probe(t.Context(), r.account, imapwatch.Options{}, needs)
+	if err != nil {
+		t.Fatal(err)
+	}
+	equal(t, "the warning", folders[0].Warning, "the server does not keep the flag Handled; choose another in add_flags. Also, "+
+		`the server has no folder with the role \Archive; make one, or give a folder's name in move_to`)
+	equal(t, "changes", strings.Contains(strings.Join(s.Commands(), " "), "STORE"), false)
 }

@@ -22,7 +22,7 @@ func Authorize(ctx context.Context, account Account, opts Options, device bool, 
 	if account.IMAP.OAuth2.CompanyWide() {
 		return fmt.Errorf("account %s has company-wide access, so nobody signs in to it; `imaphook check` tries it", account.ID)
 	}
-	return oauth.Login(ctx, oauthConfig(account, opts), device, show)
+	return oauth.Login(ctx, oauthConfig(account.WithDefaults(), opts), device, show)
 }
 
 // tokenSource gives access tokens, and replaces one that the server has refused.

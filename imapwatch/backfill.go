@@ -129,7 +129,7 @@ func (c *connection) takeOlder(f *folder) error {
 // lookedEverywhereSinceIndexing reports whether older mail that moved ahead of the
 // index must have been seen by now. If not, it asks for the looks that are missing.
 func (c *connection) lookedEverywhereSinceIndexing() bool {
-	everywhere := true
+	everywhere := !c.listFailedLately()
 	for _, f := range c.box.folders {
 		switch {
 		case f.watched() && f.lookedAt.Before(c.box.lastIndexed) && f.fault == nil:

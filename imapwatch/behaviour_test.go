@@ -41,7 +41,7 @@ func TestBehaviour(t *testing.T) {
 		{"deletion", deletion}, {"junk, trash and drafts", junkTrashAndDrafts}, {"twins", twins},
 		{"flags", flagChanges}, {"folders", folderChanges}, {"exclusion", exclusion},
 		{"threads", threads}, {"reports", reports}, {"history", history}, {"content", content},
-		{"model", model}, {"actions", actions},
+		{"model", model}, {"actions", actions}, {"same header", sameHeader}, {"parts", parts},
 	}
 	run := func(t *testing.T, s *testbed.Server, location func(*testing.T) string) {
 		for _, b := range suite {

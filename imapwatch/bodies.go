@@ -114,12 +114,15 @@ func (m *candidate) chooseTexts() (string, int64) {
 			break
 		}
 		sections, total = append(sections, text.Section), total+min(text.Part.Size, longestText)
+		if text.Part != m.root {
+			sections = append(sections, mimeSection(text.Section))
+		}
 	}
 	return strings.Join(sections, " "), total
 }
 
 // readTexts fetches the same sections of several messages in one command. It
-// returns those of which a section did not come, or came empty against its size.
+// returns those of which a section did not come, or is not what the server had described.
 func (c *connection) readTexts(sections []string, group []*candidate) (failed []*candidate, err error) {
 	slices.SortFunc(group, func(a, b *candidate) int { return cmp.Compare(a.uid, b.uid) })
 	uids := make([]uint32, len(group))
@@ -130,7 +133,8 @@ func (c *connection) readTexts(sections []string, group []*candidate) (failed []
 		i, _ := slices.BinarySearch(uids, fetched.UID)
 		m := group[i]
 		for _, text := range m.texts {
-			if encoded := fetched.Sections[text.Section]; len(encoded) > 0 || text.Part.Size == 0 {
+			encoded, header := fetched.Sections[text.Section], fetched.Sections[mimeSection(text.Section)]
+			if hasDescribedSize(int64(len(encoded)), min(text.Part.Size, longestText)) && agreesWithItsHeader(text.Part, header) {
 				body, cut := mailread.Text(text, encoded)
 				m.bodies, m.Truncated = append(m.bodies, body), m.Truncated || cut || text.Part.Size > longestText
 			}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // longestTurn is how long other work may keep new mail waiting.
@@ -72,15 +73,19 @@ func (w *Watcher) watch(ctx context.Context) error {
 }
 
 // onOwnStack runs work on a goroutine of its own. The goroutine that waits for
-// mail all day then keeps the small stack that it was born with.
+// mail all day then keeps the small stack that it was born with. A panic in work
+// becomes its error, so that it costs one account a reconnection and no other anything.
 func onOwnStack(work func() error) error {
 	done := make(chan error, 1)
-	go func() { done <- work() }()
+	go func() { done <- background.Recover(work) }()
 	return <-done
 }
 
 func (c *connection) connect() (err error) {
 	if err := c.load(); err != nil {
+		return err
+	}
+	if err := c.ensureStartingPoint(); err != nil {
 		return err
 	}
 	c.conn, err = c.dial(c.ctx, c.wakeup.notice)
@@ -90,6 +95,9 @@ func (c *connection) connect() (err error) {
 func (c *connection) close() {
 	c.idlers.stop()
 	c.closeLister()
+	if err := c.conn.Err(); err != nil {
+		c.logins.note(err)
+	}
 	c.conn.Close()
 }
 

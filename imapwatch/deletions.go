@@ -18,7 +18,7 @@ func (c *connection) grace() time.Duration { return min(c.account.PollInterval/2
 // isMissing reports whether a message that has just left f is in no place that is known.
 func (c *connection) isMissing(m *db.Message, f *folder) bool {
 	if len(m.Placements) == 0 {
-		return !m.Missing.IsZero() || !c.mayLieOutsideWindow(f)
+		return !m.Missing.IsZero() || !c.mayLieOutsideWindow(m, f)
 	}
 	// What has left All Mail has left its labels. Under a window, they could not tell.
 	return f == c.allMail() && f == c.open && c.conn.Profile().WindowFull(c.conn.Exists()) &&
@@ -39,7 +39,7 @@ func (c *connection) noteMissing() {
 // nextDeletionCheck returns when missing messages are next searched for, or zero
 // if there are none or the search could prove nothing.
 func (c *connection) nextDeletionCheck() time.Time {
-	if c.box.nextCheck.IsZero() || slices.ContainsFunc(c.box.folders, c.mayHideMail) {
+	if c.box.nextCheck.IsZero() || c.caution.listFailure != nil || slices.ContainsFunc(c.box.folders, c.mayHideMail) {
 		return time.Time{}
 	}
 	if c.box.nextCheck.Before(c.box.restUntil) {
@@ -80,7 +80,7 @@ func (c *connection) confirmDeletions() error {
 			f.pending |= stale
 		}
 	}
-	if err := c.survey(0); err != nil {
+	if err := c.survey(0); err != nil || c.caution.listFailure != nil {
 		return err
 	}
 	// Searching takes at most a tenth of the time.

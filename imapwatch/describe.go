@@ -29,7 +29,13 @@ type candidate struct {
 	uid      uint32
 	flags    string
 	received time.Time
-	labels   []string
+	// dated is false if received is only the time at which it was read.
+	dated bool
+	// origin is how it came into view.
+	origin db.FolderOrigin
+	labels []string
+	// bodyHash is zero until the whole of this copy has been read.
+	bodyHash int64
 	// realFolder is where a message that a view shows was found, if it was.
 	realFolder *folder
 
@@ -42,6 +48,7 @@ type candidate struct {
 	described, structured, whole bool
 	// hasBody is set if its structure says that something follows its header.
 	hasBody bool
+	extent  extent
 	// innerHeader is set if it is itself an attached message, whose header the server gave.
 	innerHeader bool
 	texts       []mailread.TextPart
@@ -205,7 +212,7 @@ func (c *connection) newCandidate(f *folder, fetched *client.Message) *candidate
 	needs, now := c.needs.Load(), time.Now().UTC().Truncate(time.Second)
 	m := &candidate{
 		Message:    &db.Message{Message: mailread.Header(fetched.Header)},
-		identity:   identify(c.opts.Row, f, fetched, c.box.lastSized != 0),
+		identity:   identify(c.opts.Row, f, fetched),
 		uid:        fetched.UID,
 		flags:      joinFlags(fetched.Flags),
 		labels:     slices.Clone(fetched.Labels),
@@ -213,7 +220,12 @@ func (c *connection) newCandidate(f *folder, fetched *client.Message) *candidate
 		structured: fetched.Structure != nil && !contradicts(fetched.Structure, fetched.Header),
 	}
 	m.innerHeader = fetched.Structure != nil && fetched.Structure.Type == misdescribedMessage
-	m.Fingerprint, m.received = m.fingerprints[0], receivedTime(fetched.Received, m.Date, now)
+	if c.box.lastSized != 0 {
+		m.sized = sizedFingerprint(c.opts.Row, fetched.Header, fetched.Size)
+	}
+	m.Fingerprint, m.HeaderHash = m.fingerprint(), m.headerHash()
+	m.received, m.dated = receivedTime(fetched.Received, m.Date, now)
+	m.extent = extentOf(fetched, c.conn.Profile())
 	m.Received, m.Date, m.Indexed, m.Size = m.received, cmp.Or(m.Date, m.received), now, fetched.Size
 	m.Truncated = m.Truncated || fetched.Truncated
 	if fetched.GmailID != 0 {
@@ -223,8 +235,9 @@ func (c *connection) newCandidate(f *folder, fetched *client.Message) *candidate
 	if m.whole = !m.structured || mailread.NeedsReading(fetched.Structure); m.structured {
 		m.Files = mailread.Files(fetched.Structure)
 		m.hasBody = !c.conn.Profile().PaddedSizes && (fetched.Structure.Size > 2 || len(fetched.Structure.Children) > 1)
-		m.whole = m.whole || c.conn.Profile().PaddedSizes && len(m.Files) > 0
+		m.whole = m.whole || c.conn.Profile().PaddedSizes && len(m.Files) > 0 || sizesDisagree(fetched, c.conn.Profile())
 		if needs.text() {
+			m.whole = m.whole || len(fetched.Structure.Children) == 0 && !fetched.Structure.Agrees(fetched.Header)
 			m.texts, m.root = mailread.TextParts(fetched.Structure), fetched.Structure
 		}
 	}
@@ -246,12 +259,12 @@ func (m *candidate) keepFields(header []byte, needs *Needs) {
 
 // receivedTime is the server's, unless it gave none or the start of its calendar.
 // Then the message's own date is the better guess, if it is past.
-func receivedTime(told, date, now time.Time) time.Time {
+func receivedTime(told, date, now time.Time) (received time.Time, dated bool) {
 	switch {
 	case told.Year() > 1970:
-		return told
-	case date.Year() > 1970 && date.Before(now):
-		return date.UTC()
+		return told, true
+	case date.Year() > 1970 && !date.After(now):
+		return date.UTC(), true
 	}
-	return now
+	return now, false
 }

@@ -15,26 +15,35 @@ import (
 // created, deleted, renamed, included and excluded. Those whose status is news
 // become due for a look, for the given reason.
 func (c *connection) listFolders(why reasons) error {
-	began, first := time.Now(), c.box.started.IsZero()
-	listing, err := c.list()
-	if err == nil && len(c.box.unlisted(listing)) > 0 {
+	listing, err := c.tryToList()
+	if listing != nil && len(c.box.unlisted(listing)) > 0 {
 		// A list taken during a rename can have neither name.
-		listing, err = c.list()
+		listing, err = c.tryToList()
+	}
+	var gone []*folder
+	switch {
+	case err != nil:
+	case listing == nil:
+		listing, err = c.countKnownFolders()
+	default:
+		gone, err = c.confirmUnlisted(listing)
 	}
 	if err != nil {
 		return err
 	}
-	gone, err := c.confirmUnlisted(listing)
-	if err != nil {
-		return err
-	}
+	return c.updateFolders(listing, gone, c.caution.listFailure == nil, why)
+}
+
+// updateFolders stores what a listing says of its folders, and retires those that are
+// gone. complete says that the listing has all that the server has.
+func (c *connection) updateFolders(listing []client.Folder, gone []*folder, complete bool, why reasons) (err error) {
 	var change db.Change
-	c.claim(&change, began)
 	origin := db.OriginCreated
-	if first {
-		origin = db.OriginFirstLook
-	} else if change.Mailbox != nil {
+	if c.claim(&change) {
 		origin = db.OriginReset
+	}
+	if c.box.listed.IsZero() {
+		origin = db.OriginFirstLook
 	}
 	known := make(map[string]*folder, len(c.box.folders))
 	for _, f := range c.box.folders {
@@ -60,6 +69,10 @@ func (c *connection) listFolders(why reasons) error {
 			announceFolder(&change, event.FolderDeleted, f.Folder)
 		}
 		c.retire(&change, f)
+	}
+	if c.box.listed.IsZero() && complete {
+		c.box.listed = time.Now()
+		change.Mailbox = c.box.row()
 	}
 	if change.Mailbox == nil && len(change.Folders) == 0 {
 		return nil

@@ -80,7 +80,7 @@ func (w *Watcher) idleIn(ctx context.Context, wire string, notices wakeup, retry
 		notices.raise(why)
 		w.wakeup.raise(named)
 	}
-	conn, err := w.dial(ctx, func(n client.Notice) { tell(reasons(n)) })
+	conn, err := w.dialExtra(ctx, func(n client.Notice) { tell(reasons(n)) })
 	if err != nil {
 		return err
 	}

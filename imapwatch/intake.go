@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // Messages enter the index a batch and a commit at a time: as arrivals, as
@@ -121,7 +122,7 @@ func (c *connection) take(b batch, advance func([]*candidate)) (int, error) {
 	save(change, b.folder)
 	c.committed = make(chan error, 1)
 	go func(done chan<- error, memory *allowance) {
-		err := c.commit(change)
+		err := background.Recover(func() error { return c.commit(change) })
 		memory.release()
 		done <- err
 	}(c.committed, memory)
@@ -170,6 +171,9 @@ func (c *connection) read(b batch, memory *allowance) (found []*candidate, err e
 	}
 	if err := c.readContent(b, found); err != nil {
 		return nil, err // A batch that waits for memory must hold none.
+	}
+	if err := c.hashAnonymous(b, found); err != nil {
+		return nil, err
 	}
 	return found, nil
 }

@@ -2,7 +2,9 @@ package imapwatch
 
 import (
 	"slices"
+	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 )
@@ -70,11 +72,12 @@ func (c *connection) describeUnknown(b batch) (found []*candidate, err error) {
 	if err != nil && !isRefusal(err) {
 		return nil, err
 	}
-	found = slices.DeleteFunc(found, func(m *candidate) bool { return !m.byServerID })
+	found = slices.DeleteFunc(found, func(m *candidate) bool { return m.serverID == 0 })
 	if err := c.recognise(b, found); err != nil {
 		return nil, err
 	}
-	found = slices.DeleteFunc(found, func(m *candidate) bool { return !m.known })
+	start := c.startingPoint()
+	found = slices.DeleteFunc(found, func(m *candidate) bool { return !m.known || start.precedesFirstLook(m.Received) })
 	rest := b
 	rest.uids = slices.DeleteFunc(slices.Clone(b.uids), func(uid uint32) bool {
 		return slices.ContainsFunc(found, func(m *candidate) bool { return m.uid == uid })
@@ -112,9 +115,12 @@ func (c *connection) standsForFlags(f *folder) bool {
 }
 
 // mayLieOutsideWindow reports whether a message that has lost its last label, f,
-// may be too old for All Mail to show.
-func (c *connection) mayLieOutsideWindow(f *folder) bool {
-	return f.Role != event.Drafts && c.coveredByAllMail(f) && c.conn.Profile().WindowFull(c.allMail().Messages)
+// may be too old for All Mail to show. One that came after the last look there is not.
+func (c *connection) mayLieOutsideWindow(m *db.Message, f *folder) bool {
+	if f.Role == event.Drafts || !c.coveredByAllMail(f) || !c.conn.Profile().WindowFull(c.allMail().Messages) {
+		return false
+	}
+	return m.Received.Before(c.box.started.Truncate(time.Second)) || m.Indexed.Before(c.allMail().lookedAt.Truncate(time.Second))
 }
 
 func hasRole(folders []event.Folder, role event.Role) bool {

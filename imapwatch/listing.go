@@ -24,6 +24,8 @@ type caution struct {
 	noListerUntil      time.Time
 	// singly is set from a connection lost among several STATUS to the next whole survey.
 	singly bool
+	// listFailure is nil unless the latest LIST has failed.
+	listFailure *listFailure
 }
 
 // list returns the server's folders with their status. Pushed mail does not wait for it.
@@ -115,7 +117,7 @@ func (c *connection) listAside(options client.SurveyOptions) ([]client.Folder, e
 
 // replaceConnection leaves the main connection to its survey, if another can be had.
 func (c *connection) replaceConnection() {
-	fresh, err := c.dial(c.ctx, c.wakeup.notice)
+	fresh, err := c.dialExtra(c.ctx, c.wakeup.notice)
 	if err != nil {
 		c.caution.noListerUntil = time.Now().Add(cautionPeriod)
 		c.log(slog.LevelDebug, "no second connection for a slow poll", "reason", err)

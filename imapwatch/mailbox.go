@@ -1,6 +1,7 @@
 package imapwatch
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -17,9 +18,10 @@ const discarded = math.MaxInt64
 // mailbox is the stored position in memory. It is changed just before each
 // commit, and read again if one fails.
 type mailbox struct {
-	login   string
-	started time.Time
-	folders []*folder
+	// login, started and listed are as in db.Mailbox.
+	login           string
+	started, listed time.Time
+	folders         []*folder
 
 	// loaded is when it was read from the store.
 	loaded time.Time
@@ -59,6 +61,8 @@ type folder struct {
 	fault error
 	// verified is set once this connection has checked what its UIDs name.
 	verified bool
+	// suspect, unless zero, is a UID that may no longer name the message that the index has there.
+	suspect uint32
 	// lastSeen is the highest UID that this connection has seen a message under.
 	lastSeen uint32
 	// unreconciled is set if arrivals were taken while departures had to wait.
@@ -79,6 +83,12 @@ func (f *folder) watched() bool { return f.State == db.FolderWatched }
 
 // indexed reports whether the mail that it held at first has all been read.
 func (f *folder) indexed() bool { return f.IndexedFrom <= 1 }
+
+// doubt has the folder's next look check one UID, beside the newest.
+func (f *folder) doubt(uid uint32) {
+	f.verified, f.suspect = false, uid
+	f.pending |= stale
+}
 
 // position is the status that the index stands for.
 func (f *folder) position() client.Status {
@@ -117,8 +127,8 @@ func (c *connection) load() error {
 		return err
 	}
 	c.idlers.stop()
-	c.box = mailbox{login: box.Login, started: box.Started, loaded: time.Now(), lastSized: box.LastSized}
-	if !box.Started.IsZero() {
+	c.box = mailbox{login: box.Login, started: box.Started, listed: box.Listed, loaded: time.Now(), lastSized: box.LastSized}
+	if box.Login != "" {
 		c.box.nextCheck = c.box.loaded
 	}
 	for _, f := range box.Folders {
@@ -133,29 +143,55 @@ func (c *connection) load() error {
 	return nil
 }
 
-// claim notes in change which login the positions belong to. Those of another
-// login mean nothing here.
-func (c *connection) claim(change *db.Change, now time.Time) {
+// row returns what is stored of the mailbox itself.
+func (b *mailbox) row() *db.Mailbox {
+	return &db.Mailbox{Login: b.login, Started: b.started, Listed: b.listed}
+}
+
+// ensureStartingPoint stores the start of Run as the starting point of an account that
+// has none. It does so before the first login, which may fail for a long time.
+func (c *connection) ensureStartingPoint() error {
+	if !c.box.started.IsZero() {
+		return nil
+	}
+	c.box.started = c.began
+	return c.commit(&db.Change{Mailbox: c.box.row()})
+}
+
+// claim notes in change which login the positions belong to, and reports whether that
+// is a new one. The positions of another login mean nothing here.
+func (c *connection) claim(change *db.Change) (isNew bool) {
 	login := c.account.IMAP.Username + "::" + strings.ToLower(c.account.IMAP.Host)
 	if login == c.box.login {
-		return
+		return false
 	}
-	if c.box.login = login; c.box.started.IsZero() {
-		c.box.started = now
-	}
-	change.Mailbox = &db.Mailbox{Login: login, Started: c.box.started}
+	c.box.login = login
+	change.Mailbox = c.box.row()
 	for _, f := range c.box.folders {
 		f.UIDValidity = discarded
 		save(change, f)
 	}
+	return true
 }
 
 func (c *connection) commit(change *db.Change) error {
 	for i := range change.Entries {
 		change.Entries[i].AccountID = c.account.ID
 	}
-	return c.opts.Commit(c.ctx, change)
+	if err := c.opts.Commit(c.ctx, change); err != nil {
+		return commitError{err}
+	}
+	return nil
 }
+
+// commitError is a commit that has failed. What is in memory may then be ahead of the
+// store, so no work may go on until the mailbox has been read again.
+type commitError struct{ error }
+
+func (e commitError) Unwrap() error { return e.error }
+
+// mustReload reports whether err is the store's, and not the mail server's.
+func mustReload(err error) bool { return isStoreFault(err) || errors.As(err, new(commitError)) }
 
 func save(change *db.Change, f *folder) {
 	if !slices.Contains(change.Folders, f.stored) {
@@ -191,6 +227,9 @@ func (b *mailbox) byName(name string) *folder {
 // have moved out of it just ahead of the index.
 // One that has long been unreadable does not count.
 func (c *connection) indexing(origin db.FolderOrigin) bool {
+	if origin == db.OriginFirstLook && c.box.listed.IsZero() && c.listFailedLately() {
+		return true // The other folders' older mail is not known at all.
+	}
 	return slices.ContainsFunc(c.box.folders, func(f *folder) bool {
 		return f.current() && f.Origin == origin && (f.watched() && f.fault == nil || c.lately(f))
 	})
@@ -198,5 +237,5 @@ func (c *connection) indexing(origin db.FolderOrigin) bool {
 
 // lately reports whether a folder's trouble is recent enough to be expected to pass.
 func (c *connection) lately(f *folder) bool {
-	return time.Since(c.troubles.of(f).since) < c.account.unreadableAfter()
+	return time.Since(c.troubles.of(f).since) < c.account.UnreadableAfter
 }

@@ -1,6 +1,7 @@
 package imapwatch
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -27,7 +28,9 @@ type sighting struct {
 	// known: it is in the index; settled: it can no longer be new; survivor: it
 	// was in this folder before a reset; twin: an identical one is indexed.
 	known, settled, survivor, twin bool
-	received                       time.Time
+	// afterReset is set while the folder is indexed anew because it was renumbered.
+	afterReset bool
+	received   time.Time
 }
 
 // verdict is what a sighting means.
@@ -43,23 +46,49 @@ type verdict struct {
 // startingPoint divides an account's older mail from its new.
 type startingPoint struct {
 	from StartFrom
-	// connected is the first connection.
-	connected, now time.Time
+	// added is the starting point itself, and listed the end of the first look at the
+	// folders, or zero if that has not ended.
+	added, listed, now time.Time
 	// unindexed is set while older mail is being indexed, and reindexing while only
 	// that of reset folders is.
 	unindexed, reindexing bool
 }
 
 func (c *connection) startingPoint() startingPoint {
-	return startingPoint{c.account.StartFrom, c.box.started, time.Now(),
+	return startingPoint{c.account.StartFrom, c.box.started, c.box.listed, time.Now(),
 		c.indexing(db.OriginFirstLook) || c.indexing(db.OriginIncluded), c.indexing(db.OriginReset)}
+}
+
+// precedesFirstLook reports whether mail that was received at a time came between the
+// starting point and the first look. A later time is the work of a wrong clock.
+func (p startingPoint) precedesFirstLook(received time.Time) bool {
+	return received.Truncate(time.Second).After(p.added) && !received.After(cmp.Or(p.listed, p.now))
+}
+
+// setOrigins gives candidates the origin of their batch, but treats mail that only a
+// late first look found as the arrival that it is.
+func (p startingPoint) setOrigins(b batch, found []*candidate) {
+	for _, m := range found {
+		m.origin = b.origin
+		if b.origin == db.OriginFirstLook && m.dated && p.precedesFirstLook(m.received) {
+			m.origin = live
+		}
+	}
+}
+
+// mayCauseEvents reports whether it matters to anyone which message a candidate is.
+func (p startingPoint) mayCauseEvents(m *candidate) bool {
+	older := m.origin == db.OriginFirstLook || m.origin == db.OriginIncluded
+	return !older || p.isRecent(sighting{origin: m.origin, received: m.received})
 }
 
 func (c *connection) sighting(b batch, m *candidate) sighting {
 	s := sighting{
-		origin: b.origin, known: m.known, settled: m.Settled, twin: m.Twin > 0, received: m.received,
+		origin: m.origin, known: m.known, settled: m.Settled, twin: m.Twin > 0, received: m.received,
 		survivor: m.known && (c.formerPlacement(b.folder, m.Placements) >= 0 || placedIn(m.Placements, b.folder)),
 	}
+	s.afterReset = s.origin == db.OriginIncluded &&
+		slices.ContainsFunc(c.box.folders, func(f *folder) bool { return !f.current() && f.Name == b.folder.Name })
 	// Mail restored from Trash is not new, though the reset of Trash hides its leaving.
 	s.settled = s.settled || slices.ContainsFunc(m.Placements, func(p db.Placement) bool {
 		f := c.box.byID(p.Folder)
@@ -83,7 +112,7 @@ func (p startingPoint) judge(s sighting) (v verdict) {
 	case db.OriginReset:
 		v.entered = s.known || recent
 	case db.OriginIncluded:
-		v.entered = !s.known && recent
+		v.entered = recent && (!s.known || s.afterReset)
 	}
 	if s.known {
 		v.created = announces && !s.settled && (v.entered || recent) && !early
@@ -103,7 +132,7 @@ func (p startingPoint) isRecent(s sighting) bool {
 		return true
 	case p.isEarly(s), s.origin == db.OriginFirstLook && p.from.Offset >= 0:
 		return false
-	case p.connected.Sub(p.now) > clockSkew && p.now.Sub(s.received).Abs() < wrongClock:
+	case p.added.Sub(p.now) > clockSkew && p.now.Sub(s.received).Abs() < wrongClock:
 		// The clock has been set back past the starting point, which so proves nothing.
 		return true
 	case s.origin == live && (s.twin || !p.unindexed && !p.reindexing):
@@ -123,4 +152,4 @@ func (p startingPoint) isEarly(s sighting) bool {
 }
 
 // time is in whole seconds, as received times are.
-func (p startingPoint) time() time.Time { return p.connected.Add(p.from.Offset).Truncate(time.Second) }
+func (p startingPoint) time() time.Time { return p.added.Add(p.from.Offset).Truncate(time.Second) }

@@ -11,12 +11,13 @@ import (
 	"github.com/imaphook/imaphook/internal/budget"
 )
 
-// Options connects a watcher to the rest of the program.
+// Options connects a watcher to the rest of the program. To run, it needs Store and Row.
 type Options struct {
 	Store *db.Store
 	// Row is the account in the store.
 	Row db.Account
-	// Commit stores a change, having filled in the Routes of its Entries.
+	// Commit stores a change, having filled in the Routes of its Entries. Without
+	// it, changes go to Store.Commit as they are: events are logged, and none is delivered.
 	Commit func(context.Context, *db.Change) error
 	// Observe is told the new Status after every look and every failure. It runs
 	// on the watcher's goroutine and must not block.
@@ -53,6 +54,9 @@ type Needs struct {
 	Flags bool
 	// Moves is set if mail is to be moved. Probe then fails where that is not safe.
 	Moves bool
+	// Actions are what webhooks do to delivered mail. Probe warns of the parts that the
+	// server cannot do, in the Warning of the first watched folder.
+	Actions []db.Action
 }
 
 func (n *Needs) text() bool { return n.Bodies || n.Content }
@@ -67,6 +71,8 @@ type Status struct {
 	// Invalid is set when Err needs new credentials: the password was refused
 	// twice running, or the provider of OAuth2 tokens refuses to give one.
 	Invalid bool
+	// Warning is why some mail may be missed for now, although the Folders are watched.
+	Warning string
 	// LastSync is the end of the latest successful look.
 	LastSync time.Time
 	// Folders are those that the server last listed. Do not change them.

@@ -8,7 +8,18 @@ import (
 	"github.com/imaphook/imaphook/db"
 )
 
-var errSourceUnreadable = errors.New("it may have been moved here from a folder that cannot be read")
+// identityDoubt is why it cannot be told yet which message a candidate is. The message
+// itself may be whole.
+type identityDoubt string
+
+func (d identityDoubt) Error() string { return string(d) }
+
+func isIdentityDoubt(err error) bool { return errors.As(err, new(identityDoubt)) }
+
+var (
+	errSourceUnreadable error = identityDoubt("it may have been moved here from a folder that cannot be read")
+	errSourceUnindexed  error = identityDoubt("it may have been moved here from a folder that is being indexed anew")
+)
 
 // whereabouts are where an indexed message is, seen from the folder that a
 // candidate has entered. The later ones make it likelier to be that candidate.
@@ -22,50 +33,62 @@ const (
 	renumbered // It was in this folder under its former UIDs.
 )
 
-// comparison is how an indexed message with a candidate's header compares with it.
+// comparison is how an indexed message that a candidate may be compares with it.
 type comparison struct {
+	indexed *db.Outline
+	relation
 	whereabouts
 	sameSize, sameReceived bool
-	// unique is set if the server's id or a Message-ID is part of what they share.
+	// sameBody is set once the bodies have been compared, and are equal.
+	sameBody bool
+	// unique is set if a Message-ID is part of what they share.
 	unique bool
 	// inView is set if the candidate's folder only shows the mail of others.
 	inView bool
+	// inRetired is set if the indexed message was in a folder that has been renumbered or deleted.
+	inRetired bool
 }
 
-// match ranks how likely the two are to be one message, from 0 for not at all.
-// A size tells apart two messages that are both there. Servers revise it, so it
-// proves nothing once the indexed one has left.
-func (c comparison) match() int {
-	var possible bool
+// possible reports whether the two can be one message, as far as their descriptions tell.
+// A size tells apart two messages that are both there, unless their bodies are equal.
+// Servers revise it, so it proves nothing once the indexed one has left.
+func (c comparison) possible() bool {
+	if c.relation == changedID && !c.inRetired && (c.whereabouts != onTheMove || !c.sameReceived) {
+		return false // Only a server that was rebuilt changes an id.
+	}
 	switch c.whereabouts {
 	case inThisFolder:
-		possible = c.inView // which shows a message once for each of its folders
+		return c.inView // which shows a message once for each of its folders
 	case outOfSight:
-		possible = c.sameReceived // A copy keeps that. The same bytes delivered again do not.
+		// A copy keeps its received time. The same bytes delivered again do not.
+		return c.sameReceived || c.relation == equalID && c.indexed.Deleted.IsZero()
 	case inOtherFolder:
-		possible = c.sameSize || c.inView
-	case onTheMove, renumbered:
-		possible = c.sameSize || c.sameReceived || c.unique
+		return c.sameSize || c.inView || c.sameBody
 	}
-	if !possible {
-		return 0
-	}
-	rank := 1 + 2*int(c.whereabouts)
+	return c.sameSize || c.sameReceived || c.unique || c.sameBody
+}
+
+// rank orders the possible matches, the likeliest highest.
+func (c comparison) rank() int {
+	const forReceived, forSize, forID = 8, 16, 32
+	rank := int(c.whereabouts)
 	if c.sameReceived {
-		rank++
+		rank += forReceived
 	}
 	if c.sameSize && c.whereabouts > outOfSight {
-		rank += bestMatch / 2
+		rank += forSize
+	}
+	if c.relation == equalID {
+		rank += forID
 	}
 	return rank
 }
-
-const bestMatch = 2 * (2 + 2*int(renumbered))
 
 // recognise replaces each candidate that is already in the index, from this
 // folder's past or another folder, with the indexed message. The others are
 // told apart from any identical ones.
 func (c *connection) recognise(b batch, found []*candidate) error {
+	c.startingPoint().setOrigins(b, found)
 	found = slices.DeleteFunc(slices.Clone(found), (*candidate).waits)
 	alike, err := c.lookUp(b.folder, found)
 	if err != nil {
@@ -85,77 +108,10 @@ func (c *connection) recognise(b batch, found []*candidate) error {
 			return err
 		}
 	}
+	if err := c.ruleOutByBodies(b, found, alike); err != nil {
+		return err
+	}
 	return c.assign(b, found, alike)
-}
-
-// lookUp returns, for each candidate, the indexed messages that it may be.
-func (c *connection) lookUp(f *folder, found []*candidate) ([][]*db.Outline, error) {
-	var fingerprints, retired []int64
-	for _, m := range found {
-		fingerprints = append(fingerprints, slices.DeleteFunc(slices.Clone(m.fingerprints[:]), func(n int64) bool { return n == 0 })...)
-	}
-	for _, former := range c.box.folders {
-		if !former.current() {
-			retired = append(retired, former.ID)
-		}
-	}
-	if len(found) == 0 {
-		return nil, nil
-	}
-	indexed, err := c.opts.Store.Twins(c.ctx, fingerprints, f.ID, retired)
-	if err != nil {
-		return nil, err
-	}
-	byKey, twins := map[int64]*db.Outline{}, map[int64][]*db.Outline{}
-	for _, m := range indexed {
-		byKey[m.Key], twins[m.Fingerprint] = m, append(twins[m.Fingerprint], m)
-	}
-	alike := make([][]*db.Outline, len(found))
-	var references []int64
-	for i, m := range found {
-		alike[i] = twins[m.fingerprints[0]]
-		if others := slices.Concat(twins[m.fingerprints[1]], twins[m.fingerprints[2]]); len(others) > 0 {
-			alike[i] = append(others, alike[i]...)
-		}
-		if len(alike[i]) == 0 && m.EmailMessageID != "" && (len(retired) > 0 || c.box.lastSized != 0 && !m.byServerID) {
-			references = append(references, c.opts.Row.Reference(m.EmailMessageID))
-		}
-	}
-	if len(references) == 0 {
-		return alike, nil
-	}
-	// A store may rewrite a header or an id when it renumbers a folder, and a
-	// fingerprint of format 5 changes with the size and the store's own fields.
-	related, err := c.opts.Store.MessagesSharing(c.ctx, references)
-	byMessageID := map[string][]*db.Outline{}
-	for _, m := range related {
-		if known := byKey[m.Key]; known != nil {
-			m = known
-		}
-		byMessageID[m.EmailMessageID] = append(byMessageID[m.EmailMessageID], m)
-	}
-	for i, m := range found {
-		if len(alike[i]) == 0 {
-			heading := db.HeadingOf(&m.Message.Message)
-			alike[i] = slices.DeleteFunc(slices.Clone(byMessageID[heading.EmailMessageID]), func(other *db.Outline) bool {
-				sized := other.Key <= c.box.lastSized && !m.byServerID && other.Received.Equal(m.received)
-				inRetired := slices.ContainsFunc(other.Placements, func(p db.Placement) bool { return slices.Contains(retired, p.Folder) })
-				return !resembles(other.Heading, heading) || !sized && !inRetired
-			})
-		}
-	}
-	return alike, err
-}
-
-func (c *connection) compareWith(f *folder, indexed *db.Outline, m *candidate) comparison {
-	byID := m.byServerID && indexed.Fingerprint == m.fingerprints[0]
-	return comparison{
-		whereabouts:  c.whereaboutsOf(f, indexed),
-		sameSize:     byID || max(indexed.Size-m.Size, m.Size-indexed.Size) <= m.addedBytes,
-		sameReceived: indexed.Received.Equal(m.received),
-		unique:       m.EmailMessageID != "",
-		inView:       c.showsOnly(f),
-	}
 }
 
 func (c *connection) whereaboutsOf(f *folder, m *db.Outline) whereabouts {
@@ -183,29 +139,32 @@ func (c *connection) formerPlacement(f *folder, places []db.Placement) int {
 
 // possibleSources returns the folders that candidates may have just left, though
 // the index still has them there.
-func (c *connection) possibleSources(b batch, found []*candidate, alike [][]*db.Outline) (sources []*folder) {
+func (c *connection) possibleSources(b batch, found []*candidate, alike [][]comparison) (sources []*folder) {
 	if c.conn.Can().Labels || c.showsOnly(b.folder) || c.troubles.of(b.folder).unstable() || c.conn.Err() != nil {
 		return nil
 	}
+	start := c.startingPoint()
 	for i, m := range found {
-		if slices.ContainsFunc(alike[i], func(other *db.Outline) bool {
-			compared := c.compareWith(b.folder, other, m)
-			return compared.whereabouts >= onTheMove && compared.sameSize
+		if slices.ContainsFunc(alike[i], func(other comparison) bool {
+			return other.whereabouts >= onTheMove && other.sameSize && other.sameReceived && other.possible()
 		}) {
 			continue
 		}
 		for _, other := range alike[i] {
-			compared := c.compareWith(b.folder, other, m)
-			if compared.whereabouts != inOtherFolder || compared.sameSize && b.origin != live {
+			// A new id will rest on its still being there, which numbers alone do not show.
+			mayGetNewID := !other.possible() || !other.sameReceived && other.relation != equalID && start.mayCauseEvents(m)
+			if other.whereabouts != inOtherFolder || !mayGetNewID && m.origin != live {
 				continue
 			}
-			for _, p := range other.Placements {
+			for _, p := range other.indexed.Placements {
 				f := c.box.byID(p.Folder)
 				if f == nil || !f.watched() || f.isView() || c.troubles.of(f).paused() {
 					continue
 				}
-				// A new id will rest on its still being there, which numbers alone do not show.
-				if f.verified = f.verified && compared.sameSize; !slices.Contains(sources, f) {
+				if mayGetNewID {
+					f.doubt(p.UID)
+				}
+				if !slices.Contains(sources, f) {
 					sources = append(sources, f)
 				}
 			}
@@ -216,19 +175,23 @@ func (c *connection) possibleSources(b batch, found []*candidate, alike [][]*db.
 
 // assign makes each candidate the best of its indexed messages that no other has a
 // better claim to, or else gives it the next number among its twins.
-func (c *connection) assign(b batch, found []*candidate, alike [][]*db.Outline) error {
-	chosen := choose(alike, func(i int, other *db.Outline) int { return c.compareWith(b.folder, other, found[i]).match() })
-	nextTwin := map[int64]int{}
+func (c *connection) assign(b batch, found []*candidate, alike [][]comparison) error {
+	for i, m := range found {
+		if slices.ContainsFunc(alike[i], c.mayHaveSurvived) {
+			m.fault = cmp.Or(m.fault, errSourceUnindexed)
+		}
+		if m.waits() {
+			alike[i] = nil
+		}
+	}
+	chosen := choose(alike)
 	var known []*db.Outline
 	for i, m := range found {
 		if chosen[i] != nil {
 			known = append(known, chosen[i])
 			c.reading.add(storedGrowth * chosen[i].Stored)
-		}
-		for _, other := range alike[i] {
-			if nextTwin[other.Fingerprint] = max(nextTwin[other.Fingerprint], other.Twin+1); chosen[i] == nil && c.inDoubt(b.folder, other) {
-				m.fault = cmp.Or(m.fault, errSourceUnreadable)
-			}
+		} else if slices.ContainsFunc(alike[i], func(other comparison) bool { return c.inDoubt(b.folder, other.indexed) }) {
+			m.fault = cmp.Or(m.fault, errSourceUnreadable)
 		}
 	}
 	if !c.reading.fits() {
@@ -238,48 +201,63 @@ func (c *connection) assign(b batch, found []*candidate, alike [][]*db.Outline) 
 	if err != nil {
 		return err
 	}
-	shown := map[int64]*db.Message{} // in a view, by fingerprint
+	nextTwin := map[int64]int{}
+	shown := map[int64][]*candidate{} // in a view, by fingerprint
 	for i, m := range found {
-		fingerprint := m.Fingerprint
+		fingerprint := m.fingerprint()
+		again := slices.IndexFunc(shown[fingerprint], func(other *candidate) bool { return compareHashes(m.bodyHash, other.bodyHash) != different })
 		switch {
-		case chosen[i] != nil && messages[chosen[i].Key] != nil:
-			m.Message, m.known = messages[chosen[i].Key], true
 		case m.waits():
 			continue
-		case shown[fingerprint] != nil:
-			m.Message, m.known = shown[fingerprint], true
+		case chosen[i] != nil && messages[chosen[i].Key] != nil:
+			m.become(messages[chosen[i].Key], chosen[i])
+		case again >= 0:
+			m.Message, m.known = shown[fingerprint][again].Message, true
 		default:
-			m.Twin = nextTwin[fingerprint]
-			nextTwin[fingerprint]++
+			m.Twin = max(m.Twin, nextTwin[fingerprint])
+			nextTwin[fingerprint] = m.Twin + 1
 		}
 		if c.showsOnly(b.folder) {
-			shown[fingerprint] = m.Message
+			shown[fingerprint] = append(shown[fingerprint], m)
 		}
 	}
 	return nil
 }
 
-// choose returns for each candidate its best match, or nil. No two get the same,
-// and those that agree in size choose first.
-func choose(alike [][]*db.Outline, match func(candidate int, other *db.Outline) int) []*db.Outline {
+// become makes a candidate an indexed message. If the server has changed that one's id or
+// header, the index learns the new one. Otherwise the next connection would take the
+// folder for reset again, and the next move would make the message new.
+func (m *candidate) become(known *db.Message, indexed *db.Outline) {
+	if !m.hasIDOf(indexed) && !m.hasHeaderOf(indexed) {
+		known.Alias, known.HeaderHash = m.fingerprint(), 0
+		known.GmailMessageID, known.GmailThreadID = m.GmailMessageID, m.GmailThreadID
+	}
+	if m.serverID == cmp.Or(known.Alias, known.Fingerprint) {
+		known.HeaderHash = cmp.Or(m.headerHash(), known.HeaderHash)
+	}
+	m.Message, m.known = known, true
+}
+
+// choose returns for each candidate its best match, or nil. No two get the same, and
+// the likeliest pairs are made first.
+func choose(alike [][]comparison) []*db.Outline {
+	type pair struct {
+		candidate, rank int
+		indexed         *db.Outline
+	}
+	var pairs []pair
+	for i, others := range alike {
+		for _, other := range others {
+			if other.possible() {
+				pairs = append(pairs, pair{i, other.rank(), other.indexed})
+			}
+		}
+	}
+	slices.SortStableFunc(pairs, func(a, b pair) int { return cmp.Compare(b.rank, a.rank) })
 	chosen, taken := make([]*db.Outline, len(alike)), map[*db.Outline]bool{}
-	for _, least := range [...]int{bestMatch / 2, 1} {
-		for i, others := range alike {
-			if chosen[i] != nil {
-				continue
-			}
-			best := least - 1
-			for _, other := range others {
-				if taken[other] {
-					continue
-				}
-				if rank := match(i, other); rank > best {
-					chosen[i], best = other, rank
-				}
-			}
-			if chosen[i] != nil {
-				taken[chosen[i]] = true
-			}
+	for _, p := range pairs {
+		if chosen[p.candidate] == nil && !taken[p.indexed] {
+			chosen[p.candidate], taken[p.indexed] = p.indexed, true
 		}
 	}
 	return chosen
@@ -290,5 +268,21 @@ func (c *connection) inDoubt(here *folder, m *db.Outline) bool {
 	return slices.ContainsFunc(m.Placements, func(p db.Placement) bool {
 		f := c.box.byID(p.Folder)
 		return f != nil && f.watched() && (f.UnverifiedBelow != 0 || f != here && (f.fault != nil || c.troubles.of(f).paused()))
+	})
+}
+
+// mayHaveSurvived reports whether a match rests only on the indexed message having left
+// another folder, when that has been renumbered and may turn out to hold it still.
+func (c *connection) mayHaveSurvived(other comparison) bool {
+	if other.whereabouts != onTheMove || !other.possible() || other.sameReceived || other.sameBody || other.inView || other.relation == equalID {
+		return false
+	}
+	return slices.ContainsFunc(other.indexed.Placements, func(p db.Placement) bool {
+		former := c.box.byID(p.Folder)
+		if former == nil || former.current() {
+			return false
+		}
+		successor := c.box.byName(former.Name)
+		return successor != nil && successor.watched() && !successor.indexed() && !successor.isView()
 	})
 }

@@ -2,7 +2,6 @@ package imapwatch
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -30,14 +29,15 @@ func (c *connection) record(b batch, found []*candidate) (*db.Change, error) {
 		if !m.known {
 			m.Kind = cmp.Or(m.Kind, event.KindNormal) // Its header was never given.
 		}
-		m.Truncated = m.Truncated || m.fault != nil && !errors.Is(m.fault, errSourceUnreadable)
+		m.Truncated = m.Truncated || m.fault != nil && !isIdentityDoubt(m.fault)
+		m.BodyHash = cmp.Or(m.BodyHash, m.bodyHash)
 		change.Copies = cmp.Or(change.Copies, m.copier)
 		again := placedIn(m.Placements, b.folder)
 		if c.place(change, b.folder, m); !m.entered || again {
 			continue
 		}
 		first := len(change.Entries)
-		e := event.Event{Message: m.withContent(needs), History: b.origin == db.OriginFirstLook}
+		e := event.Event{Message: m.withContent(needs), History: m.origin == db.OriginFirstLook}
 		if m.created {
 			e.Type = event.MessageCreated
 			announce(change, m.Message, e)
@@ -71,7 +71,7 @@ func (m *candidate) unreadParts() (parts event.Parts) {
 		parts = event.SenderPart
 	}
 	switch {
-	case m.fault == nil || errors.Is(m.fault, errSourceUnreadable):
+	case m.fault == nil || isIdentityDoubt(m.fault):
 		return parts
 	case !m.described && !m.known:
 		return event.HeaderPart | event.FilesPart | event.TextPart | event.KindPart | event.SenderPart

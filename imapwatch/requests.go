@@ -7,6 +7,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // ErrGone means that the message is no longer on the server, or has been moved
@@ -56,7 +57,7 @@ func (c *connection) serveWaiting() error {
 // send runs use on the main connection, and makes one if there is none.
 func (w *Watcher) send(ctx context.Context, use func(*connection) error) error {
 	done := make(chan error, 1)
-	task := func(c *connection) { done <- use(c) }
+	task := func(c *connection) { done <- background.Recover(func() error { return use(c) }) }
 	select {
 	case w.requests <- task:
 	case w.connected <- struct{}{}:
@@ -76,21 +77,20 @@ func (w *Watcher) send(ctx context.Context, use func(*connection) error) error {
 func (w *Watcher) runSpare(ctx context.Context, task request, failed chan<- error) {
 	defer func() { <-w.connected }()
 	// A watcher of its own keeps the real one's notices and memory out of reach.
-	c := &connection{Watcher: &Watcher{account: w.account, opts: w.opts, tokens: w.tokens, wakeup: newWakeup()}, ctx: ctx}
-	if err := c.connect(); err != nil {
-		failed <- err
-		return
+	c := &connection{Watcher: newWatcher(w.account, w.opts, w.tokens, w.logins), ctx: ctx}
+	c.dialSocket = w.dialSocket
+	err := c.load()
+	if err == nil {
+		c.conn, err = c.dialExtra(ctx, c.wakeup.notice)
 	}
-	defer c.conn.Close()
-	listing, err := c.conn.Survey(client.SurveyOptions{NoListStatus: true})
 	if err != nil {
 		failed <- err
 		return
 	}
-	for _, listed := range listing {
-		if f := c.box.byName(listed.Name); f != nil {
-			f.wire = listed.Wire
-		}
+	defer c.close()
+	if err := c.learnWireNames(); err != nil {
+		failed <- err
+		return
 	}
 	for began := time.Now(); ; {
 		if task(c); c.conn.Err() != nil || time.Since(began) > longestSpare {
@@ -104,8 +104,22 @@ func (w *Watcher) runSpare(ctx context.Context, task request, failed chan<- erro
 	}
 }
 
+// learnWireNames finds how the server spells the folders, or guesses if it will not list them.
+func (c *connection) learnWireNames() error {
+	for _, f := range c.box.folders {
+		f.wire = client.EncodeName(f.Name)
+	}
+	listing, _ := c.conn.Survey(client.SurveyOptions{NoListStatus: true}) // Only the connection's end matters.
+	for _, listed := range listing {
+		if f := c.box.byName(listed.Name); f != nil {
+			f.wire = listed.Wire
+		}
+	}
+	return c.conn.Err()
+}
+
 // atFirstPlace runs use on the first of a message's places that still has it.
-func (c *connection) atFirstPlace(places []db.Placement, use func(*connection, uint32) error) error {
+func (c *connection) atFirstPlace(places []db.Placement, use func(*connection, db.Placement) error) error {
 	for _, p := range places {
 		f := c.box.byID(p.Folder)
 		if f == nil || !f.watched() || f.wire == "" || c.troubles.of(f).paused() {
@@ -118,7 +132,7 @@ func (c *connection) atFirstPlace(places []db.Placement, use func(*connection, u
 				continue
 			}
 		}
-		if err := use(c, p.UID); !errors.Is(err, client.ErrGone) {
+		if err := use(c, p); !errors.Is(err, client.ErrGone) {
 			return err
 		}
 	}

@@ -30,6 +30,8 @@ const (
 	different
 	// unknowable: the index holds nothing to compare with.
 	unknowable
+	// bodyDecides: the headers are equal, but prove little.
+	bodyDecides
 )
 
 // openVerified opens a folder and makes sure that its UIDs name the messages that
@@ -50,8 +52,9 @@ func (c *connection) openVerified(f *folder) (client.Status, error) {
 		return status, c.restart(f, status, db.OriginIncluded)
 	}
 	unchanged := status.Messages == f.Messages && cmp.Or(status.UIDNext, f.NextUID) == f.NextUID
-	if status.UIDValidity == 0 && f.listed.UIDValidity != f.UIDValidity {
-		f.verified = false // Only its status has a UIDVALIDITY, and that may be of another time.
+	if status.UIDValidity == 0 && (f.listed.UIDValidity != f.UIDValidity || status.UIDNext == 0) {
+		// The UIDVALIDITY of its status may be of another time, and a renumbering keeps its count.
+		f.verified = false
 	}
 	if f.verified && f.UnverifiedBelow == 0 && (unchanged || waitedIn && onlyGained(f, status)) {
 		return status, nil
@@ -82,6 +85,12 @@ func newValidity(f *folder, status client.Status) bool {
 // verify finds whether, below a UID, the open folder has f's messages under f's
 // UIDs. It goes by the newest known one that is still there.
 func (c *connection) verify(f *folder, below uint32) (finding, error) {
+	if suspect := f.suspect; suspect != 0 {
+		f.suspect = 0
+		if found, err := c.verifyPlace(f, suspect); found == different || err != nil {
+			return found, err
+		}
+	}
 	newest, err := c.opts.Store.Placements(c.ctx, f.ID, below, 1)
 	if err != nil || len(newest) == 0 {
 		return same, err
@@ -115,6 +124,15 @@ func (c *connection) verify(f *folder, below uint32) (finding, error) {
 	return found, err
 }
 
+// verifyPlace finds whether the open folder has under a UID what the index now has there.
+func (c *connection) verifyPlace(f *folder, uid uint32) (finding, error) {
+	places, err := c.opts.Store.PlacementsAt(c.ctx, f.ID, widened([]uint32{uid}))
+	if err != nil {
+		return unclear, err
+	}
+	return c.compareKnown(f, places)
+}
+
 // compareKnown asks for the newest of some placements that the server will
 // describe, and finds whether that is the message in the index.
 func (c *connection) compareKnown(f *folder, known []db.Placement) (finding, error) {
@@ -130,18 +148,34 @@ func (c *connection) compareKnown(f *folder, known []db.Placement) (finding, err
 	// An id needs no header. If a header has just ended the connection, this look
 	// goes without. Only if that goes on is an older one, which proves less, asked for first.
 	t := c.troubles.of(f)
-	items := client.Items{Describe: true, NoStructure: true, NoHeader: c.conn.Can().Labels || t.disconnects > 0}
 	known = known[:min(len(known), verifiedBy)]
 	for i := range known {
-		p, found := known[(i+t.allDisconnects/2)%len(known)], unclear
-		err := c.conn.Fetch([]uint32{p.UID}, items, func(m *client.Message) { found = compareMessage(c.opts.Row, messages[p.Message], m) })
-		if err != nil && !isRefusal(err) {
-			return unclear, err
-		} else if found != unclear {
-			return found, nil
+		p := known[(i+t.lostVerifying/2)%len(known)]
+		withoutHeader := c.conn.Can().Labels || t.disconnects > 0
+		found, err := c.compareAt(p.UID, messages[p.Message], withoutHeader)
+		if found == unclear && err == nil && withoutHeader && t.disconnects == 0 {
+			found, err = c.compareAt(p.UID, messages[p.Message], false)
+		}
+		if c.serverHungUp(err) {
+			t.lostVerifying++
+			c.troubles.set(f.Name, t)
+		}
+		if found != unclear || err != nil {
+			return found, err
 		}
 	}
 	return unclear, nil
+}
+
+// compareAt finds whether the open folder has an indexed message under a UID.
+func (c *connection) compareAt(uid uint32, indexed *db.Outline, withoutHeader bool) (finding, error) {
+	found := unclear
+	items := client.Items{Describe: true, NoStructure: true, NoHeader: withoutHeader}
+	err := c.conn.Fetch([]uint32{uid}, items, func(m *client.Message) { found = compareMessage(c.opts.Row, indexed, m) })
+	if err != nil && !isRefusal(err) {
+		return unclear, err
+	}
+	return c.consultBody(found, uid, indexed)
 }
 
 // reset starts a renumbered folder afresh, and returns errReset. The old one is

@@ -297,3 +297,13 @@ func (r *rig) folder(name string) imapwatch.FolderStatus {
 	}
 	return imapwatch.FolderStatus{}
 }
+
+// stored returns an event's message as the index has it.
+func (r *rig) stored(e event.Event) *db.Message {
+	r.t.Helper()
+	m, err := r.store.Message(r.t.Context(), e.Message.ID)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return m
+}

@@ -65,7 +65,8 @@ func (c *connection) keepAlive(now time.Time, poll reasons) error {
 	if c.open != nil && c.open.watched() {
 		c.open.pending |= cmp.Or(poll, polled)
 	} else if poll == 0 {
-		return c.conn.Noop()
+		_ = c.conn.Noop() // A refusal proves the connection alive too.
+		return c.conn.Err()
 	}
 	return nil
 }

@@ -22,6 +22,7 @@ func (a Account) watches(f client.Folder) bool {
 // Excludes reports whether the account's settings leave out the folder that a
 // filter names, whatever the server turns out to call its folders.
 func (a Account) Excludes(name string) bool {
+	a = a.WithDefaults()
 	isRole := func(pattern string) bool { _, ok := event.ParseRole(pattern); return ok }
 	if role, ok := event.ParseRole(name); ok {
 		// Any name might have that role.

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -22,6 +23,11 @@ type generator struct {
 	sim    *simulation
 	// named counts the messages and folders that have been given a name.
 	named int
+	// twin is the kind of twins that the history has, if any.
+	twin string
+	// comparesBodies is set if copies can be told from new mail only by their bodies. The
+	// server then withholds none, because mail that cannot be compared is announced.
+	comparesBodies bool
 }
 
 // generate plays the history of a seed, and returns it with the first way in which it went wrong.
@@ -32,17 +38,17 @@ func generate(t *testing.T, store *db.Store, accountID string, seed uint64, trac
 	for range g.random.IntN(4) {
 		g.deliver("deliver older", g.anyFolder())
 	}
-	g.play(step{Do: "start"})
-	g.play(step{Do: "await ready"})
-	// Under these, older mail that moves before it is indexed cannot be told from new.
-	if g.setup.Lies.RevisedReceived || g.setup.Lies.Clock != 0 || g.chance(2) {
-		g.play(step{Do: "settle"})
-	}
+	g.begin()
 	for range 1 + g.random.IntN(2) {
 		for range 2 + g.random.IntN(9) {
-			if g.chance(3) {
+			switch {
+			case g.twin != "" && g.chance(3):
+				g.deliverTwin()
+			case g.setup.Acts && g.chance(4):
+				g.act()
+			case g.chance(3):
 				g.fault()
-			} else {
+			default:
 				g.ownerStep()
 			}
 			g.pause()
@@ -55,6 +61,47 @@ func generate(t *testing.T, store *db.Store, accountID string, seed uint64, trac
 		g.play(step{Do: "start"})
 	}
 	return g.sim.history, g.sim.finish()
+}
+
+// begin adds the account, by one of the ways in, and perhaps while the server is away.
+func (g *generator) begin() {
+	lies := g.setup.Lies
+	how := pick(g, "", "add", "verify and add")
+	if how != "" {
+		g.play(step{Do: how})
+	}
+	// Under a wrong clock, received times cannot tell what came before the first look.
+	late := g.chance(3) && (lies.Clock == 0 || lies.Clock > 0 && how == "verify and add")
+	// Under a UIDNEXT that is too high, only a folder's count shows mail that came before its index.
+	countHidden := lies.UIDNextOffset > 0 && (g.setup.Window > 0 || g.setup.View || g.sim.labels)
+	if !late || countHidden {
+		g.play(step{Do: "start"})
+		g.play(step{Do: "await ready"})
+		// Under these, older mail that moves before it is indexed cannot be told from new.
+		if lies.RevisedReceived || lies.Clock != 0 || countHidden || g.chance(2) {
+			g.play(step{Do: "settle"})
+		}
+		return
+	}
+	if g.chance(4) {
+		g.play(step{Do: "refuse a command", Command: "LIST", Answer: "NO Failed", For: 3600 * second})
+	} else {
+		g.play(step{Do: "go away", For: 3600 * second})
+	}
+	g.play(step{Do: "start"})
+	if how != "verify and add" {
+		g.play(step{Do: "wait", For: second}) // Mail of the same second is older mail.
+	}
+	for range 1 + g.random.IntN(3) {
+		g.deliver("deliver", pick(g, g.sim.model.inbox(), g.anyFolder()))
+		g.pause()
+		if g.chance(4) {
+			g.play(step{Do: "stop"})
+			g.play(step{Do: "start"})
+		}
+	}
+	g.play(step{Do: "end the faults"})
+	g.play(step{Do: "settle"})
 }
 
 func (g *generator) play(next step) { g.sim.play(next) }
@@ -89,10 +136,28 @@ func (g *generator) chooseSetup(seed uint64) {
 	if g.chance(3) {
 		s.NamedFolders = []string{"Work"}
 	}
+	s.Acts = g.chance(3)
+	if s.Acts {
+		s.Capabilities = pick(g, []string{"MOVE"}, []string{"UIDPLUS"}, []string{"MOVE", "UIDPLUS"})
+		s.Keywords = pick(g, provider.KeepsKeywords, provider.DropsKeywords, provider.RefusesKeywords)
+	}
+	if g.copiesDiffer() {
+		g.comparesBodies = slices.Equal(s.Capabilities, []string{"UIDPLUS"}) || g.chance(2)
+	}
+	if g.chance(4) {
+		g.twin = "anonymous"
+	} else if g.chance(8) && !s.Lies.RevisedReceived && !s.Lies.NoReceived {
+		g.twin = "one Message-ID" // Once one has left, only its received time tells it from the others.
+	}
+}
+
+// copiesDiffer reports whether the server describes a copy otherwise than its original, and has no ids.
+func (g *generator) copiesDiffer() bool {
+	return (g.setup.Lies.RevisedReceived || g.setup.Lies.RevisedSizes) && g.setup.Server != "gmail" && g.setup.Server != "emailid"
 }
 
 func (g *generator) addLie(l *provider.Lies) {
-	switch g.random.IntN(18) {
+	switch g.random.IntN(19) {
 	case 0:
 		l.NoUIDNext = true
 	case 1:
@@ -127,6 +192,8 @@ func (g *generator) addLie(l *provider.Lies) {
 		l.FlatStructure = true
 	case 17:
 		l.BrokenStructure = true
+	case 18:
+		l.ShortParts = true
 	}
 }
 
@@ -143,11 +210,67 @@ func (g *generator) deliver(how string, f *simFolder) (name string) {
 	return name
 }
 
+// deliverTwin delivers a message that has the header and the size of others.
+func (g *generator) deliverTwin() {
+	// The hash by which a twin is known later is taken when it arrives, if the server gives it then.
+	if len(g.sim.recoveries) > 0 || g.sim.server.Refusing() || !g.sim.model.indexed || g.twin != "anonymous" {
+		g.play(step{Do: "settle"})
+	}
+	if g.twin != "anonymous" {
+		g.play(step{Do: "wait", For: second})
+	}
+	stopped := g.twin == "anonymous" && g.chance(4)
+	if stopped {
+		g.play(step{Do: "stop"})
+		g.ownerStep()
+	}
+	name := g.newName("m")
+	folders := slices.DeleteFunc(g.sim.model.realFolders(), func(f *simFolder) bool { return !f.role.Announces() })
+	g.play(step{Do: "deliver", Message: name, Folder: pick(g, g.sim.model.inbox(), pick(g, folders...)).name, Twin: g.twin})
+	if stopped {
+		g.play(step{Do: "start"})
+	}
+	g.play(step{Do: "await announcement", Message: name})
+	if g.setup.Acts && g.chance(2) {
+		g.play(step{Do: "act", Message: name, To: actionTarget})
+	}
+}
+
+// act ends the delivery of a message that has been announced, and so asks for an action.
+func (g *generator) act() {
+	model := g.sim.model
+	announced := slices.DeleteFunc(slices.Clone(model.messages), func(m *simMessage) bool {
+		return model.timesCreated(m) != 1 || m.copies > 0 || m.action != nil
+	})
+	next := step{Do: "act"}
+	if len(announced) > 0 {
+		next.Message = pick(g, announced...).name
+	} else {
+		labelled := g.sim.labels && g.chance(2)
+		next.Message = g.deliver("deliver", model.inbox())
+		if labelled && !model.byName["Work"].gone {
+			g.play(step{Do: "copy", Message: next.Message, To: model.byName["Work"].name})
+		}
+		g.play(step{Do: "await announcement", Message: next.Message})
+	}
+	next.Flags = pick(g, nil, []string{`\Seen`}, []string{"Handled", `\Seen`}, []string{`\Deleted`})
+	if next.Flags == nil || next.Flags[0] != `\Deleted` && !g.chance(3) {
+		next.To = actionTarget
+		if g.sim.labels && g.chance(2) {
+			next.To = `\Archive`
+		}
+	}
+	if g.chance(3) {
+		g.fault()
+	}
+	g.play(next)
+}
+
 // ownerStep does one of the things that the mailbox's owner and correspondents do.
 func (g *generator) ownerStep() {
 	model, lies := g.sim.model, g.setup.Lies
 	present := slices.DeleteFunc(slices.Clone(model.messages), func(m *simMessage) bool { return len(m.realFolders()) == 0 || m.copies > 0 })
-	own := slices.DeleteFunc(model.realFolders(), func(f *simFolder) bool { return !f.isOwn() })
+	own := slices.DeleteFunc(model.realFolders(), func(f *simFolder) bool { return !f.isOwn() || f.name == actionTarget })
 	choice := g.random.IntN(20)
 	// Under a UIDNEXT that is too high, only the count tells new mail from older that is not yet indexed.
 	if len(present) == 0 || choice < 6 || lies.UIDNextOffset > 0 && !model.indexed {
@@ -156,20 +279,20 @@ func (g *generator) ownerStep() {
 	}
 	m, to := pick(g, present...), g.anyFolder()
 	from := pick(g, m.realFolders()...)
-	// A draft never gets another label. Without ids, a copy of another size is another message.
-	draft, mayCopy := g.sim.labels && from.role == event.Drafts, g.sim.ids || !lies.RevisedSizes
+	// A draft never gets another label.
+	draft, mayCopy := g.sim.labels && from.role == event.Drafts, g.comparesBodies || !g.copiesDiffer()
 	switch {
 	case g.sim.labels && to.role == event.Drafts:
 	case choice < 11 && !m.in[to] && !draft:
-		g.play(step{Do: "move", Message: m.subject, Folder: from.name, To: to.name})
+		g.play(step{Do: "move", Message: m.name, Folder: from.name, To: to.name})
 	case choice < 13 && !m.in[to] && mayCopy && !draft:
-		g.play(step{Do: "copy", Message: m.subject, To: to.name})
+		g.play(step{Do: "copy", Message: m.name, To: to.name})
 	case choice < 15 && !draft:
-		g.play(step{Do: "expunge", Message: m.subject, Folder: from.name})
+		g.play(step{Do: "expunge", Message: m.name, Folder: from.name})
 	case choice <= 15:
-		g.play(step{Do: "erase", Message: m.subject})
+		g.play(step{Do: "erase", Message: m.name})
 	case choice == 16:
-		g.play(step{Do: "flag", Message: m.subject, Flags: pick(g, []string{`\Seen`}, []string{`\Flagged`}, []string{`\Answered`, `\Seen`})})
+		g.play(step{Do: "flag", Message: m.name, Flags: pick(g, []string{`\Seen`}, []string{`\Flagged`}, []string{`\Answered`, `\Seen`})})
 	case choice == 17 && len(own) < 3:
 		name := g.newName("Folder ")
 		g.play(step{Do: "create", Folder: name})
@@ -179,8 +302,8 @@ func (g *generator) ownerStep() {
 	case choice == 19 && len(own) > 1:
 		g.play(step{Do: "delete", Folder: pick(g, own...).name})
 	case !g.setup.View && !g.sim.labels && model.timesCreated(m) == 1 && len(m.in) == 1 && from.isInbox() && m.entries[from] == 1 &&
-		!m.wasOlder && !from.loose && !lies.NoUIDValidity:
-		g.play(step{Do: "deliver again", Message: m.subject, Folder: from.name})
+		m.action == nil && m.twin == "" && !m.wasOlder && !from.loose && !lies.NoUIDValidity:
+		g.play(step{Do: "deliver again", Message: m.name, Folder: from.name})
 	}
 }
 
@@ -189,7 +312,7 @@ func (g *generator) fault() {
 	model, lies := g.sim.model, g.setup.Lies
 	f, n := g.anyFolder(), 1+g.random.IntN(12)
 	aWhile := func() duration { return pick(g, second, 8*second, 40*second) }
-	switch g.random.IntN(16) {
+	switch g.random.IntN(21) {
 	case 0:
 		g.play(step{Do: "cut", Count: n})
 	case 1:
@@ -211,28 +334,98 @@ func (g *generator) fault() {
 	case 7, 8, 9:
 		name := g.deliver("deliver", f)
 		if g.chance(3) && len(model.messages) > 0 {
-			name = pick(g, model.messages...).subject
+			name = pick(g, model.messages...).name
 		}
-		fault := pick(g, "refused", "omitted", "spoiling", "blank", "blank text", "poison", "poison text")
+		fault := pick(g, "refused", "omitted", "spoiling", "blank", "blank text", "poison", "poison text", "cut short")
+		// Only a multipart shows that its last few bytes are missing.
+		if m := model.message(name); g.comparesBodies || fault == "cut short" && (m == nil || !m.hasFile) {
+			return
+		}
 		g.play(step{Do: "break a message", Message: name, Fault: fault, For: aWhile()})
 	case 10:
-		if lies.CountOffset == 0 {
+		if lies.CountOffset == 0 && !g.comparesBodies {
 			g.play(step{Do: "fetch nothing", Answer: pick(g, "OK Done", "NO [UNAVAILABLE] Later"), For: aWhile()})
 		}
 	case 11, 12:
 		fault := pick(g, "locked", "fatal", "unlisted", "unstable")
+		if fault == "unstable" && lies.NoUIDValidity && g.twin != "" {
+			return // Nothing would show that one twin has taken another's UID.
+		}
 		// A folder that has no name in any list cannot be found.
 		if !f.faulty && (fault != "unlisted" || !f.unlistable && f.settled) {
 			g.play(step{Do: "break a folder", Folder: f.name, Fault: fault, For: aWhile()})
 		}
 	case 13:
-		g.play(step{Do: "renumber", Folder: f.name})
+		if !lies.NoUIDValidity || g.twin == "" {
+			g.play(step{Do: "renumber", Folder: f.name})
+		}
 	case 14:
-		// A twin under its twin's UID would prove the UIDs unchanged.
-		if !slices.ContainsFunc(model.messages, func(m *simMessage) bool { return m.copies > 0 }) {
+		if g.twinsCanBeToldApart() {
 			g.play(step{Do: "rewind", Folder: f.name})
 		}
 	case 15:
 		g.play(step{Do: "deafen"})
+	case 16, 17:
+		command := pick(g, slices.Concat(dispensableCommands, []string{"LOGIN", "EXAMINE", "FETCH", "UID FETCH"})...)
+		// Without FETCH, only a true count and a true SEARCH show which messages there are.
+		if !strings.Contains(command, "FETCH") || lies.CountOffset == 0 && !lies.WrongSearch && !g.comparesBodies {
+			g.play(step{Do: "refuse a command", Command: command, Answer: g.refusalOf(command), For: aWhile()})
+		}
+	case 18:
+		g.refuseForLong()
+	case 19, 20:
+		// Mail that moves and gets another id and another received time is another message.
+		if g.setup.Server == "emailid" && !lies.RevisedReceived && g.twinsCanBeToldApart() {
+			g.play(step{Do: pick(g, "rebuild", "rebuild in secret")})
+		}
 	}
+}
+
+// dispensableCommands are those that new mail in INBOX does not need.
+var dispensableCommands = []string{
+	"LIST", "LIST", "STATUS", "IDLE", "NOTIFY", "NOOP", "UID SEARCH", "SELECT", "CREATE", "UID STORE", "UID MOVE", "UID COPY", "UID EXPUNGE",
+}
+
+func (g *generator) refusalOf(command string) string {
+	switch command {
+	case "EXAMINE":
+		return "NO [UNAVAILABLE] Later" // After any other answer, a folder that is not listed would be gone.
+	case "LOGIN":
+		return pick(g, "NO [UNAVAILABLE] Later", "NO [AUTHENTICATIONFAILED] Wrong")
+	case "LIST":
+		return pick(g, "NO Failed", "BAD Failed", provider.Hangup)
+	}
+	return pick(g, "NO [UNAVAILABLE] Later", "NO Failed", "BAD Failed")
+}
+
+// refuseForLong refuses a command until mail in INBOX has been announced all the same.
+func (g *generator) refuseForLong() {
+	if len(g.sim.recoveries) > 0 {
+		return
+	}
+	command := pick(g, dispensableCommands...)
+	g.play(step{Do: "refuse a command", Command: command, Answer: g.refusalOf(command), For: 3600 * second})
+	if g.chance(2) {
+		g.play(step{Do: "stop"})
+		g.play(step{Do: "start"})
+	}
+	g.pause()
+	g.play(step{Do: "await announcement", Message: g.deliver("deliver", g.sim.model.inbox())})
+	g.play(step{Do: "end the faults"})
+}
+
+// twinsCanBeToldApart reports whether a message under another's UID would show that the
+// UIDs have changed. An identical one would not, nor one that was received in the same second.
+func (g *generator) twinsCanBeToldApart() bool {
+	seconds := map[int64]bool{}
+	for _, m := range g.sim.model.messages {
+		if m.twin == "" && m.copies == 0 {
+			continue
+		}
+		if m.twin != "anonymous" || seconds[m.delivered.Unix()] || g.setup.Lies.NoReceived || g.setup.Lies.RevisedReceived {
+			return false
+		}
+		seconds[m.delivered.Unix()] = true
+	}
+	return true
 }

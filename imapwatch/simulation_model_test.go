@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/testbed/provider"
@@ -55,7 +56,13 @@ func (f *simFolder) isView() bool {
 }
 
 type simMessage struct {
-	subject  string
+	// name is its subject, unless it is a twin. A twin is known by the name of its file.
+	name string
+	twin string
+	// delivered is when it came.
+	delivered time.Time
+	// action is what the watcher has been asked to do to it, or nil.
+	action   *simAction
 	hasFile  bool
 	raw      []byte
 	onServer *provider.Message
@@ -96,7 +103,7 @@ func (model *eventModel) inbox() *simFolder { return model.byName["INBOX"] }
 
 // message returns the message that has a name, or nil.
 func (model *eventModel) message(name string) *simMessage {
-	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.subject == name })
+	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.name == name })
 	if i < 0 {
 		return nil
 	}
@@ -128,6 +135,10 @@ func (model *eventModel) change(do func()) {
 	model.mu.Lock()
 	defer model.mu.Unlock()
 	do()
+	model.noteMoves()
+}
+
+func (model *eventModel) noteMoves() {
 	for _, m := range model.messages {
 		if m.entries == nil {
 			m.entries, m.exits, m.allAdded, m.allRemoved = map[*simFolder]int{}, map[*simFolder]int{}, map[*simFolder]int{}, map[*simFolder]int{}
@@ -204,14 +215,14 @@ func (model *eventModel) objection(e event.Event) string {
 	case event.FolderCreated:
 		return unless(f.isOwn() && f.name != "Work", "it was there from the start")
 	}
-	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.subject == e.Message.Subject })
+	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.name == nameOf(e.Message) })
 	if i < 0 {
 		return "nothing has happened to such a message"
 	}
 	m := model.messages[i]
 	m.seen = true
 	if other := model.ids[e.Message.ID]; other != nil && other != m {
-		return "it has the id of " + other.subject
+		return "it has the id of " + other.name
 	} else if m.copies > 0 && e.Type == event.MessageCreated && other != nil {
 		return "it has the id of its twin"
 	}
@@ -240,6 +251,13 @@ func (model *eventModel) objection(e event.Event) string {
 	return "no such event is expected"
 }
 
+func nameOf(m *event.Message) string {
+	if m.Subject == twinSubject && len(m.Files) == 1 {
+		return strings.TrimRight(strings.TrimSuffix(m.Files[0].Name, ".csv"), "_")
+	}
+	return m.Subject
+}
+
 func unless(holds bool, objection string) string {
 	if holds {
 		return ""
@@ -248,7 +266,7 @@ func unless(holds bool, objection string) string {
 }
 
 func (model *eventModel) isWhole(m *simMessage, told *event.Message) bool {
-	hasText := len(told.Bodies) == 1 && told.Bodies[0].Content == "Text of "+m.subject
+	hasText := len(told.Bodies) == 1 && strings.TrimRight(told.Bodies[0].Content, "_") == "Text of "+m.name
 	return !told.Truncated && len(told.From) == 1 && (len(told.Files) == 1) == m.hasFile && hasText == model.withText
 }
 
@@ -267,17 +285,17 @@ func (model *eventModel) owed() error {
 		unseenOlder := m.wasOlder && !model.indexed
 		switch {
 		case m.isShown() && !m.spent && !m.optional && !unseenOlder && m.created <= m.copies:
-			return fmt.Errorf("%s is not announced", m.subject)
+			return fmt.Errorf("%s is not announced", m.name)
 		case m.seen && len(m.in) == 0 && m.deleted == 0:
-			return fmt.Errorf("%s is not reported deleted", m.subject)
+			return fmt.Errorf("%s is not reported deleted", m.name)
 		}
 		for _, f := range model.folders {
 			switch {
 			case unseenOlder || f.isView() || f.loose:
 			case m.in[f] && !m.was[f] && m.added[f] == 0:
-				return fmt.Errorf("%s is not reported to have entered %s", m.subject, f.name)
+				return fmt.Errorf("%s is not reported to have entered %s", m.name, f.name)
 			case !m.in[f] && m.was[f] && m.removed[f] == 0:
-				return fmt.Errorf("%s is not reported to have left %s", m.subject, f.name)
+				return fmt.Errorf("%s is not reported to have left %s", m.name, f.name)
 			}
 		}
 	}

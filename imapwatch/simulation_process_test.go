@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
@@ -27,12 +28,16 @@ type process struct {
 	trace   *tracer
 	seed    uint64
 	latency time.Duration
+	// webhook gets all new mail, if it is set.
+	webhook db.Webhook
 
 	watcher *imapwatch.Watcher
 	stop    func()
 
 	mu    sync.Mutex
 	dials uint64
+	// away keeps every connection from being made.
+	away bool
 	// Each of these counts down to its mishap, if it is positive.
 	untilCut, untilSilence, untilFailedCommit, untilLostAnswer int
 }
@@ -64,10 +69,21 @@ func (p *process) schedule(until *int, n int) {
 	*until = n
 }
 
+func (p *process) setAway(away bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.away = away
+}
+
 func (p *process) commit(ctx context.Context, change *db.Change) error {
 	if p.strikes(&p.untilFailedCommit) {
 		p.trace.printf("the commit fails")
 		return errors.New("the commit failed")
+	}
+	for i, entry := range change.Entries {
+		if entry.Type == event.MessageCreated && p.webhook.Number != 0 {
+			change.Entries[i].Routes = []db.Route{{Webhook: p.webhook.Number}}
+		}
 	}
 	if err := p.store.Commit(ctx, p.row, change); err != nil {
 		return err
@@ -85,8 +101,11 @@ func (p *process) commit(ctx context.Context, change *db.Change) error {
 func (p *process) dial(context.Context, string, string) (net.Conn, error) {
 	p.mu.Lock()
 	p.dials++
-	n := p.dials
+	n, away := p.dials, p.away
 	p.mu.Unlock()
+	if away {
+		return nil, errors.New("the server is away")
+	}
 	near, far := net.Pipe()
 	p.server.Serve(&slowLink{Conn: far, process: p, number: n, random: rand.New(rand.NewPCG(p.seed, n))})
 	return near, nil
@@ -108,6 +127,9 @@ func (l *slowLink) Read(data []byte) (int, error) {
 }
 
 func (l *slowLink) Write(data []byte) (int, error) {
+	if l.webhook.Number != 0 {
+		l.model.noteWatchersChanges()
+	}
 	time.Sleep(l.latency/2 + time.Duration(l.random.Int64N(int64(l.latency))))
 	switch {
 	case l.silent || l.strikes(&l.untilSilence):

@@ -19,8 +19,6 @@ type script struct {
 
 // setup is what stays the same throughout a history.
 type setup struct {
-	// About says what a saved history shows.
-	About string `json:",omitzero"`
 	// Seed fixes the delays of the network.
 	Seed    uint64
 	Latency duration
@@ -32,6 +30,12 @@ type setup struct {
 	Window       int           `json:",omitzero"`
 	Lies         provider.Lies `json:",omitzero"`
 
+	// Capabilities are added to the server's own.
+	Capabilities []string          `json:",omitzero"`
+	Keywords     provider.Keywords `json:",omitzero"`
+
+	// Acts gives the account a webhook, whose deliveries can be followed by actions.
+	Acts           bool `json:",omitzero"`
 	Watch          imapwatch.Mode
 	MaxConnections int
 	Bodies         bool     `json:",omitzero"`
@@ -42,15 +46,18 @@ type setup struct {
 // step is one thing that happens. Do names it, and simulation.play knows which other fields it uses.
 type step struct {
 	Do       string
-	Message  string   `json:",omitzero"`
-	Folder   string   `json:",omitzero"`
-	To       string   `json:",omitzero"`
-	WithFile bool     `json:",omitzero"`
-	Flags    []string `json:",omitzero"`
-	Fault    string   `json:",omitzero"`
-	Answer   string   `json:",omitzero"`
-	Count    int      `json:",omitzero"`
-	For      duration `json:",omitzero"`
+	Message  string `json:",omitzero"`
+	Folder   string `json:",omitzero"`
+	To       string `json:",omitzero"`
+	WithFile bool   `json:",omitzero"`
+	// Twin is the kind of header that the message shares with others: a key of twinHeaders.
+	Twin    string   `json:",omitzero"`
+	Command string   `json:",omitzero"`
+	Flags   []string `json:",omitzero"`
+	Fault   string   `json:",omitzero"`
+	Answer  string   `json:",omitzero"`
+	Count   int      `json:",omitzero"`
+	For     duration `json:",omitzero"`
 }
 
 // duration is written as people read it, such as "1.5s".

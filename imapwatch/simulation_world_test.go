@@ -1,6 +1,8 @@
 package imapwatch_test
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,10 +20,11 @@ import (
 // simulation plays the steps of one history on a server and a process.
 type simulation struct {
 	*process
-	t       *testing.T
-	history script
-	// labels is set on a server like Gmail, and ids on any that gives messages an id.
-	labels, ids bool
+	t         *testing.T
+	accountID string
+	history   script
+	// labels is set on a server like Gmail.
+	labels bool
 	// recoveries end the temporary faults, each at its time.
 	recoveries []recovery
 	// failure is the first way in which the history went wrong. Later steps are skipped.
@@ -46,9 +49,10 @@ func newSimulation(t *testing.T, store *db.Store, accountID string, setup setup,
 	}
 	p.EagerNotices, p.Lies, p.Window = setup.EagerNotices, setup.Lies, setup.Window
 
-	s := &simulation{t: t, history: script{setup: setup}}
+	p.Capabilities, p.Keywords = append(p.Capabilities, setup.Capabilities...), setup.Keywords
+
+	s := &simulation{t: t, accountID: accountID, history: script{setup: setup}}
 	s.labels = slices.Contains(p.Capabilities, "X-GM-EXT-1")
-	s.ids = s.labels || slices.Contains(p.Capabilities, "OBJECTID")
 	s.process = &process{
 		store: store, seed: setup.Seed, latency: time.Duration(setup.Latency), server: provider.New(t, p),
 		trace: &tracer{out: trace, began: time.Now()}, stop: func() {},
@@ -60,7 +64,10 @@ func newSimulation(t *testing.T, store *db.Store, accountID string, setup setup,
 		IMAP:           imapwatch.Server{Host: "imap.example.com", TLS: imapwatch.NoTLS, Username: s.server.User, Password: "***"},
 		MaxConnections: setup.MaxConnections, PollInterval: 30 * time.Second, Keepalive: 2 * time.Minute, Timeout: 30 * time.Second,
 	}
-	s.row, s.failure = store.RegisterAccount(t.Context(), accountID)
+	if setup.Acts {
+		s.account.AllowChanges = true
+		s.webhook, s.failure = store.RegisterWebhook(t.Context(), accountID)
+	}
 	s.trace.printf("%s", line(setup))
 
 	s.model = newEventModel(s.server, s.trace, p.Folders, s.needs.Bodies)
@@ -98,6 +105,7 @@ func (s *simulation) play(next step) {
 	}
 	s.history.steps = append(s.history.steps, next)
 	s.trace.printf("%s", line(next))
+	s.model.noteDisturbance(next)
 	if !s.playRun(next) && !s.playOwner(next) && !s.playFault(next) {
 		s.failure = fmt.Errorf("there is no step %q", next.Do)
 	}
@@ -106,8 +114,20 @@ func (s *simulation) play(next step) {
 // playRun does the steps that start and stop the process, or let it work.
 func (s *simulation) playRun(next step) (known bool) {
 	switch next.Do {
+	case "add":
+		s.failure = s.add(nil)
+	case "verify and add":
+		keep := func(_ context.Context, start *db.Change) error { return s.add(start) }
+		s.failure = imapwatch.VerifyWith(s.t.Context(), s.account, imapwatch.Options{Commit: keep}, s.dial)
 	case "start":
+		if s.row.Number == 0 {
+			s.row, s.failure = s.store.RegisterAccount(s.t.Context(), s.accountID)
+		}
 		s.start()
+	case "act":
+		s.failure = s.act(s.model.message(next.Message), db.Action{AddFlags: next.Flags, MoveTo: next.To})
+	case "await announcement":
+		s.failure = s.awaitAnnouncement(s.model.message(next.Message))
 	case "stop":
 		s.stop()
 	case "await ready":
@@ -122,6 +142,27 @@ func (s *simulation) playRun(next step) (known bool) {
 		return false
 	}
 	return true
+}
+
+// add puts the account into the store, as the API does.
+func (s *simulation) add(start *db.Change) error {
+	if err := s.store.DefineStarted(s.t.Context(), s.accountID, "{}", start); err != nil {
+		return err
+	}
+	registered, err := s.store.Registration(s.t.Context(), db.AccountKind, s.accountID)
+	s.row = registered.Account()
+	return err
+}
+
+// awaitAnnouncement waits for one message, while any lasting fault goes on.
+func (s *simulation) awaitAnnouncement(m *simMessage) error {
+	for pause, began := s.latency, time.Now(); s.model.timesCreated(m) == 0; pause = min(2*pause, 8*time.Second) {
+		if time.Since(began) > 10*time.Minute {
+			return cmp.Or(s.model.falsehood(), fmt.Errorf("after 10 minutes, %s is not announced", m.name))
+		}
+		s.pass(pause)
+	}
+	return nil
 }
 
 // playOwner does the steps of the mailbox's owner and correspondents.
@@ -206,6 +247,23 @@ func (s *simulation) playFault(next step) (known bool) {
 			s.server.Rewind(f.name)
 			s.model.renumber(f, 1, true)
 		})
+	case "rebuild", "rebuild in secret":
+		secret := next.Do != "rebuild"
+		s.model.change(func() {
+			s.server.Rebuild(secret)
+			for _, f := range s.model.folders {
+				s.model.renumber(f, 1, secret || lies.NoUIDValidity)
+			}
+		})
+	case "refuse a command":
+		temporarily(func() { s.server.RefuseCommand(next.Command, next.Answer) }, func() { s.server.RefuseCommand(next.Command, "") })
+	case "go away":
+		temporarily(func() { s.setAway(true) }, func() { s.setAway(false) })
+	case "end the faults":
+		for i := range s.recoveries {
+			s.recoveries[i].at = time.Now()
+		}
+		s.pass(0)
 	case "deafen":
 		s.model.change(s.server.Deafen)
 	default:
@@ -217,7 +275,7 @@ func (s *simulation) playFault(next step) (known bool) {
 var (
 	messageFaults = map[string]provider.Fault{
 		"refused": provider.Refused, "omitted": provider.Omitted, "spoiling": provider.Spoiling, "blank": provider.Blank,
-		"blank text": provider.BlankText, "poison": provider.Poison, "poison text": provider.PoisonText,
+		"blank text": provider.BlankText, "poison": provider.Poison, "poison text": provider.PoisonText, "cut short": provider.CutShort,
 	}
 	folderFaults = map[string]provider.FolderFault{
 		"locked": provider.Locked, "fatal": provider.Fatal, "unlisted": provider.Unlisted, "unstable": provider.Unstable,
@@ -242,9 +300,12 @@ func (s *simulation) create(name string) {
 }
 
 func (s *simulation) deliver(next step, received time.Time) *simMessage {
-	m := &simMessage{subject: next.Message, hasFile: next.WithFile}
+	m := &simMessage{name: next.Message, twin: next.Twin, hasFile: next.WithFile || next.Twin != "", delivered: received}
 	s.model.change(func() {
-		m.raw = compose(m.subject, received, m.hasFile)
+		m.raw = compose(m.name, received, m.hasFile)
+		if m.twin != "" {
+			m.raw = composeTwin(m.name, m.twin)
+		}
 		m.onServer = s.server.AddAt(next.Folder, m.raw, received)
 		s.model.messages = append(s.model.messages, m)
 	})
@@ -274,7 +335,7 @@ func (s *simulation) settle() (err error) {
 			return err
 		}
 		if err = s.model.owed(); err == nil && len(s.recoveries) == 0 {
-			if err = s.compareIndex(); err == nil {
+			if err = cmp.Or(s.checkActions(), s.compareIndex()); err == nil {
 				s.model.checkpoint()
 				return nil
 			}
@@ -309,17 +370,22 @@ func (s *simulation) compareIndex() error {
 		}
 		for _, row := range indexed {
 			for _, p := range row.Placements {
-				if row.Subject != m.subject {
+				if nameOf(&row.Message) != m.name {
 					break
 				}
 				f := box.Folders[slices.IndexFunc(box.Folders, func(f *db.Folder) bool { return f.ID == p.Folder })]
-				if got = append(got, fmt.Sprint(f.Name, " ", p.UID)); m.reflagged && m.copies == 0 && p.Flags != strings.Join(m.flags, " ") {
-					return fmt.Errorf("%s has the flags %q in the index of %s, and %q on the server", m.subject, p.Flags, f.Name, m.flags)
+				got = append(got, fmt.Sprint(f.Name, " ", p.UID))
+				flags, deletedIn := s.server.Flags(m.onServer)
+				if slices.Contains(deletedIn, f.Name) {
+					flags = append(flags, `\Deleted`)
+				}
+				if m.reflagged && m.copies == 0 && p.Flags != strings.Join(slices.Sorted(slices.Values(flags)), " ") {
+					return fmt.Errorf("%s has the flags %q in the index of %s, and %q on the server", m.name, p.Flags, f.Name, flags)
 				}
 			}
 		}
 		if slices.Sort(got); m.copies == 0 && !slices.Equal(got, slices.Sorted(slices.Values(want))) || len(got) != len(want)+m.copies {
-			return fmt.Errorf("%s is indexed at %q, and is at %q", m.subject, got, want)
+			return fmt.Errorf("%s is indexed at %q, and is at %q", m.name, got, want)
 		}
 	}
 	return nil
@@ -332,4 +398,16 @@ func compose(subject string, date time.Time, withFile bool) []byte {
 	}
 	return []byte(header + "Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n\r\nText of " + subject +
 		"\r\n--b\r\nContent-Type: text/csv\r\nContent-Disposition: attachment; filename=a.csv\r\n\r\n1,2\r\n--b--\r\n")
+}
+
+const twinSubject = "Alarm"
+
+// twinHeaders are those of messages that differ only in their bodies.
+var twinHeaders = map[string]string{"anonymous": "", "one Message-ID": "Message-ID: <alarm@example.org>\r\n"}
+
+// composeTwin pads the name, so that all twins of a kind have one size.
+func composeTwin(name, kind string) []byte {
+	name += strings.Repeat("_", 6-len(name))
+	return []byte(twinHeaders[kind] + "From: plant@example.org\r\nSubject: " + twinSubject + "\r\nContent-Type: multipart/mixed; boundary=b\r\n\r\n" +
+		"--b\r\n\r\nText of " + name + "\r\n--b\r\nContent-Type: text/csv\r\nContent-Disposition: attachment; filename=" + name + ".csv\r\n\r\n1,2\r\n--b--\r\n")
 }

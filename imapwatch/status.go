@@ -1,7 +1,6 @@
 package imapwatch
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -10,14 +9,16 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
-	"github.com/imaphook/imaphook/imapwatch/internal/client"
 )
 
 // succeed publishes the status after a round of work.
 func (c *connection) succeed() {
 	c.retry, c.settled = backoff{}, true
 	before := c.Status()
-	now := Status{LastSync: time.Now(), Folders: c.describeFolders(), Err: c.box.fault()}
+	now := Status{LastSync: time.Now(), Folders: c.describeFolders(), Err: c.box.fault(), Warning: c.listWarning()}
+	if errors.Is(now.Err, errNoFolder) && now.Warning != "" {
+		now.Err = errors.New(now.Warning)
+	}
 	if now.Err != nil {
 		now.LastSync = before.LastSync
 	} else if before.Err != nil || before.LastSync.IsZero() {
@@ -31,9 +32,11 @@ func (c *connection) succeed() {
 	c.publish(now)
 }
 
+var errNoFolder = errors.New("no folder matches the account's folders and exclude_folders")
+
 // fault is why the account as a whole is not watched although it is connected.
 func (b *mailbox) fault() error {
-	fault := errors.New("no folder matches the account's folders and exclude_folders")
+	fault := errNoFolder
 	working := false
 	for _, f := range b.folders {
 		if f.fault == nil {
@@ -87,38 +90,4 @@ func (c *connection) warning(f *folder) string {
 		return "the server will not show that this folder's UIDs are unchanged; moves and deletions wait for that"
 	}
 	return ""
-}
-
-// Probe logs in and tells how each folder would be watched. It stores no
-// position, and needs opts.Store only for OAuth2 that is not company-wide.
-func Probe(ctx context.Context, account Account, opts Options, needs Needs) ([]FolderStatus, error) {
-	c := &connection{Watcher: New(account, opts), ctx: ctx}
-	c.SetNeeds(needs)
-	var err error
-	if c.conn, err = c.dial(ctx, c.wakeup.notice); err != nil {
-		return nil, err
-	}
-	defer c.conn.Close()
-	if needs.Moves && !c.conn.Can().CanMove() {
-		return nil, errCannotMove
-	}
-	if err := c.subscribe(); err != nil {
-		return nil, err
-	}
-	listing, err := c.conn.Survey(client.SurveyOptions{NoListStatus: true})
-	if err != nil {
-		return nil, err
-	}
-	for _, listed := range listing {
-		f := &folder{stored: &stored{Folder: listed.Folder, State: db.FolderExcluded}, shared: listed.Shared}
-		if account.watches(listed) {
-			status, err := c.conn.Examine(listed.Wire)
-			if err != nil && !isRefusal(err) {
-				return nil, err
-			}
-			f.State, f.Messages, f.fault = db.FolderWatched, status.Messages, err
-		}
-		c.box.folders = append(c.box.folders, f)
-	}
-	return c.describeFolders(), nil
 }

@@ -3,6 +3,8 @@ package imapwatch
 import (
 	"bytes"
 
+	"github.com/imaphook/imaphook/imapwatch/internal/client"
+	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
@@ -48,4 +50,43 @@ func hidesAttachedMessage(p *mailread.Part) bool {
 		}
 	}
 	return p.Type == misdescribedMessage
+}
+
+// sizesDisagree reports whether the parts that a server describes cannot add up to the
+// message: some are left out, or are larger than the whole.
+func sizesDisagree(m *client.Message, server *profile.Profile) bool {
+	// These allow for a preamble, and for each part's boundary and header.
+	const spare, sparePerPart = 1024, 512
+	if server.EstimatedSizes || m.Size == 0 {
+		return false
+	}
+	size, parts := leafSizes(m.Structure)
+	return size > m.Size+spare || m.Size > int64(len(m.Header))+size+spare+sparePerPart*parts
+}
+
+func leafSizes(p *mailread.Part) (size, parts int64) {
+	if len(p.Children) == 0 {
+		return p.Size, 1
+	}
+	for i := range p.Children {
+		childSize, childParts := leafSizes(&p.Children[i])
+		size, parts = size+childSize, parts+childParts
+	}
+	return size, parts + 1
+}
+
+// lineEnding is how far a part may be from its described size, since servers disagree on
+// whether the line ending before a boundary belongs to it.
+const lineEnding = 2
+
+func hasDescribedSize(fetched, described int64) bool {
+	return max(fetched-described, described-fetched) <= lineEnding && (fetched > 0 || described == 0)
+}
+
+// mimeSection names the header of one part of a multipart.
+func mimeSection(part string) string { return part + ".MIME" }
+
+// agreesWithItsHeader is false if the server gave a part's header, and that contradicts its description.
+func agreesWithItsHeader(p *mailread.Part, header []byte) bool {
+	return isEmpty(header) || p.Agrees(header)
 }

@@ -1,6 +1,7 @@
 package imapwatch
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/imaphook/imaphook/db"
@@ -87,7 +88,8 @@ func (c *connection) thread(found []*candidate) (relatives, error) {
 // join puts m into its parent's thread or, failing that, the one named after
 // its first ancestor. Replies that came before m follow it there.
 func (r relatives) join(m *db.Message) {
-	if m.Reference = m.Fingerprint; m.EmailMessageID != "" {
+	m.Reference = cmp.Or(m.HeaderHash, m.Fingerprint) // A server can give an id to a second message.
+	if m.EmailMessageID != "" {
 		m.Reference = r.account.Reference(m.EmailMessageID)
 	}
 	switch parent, above := r.parent(m), ancestors(m); {

@@ -29,12 +29,13 @@ type trouble struct {
 	// when they began.
 	failures int
 	since    time.Time
-	// disconnects counts the latest of them that ended the connection, and
-	// allDisconnects those that did so at any time.
-	disconnects, allDisconnects int
-	resets                      int
-	lastReset                   time.Time
-	retryAt                     time.Time
+	// disconnects counts the latest of them that ended the connection.
+	disconnects int
+	// lostVerifying counts the connections that ended over a message that was to verify its UIDs.
+	lostVerifying int
+	resets        int
+	lastReset     time.Time
+	retryAt       time.Time
 }
 
 func (t trouble) parked() bool {
@@ -54,7 +55,7 @@ type troubles map[string]trouble
 func (ts troubles) of(f *folder) trouble { return ts[f.Name] }
 
 func (ts *troubles) set(name string, t trouble) {
-	if t.failures == 0 && time.Since(t.lastReset) > resetMemory {
+	if t.failures == 0 && t.lostVerifying == 0 && time.Since(t.lastReset) > resetMemory {
 		delete(*ts, name)
 		return
 	}
@@ -64,15 +65,17 @@ func (ts *troubles) set(name string, t trouble) {
 	(*ts)[name] = t
 }
 
-// noteFailure schedules another look at a folder, each time later.
-func (w *Watcher) noteFailure(name string, disconnected bool) {
-	t, now := w.troubles[name], time.Now()
+// failed returns the trouble after one more failure. The next try comes each time later,
+// and within pollInterval unless the failures end the connection.
+func (t trouble) failed(disconnected bool, pollInterval time.Duration) trouble {
+	now := time.Now()
 	if t.failures == 0 {
 		t.since = now
 	}
-	wait := min(time.Second<<min(t.failures, 10), w.account.PollInterval)
-	if t.failures++; disconnected {
-		t.disconnects, t.allDisconnects = t.disconnects+1, t.allDisconnects+1
+	wait := min(time.Second<<min(t.failures, 10), pollInterval)
+	t.failures++
+	if disconnected {
+		t.disconnects++
 	} else {
 		t.disconnects = 0
 	}
@@ -80,12 +83,17 @@ func (w *Watcher) noteFailure(name string, disconnected bool) {
 		wait = pause(5*time.Second, t.disconnects-disconnectsToPark)
 	}
 	t.retryAt = now.Add(wait)
-	w.troubles.set(name, t)
+	return t
+}
+
+// noteFailure schedules another look at a folder.
+func (w *Watcher) noteFailure(name string, disconnected bool) {
+	w.troubles.set(name, w.troubles[name].failed(disconnected, w.account.PollInterval))
 }
 
 func (w *Watcher) noteSuccess(f *folder) {
 	if t, troubled := w.troubles[f.Name]; troubled {
-		t.failures, t.disconnects, t.allDisconnects = 0, 0, 0
+		t.failures, t.disconnects, t.lostVerifying = 0, 0, 0
 		w.troubles.set(f.Name, t)
 	}
 }

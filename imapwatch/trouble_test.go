@@ -108,10 +108,7 @@ func TestFileOfAMisdescribedMessageComesFromItsSource(t *testing.T) {
 	virtually(t, p, func(t *testing.T, s *provider.Server, r *virtualRig) {
 		r.start()
 		s.Add("INBOX", testbed.Mail{Subject: "flat", Files: []testbed.File{{Name: "a.pdf", Content: []byte("the bytes")}}}.Bytes())
-		m, err := r.store.Message(t.Context(), only(t, r.expect(arrival("INBOX", "flat")...), event.MessageCreated).Message.ID)
-		if err != nil {
-			t.Fatal(err)
-		}
+		m := r.stored(only(t, r.expect(arrival("INBOX", "flat")...), event.MessageCreated))
 		file, err := r.watcher.OpenFile(t.Context(), m, m.Files[0])
 		if err != nil {
 			t.Fatal(err)

@@ -43,7 +43,7 @@ func (c *connection) setAside(change *db.Change, b batch, found []*candidate) {
 		}
 		// If it ends the connection, that may be over its structure or over its content.
 		u.NoStructure = u.NoStructure != (c.conn.Err() != nil)
-		change.SetAside = append(change.SetAside, postponed(u, m.fault, c.account.unreadableAfter(), now))
+		change.SetAside = append(change.SetAside, postponed(u, m.fault, c.account.UnreadableAfter, now))
 	}
 	if len(change.SetAside) == 0 {
 		return
@@ -70,7 +70,7 @@ func (b batch) history(uid uint32) db.Unread {
 }
 
 func (c *connection) lastTry(b batch, uid uint32) bool {
-	return b.history(uid).Waited >= c.account.unreadableAfter()
+	return b.history(uid).Waited >= c.account.UnreadableAfter
 }
 
 func (f *folder) isUnread(uid uint32) bool {

@@ -12,8 +12,8 @@ import (
 	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
 
-// releasedMailbox fills a server with the mail that testdata/format5.db.gz has
-// indexed. The first release wrote that store, watching this mailbox.
+// releasedMailbox fills a server with the mail that the stores in testdata have
+// indexed. Each release wrote one of them, watching this mailbox.
 func releasedMailbox(s *provider.Server) map[string]*provider.Message {
 	s.Create("Work")
 	s.Create("Done")
@@ -28,9 +28,10 @@ func releasedMailbox(s *provider.Server) map[string]*provider.Message {
 	return messages
 }
 
-func TestStoreOfTheFirstReleaseAnnouncesNothingAgain(t *testing.T) {
-	t.Parallel()
-	packed, err := os.Open("testdata/format5.db.gz")
+// releasedStore returns the path of a copy of a store in testdata.
+func releasedStore(t *testing.T, name string) string {
+	t.Helper()
+	packed, err := os.Open("testdata/" + name + ".db.gz")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -44,9 +45,14 @@ func TestStoreOfTheFirstReleaseAnnouncesNothingAgain(t *testing.T) {
 	if err != nil || os.WriteFile(location, data, 0o600) != nil {
 		t.Fatal("cannot unpack the store: ", err)
 	}
+	return location
+}
+
+func TestStoreOfTheFirstReleaseAnnouncesNothingAgain(t *testing.T) {
+	t.Parallel()
 	s := provider.Start(t, provider.Plain())
 	messages := releasedMailbox(s)
-	r := newRig(t, location, s.Port, s.User, s.Password)
+	r := newRig(t, releasedStore(t, "format5"), s.Port, s.User, s.Password)
 	r.start()
 	r.expect()
 
@@ -69,4 +75,34 @@ func TestStoreOfTheFirstReleaseAnnouncesNothingAgain(t *testing.T) {
 	s.Move(messages["junk"], "Junk", "INBOX")
 	rescued := only(t, r.expect(append(arrival("INBOX", "junk"), "folder_removed junk Junk")...), event.MessageCreated)
 	equal(t, "id of junk", rescued.Message.ID, "4bfe4a1b0fdc70463ada59e8")
+}
+
+// The second release watched a server with ids, and was stopped with an action owed.
+func TestStoreOfTheSecondReleaseGoesOnWhereItStopped(t *testing.T) {
+	t.Parallel()
+	p := provider.EmailID()
+	p.Capabilities = append(p.Capabilities, "MOVE")
+	s := provider.Start(t, p)
+	messages := releasedMailbox(s)
+	s.AddAt("INBOX", []byte("From: ann@example.org\r\nSubject: delivered\r\n\r\nText\r\n"), time.Date(2020, 1, 2, 3, 4, 5, 0, time.UTC))
+	r := newRig(t, releasedStore(t, "format12"), s.Port, s.User, s.Password)
+	r.account.AllowChanges = true
+	r.launch()
+	for _, e := range r.expect("folder_removed delivered INBOX", "folder_added delivered Done", "updated delivered") {
+		equal(t, "the id that the release gave", e.Message.ID, "376788e20687f920a74235b9")
+	}
+	s.Move(messages["anonymous"], "INBOX", "Sent")
+	for _, e := range r.expect("folder_removed anonymous INBOX", "folder_added anonymous Sent") {
+		equal(t, "the id that the release gave", e.Message.ID, "94054528bf8ee7770cfb3142")
+	}
+
+	// That release kept no hash of a header, and an id that is given out again hides nothing all the same.
+	r.stop()
+	s.Erase(messages["plain"])
+	s.Erase(messages["resized"])
+	s.Erase(messages["stamped"])
+	s.Rebuild(false)
+	s.Add("INBOX", mail("newcomer"))
+	r.start()
+	equal(t, "new mail", only(t, r.drain(), event.MessageCreated).Message.Subject, "newcomer")
 }

@@ -80,5 +80,10 @@ func (r *virtualRig) within(wait time.Duration, wanted ...string) []event.Event 
 func (r *virtualRig) commands(word string, do func()) []string {
 	before := len(r.server.Commands())
 	do()
+	return r.commandsSince(before, word)
+}
+
+// commandsSince returns those that hold a word, after the first so many.
+func (r *virtualRig) commandsSince(before int, word string) []string {
 	return slices.DeleteFunc(r.server.Commands()[before:], func(command string) bool { return !strings.Contains(command, word) })
 }

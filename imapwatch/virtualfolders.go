@@ -34,11 +34,11 @@ func (b *mailbox) holdsItself(places []db.Placement) bool {
 // the newest mail of each folder that would change what they mean, or is known to
 // have mail that has not been read.
 func (c *connection) findRealFolders(b batch, found []*candidate) error {
-	if !c.showsOnly(b.folder) || b.origin == db.OriginFirstLook || c.troubles.of(b.folder).unstable() {
+	if !c.showsOnly(b.folder) || c.troubles.of(b.folder).unstable() {
 		return nil
 	}
 	unplaced := slices.DeleteFunc(slices.Clone(found), func(m *candidate) bool {
-		return m.fault != nil || m.Settled || c.box.holdsItself(m.Placements)
+		return m.origin == db.OriginFirstLook || m.fault != nil || m.Settled || c.box.holdsItself(m.Placements)
 	})
 	if len(unplaced) == 0 {
 		return nil
@@ -103,9 +103,9 @@ func (c *connection) searchNewest(f *folder, candidates []*candidate) error {
 		if !isEmpty(fetched.Header) {
 			unanswered--
 		}
-		id := identify(c.opts.Row, f, fetched, false)
+		id := identify(c.opts.Row, f, fetched)
 		for _, m := range candidates {
-			if m.fingerprints[0] == id.fingerprints[0] && (m.realFolder == nil || f.watched()) {
+			if m.fingerprint() == id.fingerprint() && (m.realFolder == nil || f.watched()) {
 				m.realFolder = f
 			}
 		}

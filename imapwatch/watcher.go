@@ -12,16 +12,18 @@
 // The files, in the order of a look:
 //
 //	watcher, connection, schedule   when to look; reconnecting
+//	login, verify, probe            logging in; trying an account before it is watched
 //	push, idlers, wakeup            IDLE and NOTIFY
-//	survey, listing, folders        which folders exist, and which have changed
+//	survey, listing, folders        which folders exist, and which have changed; listfailure, without LIST
 //	look, reset, departures, flags  one folder against its position
 //	intake, describe, bodies        reading messages; unread, for those that are refused
-//	classify, whole, copy           their kind and sender; reading one whole, and keeping it
-//	identity, recognise, newmail    which message it is, and whether it is new
+//	classify, whole, copy, chunks   their kind and sender; reading one whole, and keeping it
+//	identity, lookup, recognise     which message it is; bodycheck and bodyhash, where headers are equal
+//	newmail                         whether it is new
 //	virtualfolders, labels          folders that only show mail; Gmail's labels
 //	record, threads, deletions      the events; invitations, for those of meetings
 //	backfill                        indexing older mail
-//	actions, move                   flagging and moving delivered mail
+//	actions, addflags, move         flagging and moving delivered mail; locate, to find it
 //	trouble, status                 what went wrong, and telling of it
 //	content, requests               reading mail for others
 package imapwatch
@@ -38,8 +40,8 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // Watcher watches one account. Its methods are safe for concurrent use.
@@ -58,6 +60,7 @@ type Watcher struct {
 
 	mu     sync.Mutex
 	status Status
+	logins *loginGate
 
 	// The rest outlives connections and belongs to Run.
 	retry     backoff
@@ -66,6 +69,8 @@ type Watcher struct {
 	caution   caution
 	// notifyFailures counts the latest NOTIFY commands that failed.
 	notifyFailures int
+	// began is when Run was called, and lastForcedLogin when Sync last overrode the logins' wait.
+	began, lastForcedLogin time.Time
 }
 
 // New returns a watcher that does nothing until it is run or asked for content.
@@ -74,10 +79,19 @@ func New(account Account, opts Options) *Watcher {
 	if opts.Pool == nil {
 		opts.Pool = NewPool()
 	}
+	if store, row := opts.Store, opts.Row; opts.Commit == nil {
+		opts.Commit = func(ctx context.Context, change *db.Change) error { return store.Commit(ctx, row, change) }
+	}
+	account = account.WithDefaults()
+	return newWatcher(account, opts, newTokens(account, opts), new(loginGate))
+}
+
+func newWatcher(account Account, opts Options, tokens tokenSource, logins *loginGate) *Watcher {
 	w := &Watcher{
 		account:   account,
 		opts:      opts,
-		tokens:    newTokens(account, opts),
+		tokens:    tokens,
+		logins:    logins,
 		wakeup:    newWakeup(),
 		connected: make(chan struct{}, 1),
 		requests:  make(chan request),
@@ -93,7 +107,8 @@ func (w *Watcher) SetNeeds(needs Needs) {
 	}
 }
 
-// Sync asks for a look at every folder now.
+// Sync asks for a look at every folder now. While the server refuses logins, it causes
+// at most one a minute.
 func (w *Watcher) Sync() { w.wakeup.raise(requested) }
 
 // Status returns how the watcher is doing.
@@ -103,9 +118,15 @@ func (w *Watcher) Status() Status {
 	return w.status
 }
 
+var errNoStore = errors.New("a watcher needs Options.Store and Options.Row; get them from db.Open and Store.RegisterAccount")
+
 // Run watches until ctx ends or the store answers db.ErrFenced. It may be
 // called once. When it returns, its connections are closed.
 func (w *Watcher) Run(ctx context.Context) error {
+	if w.opts.Store == nil || w.opts.Row.Number == 0 {
+		return errNoStore
+	}
+	w.began = time.Now()
 	for {
 		began := time.Now()
 		err := w.watch(ctx)
@@ -132,10 +153,17 @@ func (w *Watcher) Run(ctx context.Context) error {
 	}
 }
 
+// forcedLoginGap is the least time between two logins that Sync forces on a server that refuses them.
+const forcedLoginGap = time.Minute
+
 // rest waits, or less if a look is asked for.
 func (w *Watcher) rest(ctx context.Context, wait time.Duration) error {
 	timer := time.NewTimer(wait)
 	defer timer.Stop()
+	refused := w.logins.refusal() != nil && !errors.Is(w.Status().Err, oauth.ErrGrant)
+	if refused && !background.Sleep(ctx, min(wait, time.Until(w.lastForcedLogin.Add(forcedLoginGap))), nil) {
+		return ctx.Err()
+	}
 	for w.wakeup.take(requested) == 0 {
 		select {
 		case <-ctx.Done():
@@ -144,6 +172,9 @@ func (w *Watcher) rest(ctx context.Context, wait time.Duration) error {
 			return nil
 		case <-w.wakeup.signal:
 		}
+	}
+	if refused {
+		w.lastForcedLogin = time.Now()
 	}
 	return nil
 }
@@ -175,42 +206,4 @@ func (w *Watcher) publish(status Status) {
 
 func (w *Watcher) log(level slog.Level, message string, attributes ...any) {
 	w.opts.Log.Log(context.Background(), level, message, append([]any{"account", w.account.ID}, attributes...)...)
-}
-
-// dial logs in. The connection lasts no longer than ctx.
-func (w *Watcher) dial(ctx context.Context, notice func(client.Notice)) (*client.Conn, error) {
-	server := w.account.IMAP
-	options := client.Options{
-		Host:         server.Host,
-		Port:         server.Port,
-		ImplicitTLS:  server.TLS != StartTLS && server.TLS != NoTLS,
-		StartTLS:     server.TLS == StartTLS,
-		CAFile:       server.CAFile,
-		Fingerprint:  server.TLSFingerprint,
-		LegacyTLS:    server.TLSLegacy,
-		Proxy:        string(server.Proxy),
-		Username:     server.Username,
-		Password:     string(server.Password),
-		Timeout:      w.account.Timeout,
-		Control:      w.opts.Control,
-		Dial:         w.dialSocket,
-		AllowChanges: w.account.AllowChanges,
-		Memory:       w.opts.Pool.responses,
-		Notice:       notice,
-	}
-	if w.tokens == nil {
-		return client.Dial(ctx, options)
-	}
-	var err error
-	if options.Token, err = w.tokens.Token(ctx); err != nil {
-		return nil, err
-	}
-	if company, ok := w.tokens.(*oauth.CompanySource); ok {
-		options.Advice.Refused, options.Advice.NoMailbox = company.Advice(options.Token)
-	}
-	conn, err := client.Dial(ctx, options)
-	if errors.Is(err, client.ErrCredentials) {
-		w.tokens.Reject(options.Token)
-	}
-	return conn, err
 }

@@ -44,9 +44,13 @@ func (r *wholeReader) readAll(messages []*candidate) error {
 		if _, stored := errors.AsType[*db.Error](cause); stored {
 			return cause
 		}
-		if failures++; cause == nil {
+		if cause == nil {
 			failures = 0
-		} else if m.fault = cause; !errors.Is(cause, errWithheld) && r.excuse(r.batch, cause) != nil {
+			continue
+		}
+		failures++
+		m.fault = cause
+		if !isWithheld(cause) && r.excuse(r.batch, cause) != nil {
 			return cause
 		}
 	}
@@ -80,10 +84,13 @@ func (r *wholeReader) read(m *candidate, fetched []byte) error {
 	copied := r.beginCopy(m)
 	defer copied.discard()
 	var source io.Reader = bytes.NewReader(fetched)
-	if fetched == nil {
-		source = &chunkReader{fetch: func(offset int64, n int) ([]byte, error) { return r.conn.ReadAt(m.uid, "", offset, n) }}
+	chunks := r.chunksOf(m.uid, m.extent)
+	chunks.lenient = m.lastTry
+	if fetched == nil || m.extent.cutShort(int64(len(fetched)), fetched) {
+		source = chunks
 	}
-	read, proof, err := readSource(io.TeeReader(source, copied), m.open&event.SenderPart != 0, r.account, r.opts.Pool)
+	hasher := newBodyHasher()
+	read, proof, err := readSource(io.TeeReader(source, io.MultiWriter(copied, hasher)), m.open&event.SenderPart != 0, r.account, r.opts.Pool)
 	// Sizes are estimates on some servers, but a body does not shrink to nothing.
 	headerOnly := read.Size <= int64(len(read.Header))+2 && m.hasBody
 	if errors.Is(err, client.ErrGone) || err == nil && (read.Size == 0 || headerOnly) {
@@ -91,10 +98,14 @@ func (r *wholeReader) read(m *candidate, fetched []byte) error {
 	} else if err != nil {
 		return err
 	}
+	m.learn(&read, proof, r.needs)
+	if chunks.short {
+		return errCutShort
+	}
 	if copied.finish() {
 		m.copier = r.copier
 	}
-	m.learn(&read, proof, r.needs)
+	m.bodyHash = hasher.sum()
 	return nil
 }
 

@@ -33,8 +33,9 @@ func newCheck() *cobra.Command {
 		Short: "Validate the configuration and try each account",
 		Long: `Validate the configuration, log in to each account (or to those named), and list
 its folders and how each would be watched. It fails if an account cannot be
-watched, or if a filter names a folder that is not there. It covers the accounts
-and webhooks that the API made, too.
+watched, or if a filter names a folder that is not there. It warns of a flag
+or a move that the server cannot do. It covers the accounts and webhooks that the
+API made, too.
 
 Nothing is sent and nothing on disk changes, except that OAuth2 tokens are kept.`,
 		Example: `  imaphook check
@@ -189,6 +190,11 @@ func checkAccount(ctx context.Context, cfg *config.Config, account config.Accoun
 	} else {
 		found.Problems = missingFolders(cfg, account.ID, folders)
 	}
+	for _, f := range folders {
+		if f.Warning != "" {
+			found.Warnings = append(found.Warnings, f.Warning)
+		}
+	}
 	found.OK = len(found.Problems) == 0
 	found.Folders = each(folders, func(f imapwatch.FolderStatus) checkedFolder {
 		return checkedFolder{f.Name, string(f.Role), f.Method, f.Messages, f.Error}
@@ -256,6 +262,7 @@ type accountCheck struct {
 	Server   string          `json:"server"`
 	OK       bool            `json:"ok"`
 	Problems []string        `json:"problems,omitempty"`
+	Warnings []string        `json:"warnings,omitempty"`
 	Folders  []checkedFolder `json:"folders"`
 }
 
@@ -281,6 +288,9 @@ func (r checkReport) print(out io.Writer) error {
 		}
 		for _, problem := range a.Problems {
 			say(out, "  %s", problem)
+		}
+		for _, warning := range a.Warnings {
+			say(out, "  warning: %s", warning)
 		}
 		if len(a.Folders) == 0 {
 			continue

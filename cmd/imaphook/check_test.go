@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/daemon"
 	"github.com/imaphook/imaphook/internal/testbed"
+	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
 
 func TestCheckSeesWhatTheAPIMade(t *testing.T) {
@@ -49,4 +50,23 @@ func TestCheckSeesWhatTheAPIMade(t *testing.T) {
 	s.do("check", "right", "signed-in").exits(1, "allow_private_networks", "signed-in: FAILED", "is not under oauth_apps")
 	ok(os.Remove(s.path("imaphook.db.key")))
 	s.do("check").exits(1, ": ok", "were not checked", "key file")
+}
+
+func TestCheckWarnsOfAFlagThatTheServerDoesNotKeep(t *testing.T) {
+	t.Parallel()
+	personality := provider.Plain()
+	personality.Keywords = provider.RefusesKeywords
+	server := provider.Start(t, personality)
+	s := &site{t: t, dir: t.TempDir()}
+	s.write("config.yaml", fmt.Sprintf(`secret: %s
+accounts:
+- {id: box, allow_changes: true, imap: {host: 127.0.0.1, port: %d, tls: none, username: %s, password: %s}}
+webhooks:
+- {id: app, callback_url: 'http://127.0.0.1/app', after_delivery: {add_flags: ['\Seen', Handled]}}
+`, testSecret, server.Port, server.User, testbed.Password))
+	s.do("check").exits(0, "warning: ", "does not keep the flag Handled")
+	report := decoded[checkReport](s.do("check", "--json").exits(0))
+	if warnings := report.Accounts[0].Warnings; len(warnings) != 1 || strings.Contains(warnings[0], "Seen") {
+		t.Errorf("got the warnings %q, want one about Handled", warnings)
+	}
 }

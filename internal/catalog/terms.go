@@ -22,7 +22,8 @@ const (
 
 // Terms are what must succeed for an account to be saved.
 type Terms struct {
-	// Verify tries the login first. If that fails, the error is a *LoginError.
+	// Verify tries the login first, which fixes the starting point of a new account. If that
+	// fails, or INBOX will not open, the error is a *LoginError.
 	Verify bool
 	// Link is the id of a connect link, which is used up in the same transaction.
 	// If it cannot be, the error is db.ErrLinkSpent.
@@ -40,11 +41,16 @@ func (e *LoginError) Error() string { return e.Cause.Error() }
 func (e *LoginError) Unwrap() []error { return []error{apierr.Invalid("imap", "%v", e.Cause), e.Cause} }
 
 // verify tries the login of spec, and puts in it the refresh token that is good afterwards.
-// old is the account that it would replace, or nil.
-func (c *Catalog) verify(ctx context.Context, spec *config.AccountSpec, def config.Account, old *Account) error {
+// old is the account that it would replace. If that is nil, verify returns the starting point.
+func (c *Catalog) verify(ctx context.Context, spec *config.AccountSpec, def config.Account, old *Account) (start *db.Change, err error) {
 	var opts imapwatch.Options
 	if old != nil {
 		opts.Store, opts.Row = c.store, old.Account()
+	} else {
+		opts.Commit = func(_ context.Context, found *db.Change) error {
+			start = found
+			return nil
+		}
 	}
 	if !c.Config().AllowPrivateNetworks {
 		opts.Control = guard.Control
@@ -54,29 +60,32 @@ func (c *Catalog) verify(ctx context.Context, spec *config.AccountSpec, def conf
 	defer cancel()
 	refreshToken, err := imapwatch.Verify(ctx, def.Account, opts)
 	if _, ours := errors.AsType[*db.Error](err); ours {
-		return err
+		return nil, err
 	} else if err != nil {
-		return &LoginError{err}
+		return nil, &LoginError{err}
 	}
 	if refreshToken != "" {
 		spec.IMAP.OAuth2 = new(*spec.IMAP.OAuth2)
 		spec.IMAP.OAuth2.RefreshToken = string(refreshToken)
 	}
-	return nil
+	return start, nil
 }
 
 // saveAccount stores a new account, or one in the place of old, on some terms.
-func (c *Catalog) saveAccount(ctx context.Context, spec config.AccountSpec, def config.Account, old *Account, terms Terms) error {
+func (c *Catalog) saveAccount(ctx context.Context, spec config.AccountSpec, def config.Account, old *Account, terms Terms) (err error) {
+	var start *db.Change
 	if terms.Verify {
-		if err := c.verify(ctx, &spec, def, old); err != nil {
+		if start, err = c.verify(ctx, &spec, def, old); err != nil {
 			return err
 		}
 	}
-	store := c.store.Define
+	store := func(ctx context.Context, _ db.Kind, id string, definition event.Secret) error {
+		return c.store.DefineStarted(ctx, id, definition, start)
+	}
 	switch {
 	case terms.Link != "":
 		store = func(ctx context.Context, _ db.Kind, id string, definition event.Secret) error {
-			use := db.LinkUse{Link: terms.Link, Account: id, Definition: definition, Renew: old != nil, Webhooks: map[string]event.Secret{}}
+			use := db.LinkUse{Link: terms.Link, Account: id, Definition: definition, Renew: old != nil, Start: start, Webhooks: map[string]event.Secret{}}
 			for _, hook := range terms.Webhooks {
 				hook.ID, hook.Account = newID(), id
 				text, err := json.Marshal(webhookDefinition{hook, Vendor{APISecret: true}})

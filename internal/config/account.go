@@ -24,9 +24,10 @@ func (c *Config) Account(spec AccountSpec) (Account, error) {
 
 func resolveAccount(s scope, spec *AccountSpec, apps []OAuthApp) Account {
 	id, server := s.id("id", spec.ID), resolveServer(s.in("imap"), &spec.IMAP, apps)
+	usual := imapwatch.Account{}.WithDefaults()
 	folders := s.lines("folders", spec.Folders)
 	if spec.Folders == nil {
-		folders = []string{"*"}
+		folders = usual.Folders
 	} else if folders == nil {
 		s.fail("folders", "is empty, so nothing would be watched; name a folder, or leave the key out for all")
 	}
@@ -36,11 +37,11 @@ func resolveAccount(s scope, spec *AccountSpec, apps []OAuthApp) Account {
 			Email:           cmp.Or(s.line("email", spec.Email), server.Username),
 			IMAP:            server,
 			Watch:           imapwatch.Mode(s.choice("watch", spec.Watch, "auto", "auto", "idle", "poll")),
-			MaxConnections:  s.number("max_connections", spec.MaxConnections, 3, 100),
-			PollInterval:    s.duration("poll_interval", spec.PollInterval, 30*time.Second, shortestWait),
-			Keepalive:       s.duration("keepalive", spec.Keepalive, 2*time.Minute, shortestWait),
-			Timeout:         s.duration("timeout", spec.Timeout, 30*time.Second, shortestWait),
-			UnreadableAfter: s.duration("unreadable_after", spec.UnreadableAfter, time.Hour, shortestWait),
+			MaxConnections:  s.number("max_connections", spec.MaxConnections, usual.MaxConnections, 100),
+			PollInterval:    s.duration("poll_interval", spec.PollInterval, usual.PollInterval, shortestWait),
+			Keepalive:       s.duration("keepalive", spec.Keepalive, usual.Keepalive, shortestWait),
+			Timeout:         s.duration("timeout", spec.Timeout, usual.Timeout, shortestWait),
+			UnreadableAfter: s.duration("unreadable_after", spec.UnreadableAfter, usual.UnreadableAfter, shortestWait),
 			AuthservID:      resolveAuthservID(s, spec.AuthservID),
 			Folders:         folders,
 			ExcludeFolders:  s.lines("exclude_folders", spec.ExcludeFolders),
@@ -60,10 +61,7 @@ func resolveAuthservID(s scope, text string) string {
 }
 
 func usualPort(mode imapwatch.TLS) int {
-	if mode == imapwatch.ImplicitTLS {
-		return 993
-	}
-	return 143
+	return imapwatch.Account{IMAP: imapwatch.Server{TLS: mode}}.WithDefaults().IMAP.Port
 }
 
 func resolveServer(s scope, spec *IMAPSpec, apps []OAuthApp) imapwatch.Server {

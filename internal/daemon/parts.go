@@ -139,7 +139,7 @@ func (p *Parts) follow(ctx context.Context, revised background.Trigger) {
 			if err := p.Catalog.Follow(ctx); err != nil {
 				return err
 			}
-			return p.Pipeline.RetryStops(ctx)
+			return errors.Join(p.Pipeline.RetryStops(ctx), p.Pipeline.RestartEnded(ctx))
 		})
 	}
 }

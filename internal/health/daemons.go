@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/background"
 )
 
@@ -33,6 +34,9 @@ type daemonReport struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// Outages are the receivers that are down, by the Number of their webhook.
 	Outages map[int64]trouble `json:"outages,omitempty"`
+	// These have ended unexpectedly, and are by the Number of their account or webhook.
+	Watchers map[int64]background.Restart `json:"watchers,omitempty"`
+	Queues   map[int64]background.Restart `json:"queues,omitempty"`
 }
 
 // reloads is what came of the last reload.
@@ -64,6 +68,7 @@ func (m *Monitor) ownReport() daemonReport {
 	r := daemonReport{
 		Digest: m.catalog.Config().Digest, Stuck: !m.Alive(), Fault: m.fault(), Warnings: m.store.Warnings(), Outages: map[int64]trouble{},
 	}
+	r.Watchers, r.Queues = m.pipeline.Restarts(db.AccountKind), m.pipeline.Restarts(db.WebhookKind)
 	r.Refused, r.Unapplied = m.reloads.last()
 	for number, o := range m.pipeline.Outages() {
 		r.Outages[number] = trouble{o.Reason, o.Since}

@@ -15,6 +15,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/imapwatch"
+	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 )
@@ -30,6 +31,8 @@ type Pipeline interface {
 	// Queues counts those that run, and Outages are their receivers that are down.
 	Queues() int
 	Outages() map[int64]delivery.Outage
+	// Restarts are the watchers or queues that have had to be started again lately.
+	Restarts(kind db.Kind) map[int64]background.Restart
 }
 
 // Options is what a Monitor looks at. All of it but Budget and LeaseFault is required.

@@ -18,6 +18,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/imapwatch"
+	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 )
@@ -33,6 +34,8 @@ func (s statuses) Watched(account int64) (imapwatch.Status, time.Time, bool) {
 func (s statuses) Statuses() []imapwatch.Status       { return slices.Collect(maps.Values(s)) }
 func (s statuses) Outages() map[int64]delivery.Outage { return nil }
 func (s statuses) Queues() int                        { return 0 }
+
+func (s statuses) Restarts(db.Kind) map[int64]background.Restart { return nil }
 
 func (s statuses) Unready() int {
 	return len(slices.DeleteFunc(s.Statuses(), func(status imapwatch.Status) bool { return status.Ready }))

@@ -36,7 +36,9 @@ type Health struct {
 	// Error is why it cannot be watched, as has been so Since.
 	Error string    `json:"error,omitempty"`
 	Since time.Time `json:"failing_since,omitzero"`
-	// ImpairedSince is since when some folder has had an Error or a Warning.
+	// Warning is why some mail may be missed for now, although the Folders are watched.
+	Warning string `json:"warning,omitempty"`
+	// ImpairedSince is since when it has had a Warning, or some folder an Error or a Warning.
 	ImpairedSince time.Time `json:"impaired_since,omitzero"`
 	// LastSync is the latest successful sync. Another process sees it up to 15 s late.
 	LastSync time.Time `json:"last_sync,omitzero"`
@@ -55,6 +57,9 @@ type Actions struct {
 	Oldest time.Time `json:"oldest"`
 	// Cause is why some of them have failed.
 	Cause string `json:"cause,omitempty"`
+	// Failed counts those that ended in the last hour with a part given up, and Failure says why.
+	Failed  int64  `json:"failed,omitempty"`
+	Failure string `json:"failure,omitempty"`
 }
 
 // Folder is how one folder is watched.
@@ -113,7 +118,7 @@ func stateOf(status imapwatch.Status) State {
 }
 
 func liveHealth(status imapwatch.Status, troubledSince time.Time) Health {
-	h := Health{State: stateOf(status), Error: errorText(status.Err), LastSync: status.LastSync}
+	h := Health{State: stateOf(status), Error: errorText(status.Err), Warning: status.Warning, LastSync: status.LastSync}
 	if status.Err != nil {
 		h.Since = troubledSince
 	} else {
@@ -189,6 +194,7 @@ func (d daemons) verdictOn(a *catalog.Account, h Health) Verdict {
 		return dormant(db.AccountKind, a.ID, a.Dormant)
 	}
 	found.inherit(d.running, d.of(h.Node).Fault)
+	found.addRestart("watcher", d.of(h.Node).Watchers[a.Number])
 	found.addActions(h.Actions, a.Def.AllowChanges)
 	return judgeAccount(found, h)
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // Verdict is how an account, a webhook, the store or the daemon is doing. It is
@@ -94,6 +95,10 @@ func judgeAccount(found findings, h Health) Verdict {
 			found.add(Broken, string(Failing), "when it was last watched: "+h.Error, h.Since, "'imaphook check' tries the login")
 		}
 	}
+	if h.Warning != "" && h.State == Running {
+		found.add(Impaired, "folders not listed", h.Warning, h.ImpairedSince,
+			"it is asked again with every poll; if this lasts, look on the server for a broken or shared folder")
+	}
 	troubled := 0
 	for _, f := range h.Folders {
 		if f.Error == "" && f.Warning == "" {
@@ -128,6 +133,22 @@ func (f *findings) addActions(a Actions, allowed bool) {
 		f.add(Impaired, "actions owed", owed+": "+a.Cause, a.Oldest, "each is tried again until it is done or its message has gone")
 	case time.Since(a.Oldest) > usualActionDelay:
 		f.add(Pending, "actions owed", owed, a.Oldest, "")
+	}
+	if a.Failed > 0 {
+		f.add(Impaired, "actions failed", fmt.Sprintf("in the last hour, %d message(s) did not get a flag: %s", a.Failed, a.Failure), time.Time{},
+			"the rest of each action was done; 'imaphook check' shows which flags the server keeps")
+	}
+}
+
+// addRestart tells of a watcher or queue that has ended unexpectedly, if r is one.
+func (f *findings) addRestart(what string, r background.Restart) {
+	const fix = "nothing is lost; if it happens again, report it with the daemon's log"
+	switch {
+	case r.Cause == "":
+	case r.Running:
+		f.add(Impaired, "restarted", fmt.Sprintf("its %s ended unexpectedly, and was started again: %s", what, r.Cause), r.Since, fix)
+	default:
+		f.add(Broken, "restarting", fmt.Sprintf("its %s keeps ending, and is started again within a minute: %s", what, r.Cause), r.Since, fix)
 	}
 }
 

@@ -152,6 +152,7 @@ func (m *Monitor) describeWebhooks(ctx context.Context, webhooks ...*catalog.Web
 			var found findings
 			holder := d.of(v.Node)
 			found.inherit(d.running, holder.Fault)
+			found.addRestart("queue", holder.Queues[w.Number])
 			outage, down := holder.Outages[w.Number]
 			v.Down = down
 			v.Verdict = judgeWebhook(found, &v, state.Streak, outage)

@@ -1,6 +1,11 @@
 package mailread
 
-import "github.com/imaphook/imaphook/internal/mailread/tnef"
+import (
+	"cmp"
+	"strings"
+
+	"github.com/imaphook/imaphook/internal/mailread/tnef"
+)
 
 // Part is a node of a message's MIME tree, from the server's BODYSTRUCTURE or
 // from reading the message. An attached message is a leaf.
@@ -29,4 +34,31 @@ type Part struct {
 type Param struct {
 	Name  string
 	Value string
+}
+
+// Agrees reports whether a part, as a server has described it, has the type, encoding,
+// charset and file name that its own header gives.
+func (p *Part) Agrees(rawHeader []byte) bool {
+	own := new(parser).describe(rawHeader, "text/plain")
+	return own.Type == p.Type && parseEncoding(own.Encoding) == parseEncoding(p.Encoding) &&
+		strings.EqualFold(own.charset(), p.charset()) && own.fileName() == p.fileName()
+}
+
+// charset is us-ascii where none is named (RFC 2045, section 5.2).
+func (p *Part) charset() string { return cmp.Or(plainParam(p.Params, "charset"), "us-ascii") }
+
+// PartAt returns the leaf that has an IMAP section, such as "1.2", or nil.
+func PartAt(root *Part, name string) (found *Part) {
+	walk(root, func(p, _ *Part, path []int) {
+		if section(path) == name {
+			found = p
+		}
+	})
+	return found
+}
+
+// IsMultipart reports whether a message's header says that it has several parts.
+func IsMultipart(rawHeader []byte) bool {
+	root := new(parser).describe(rawHeader, "text/plain")
+	return root.isMultipart()
 }

@@ -100,7 +100,7 @@ type folderCheck struct {
 // gives the reason once that has lasted for failure_after.
 func (c *folderCheck) of(hook *catalog.Webhook) (reason string, troubled bool) {
 	for _, name := range hook.Def.Filter.Folders() {
-		trouble := folderTrouble(c.status.Folders, name)
+		trouble := folderTrouble(c.status, name)
 		if trouble == "" {
 			continue
 		}
@@ -121,9 +121,12 @@ func (c *folderCheck) of(hook *catalog.Webhook) (reason string, troubled bool) {
 	return reason, troubled
 }
 
-func folderTrouble(folders []imapwatch.FolderStatus, name string) string {
+func folderTrouble(status imapwatch.Status, name string) string {
+	folders := status.Folders
 	at := slices.IndexFunc(folders, func(f imapwatch.FolderStatus) bool { return f.Is(name) })
 	switch {
+	case at < 0 && status.Warning != "":
+		return fmt.Sprintf(`the folder "%s" has not been found: %s`, name, status.Warning)
 	case at < 0:
 		return fmt.Sprintf(`the folder "%s" does not exist`, name)
 	case folders[at].Error != "":

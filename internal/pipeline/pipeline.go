@@ -5,7 +5,8 @@
 //
 // An account has at most one watcher and a webhook one queue: the old one ends
 // before the new one starts. No mail is stored unrouted. If the store fails, a
-// watcher's position stays where it was, and announcements are tried again.
+// watcher's position stays where it was, and announcements are tried again. A watcher
+// or queue that ends without being told to is logged, reported and started again.
 //
 // A pipeline that is given no changes runs nothing. A command uses such a one to
 // read mail, send tests and missed mail, and replay.
@@ -82,6 +83,9 @@ type Pipeline struct {
 	watches map[int64]*watch
 	queues  map[int64]*queue
 	readers map[int64]reader
+
+	// supervisors know which watchers and which queues have ended unasked, by db.Kind.
+	supervisors [2]background.Supervisor
 
 	toPoll background.Trigger
 	// sends has a place for each call of SendMissed.

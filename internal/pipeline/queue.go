@@ -116,6 +116,7 @@ func (p *Pipeline) reconcileQueues(webhooks []int64) {
 	}
 	for _, q := range stale {
 		q.task.Stop()
+		p.supervisors[db.WebhookKind].Forget(q.row.Number)
 		p.mu.Lock()
 		delete(p.queues, q.row.Number)
 		p.mu.Unlock()
@@ -124,16 +125,16 @@ func (p *Pipeline) reconcileQueues(webhooks []int64) {
 		}
 	}
 	for _, q := range wanted {
-		q.Queue = p.newQueue(q.webhook, q.row)
-		p.mu.Lock()
-		p.queues[q.row.Number] = q
-		p.mu.Unlock()
-		q.task = background.Start(p.ctx, func(ctx context.Context) {
-			if err := q.Run(ctx); err != nil {
-				p.opts.Log.Debug("the queue has ended", "webhook", q.row.ID, "reason", err)
-			}
-		})
+		p.startQueue(q)
 	}
+}
+
+func (p *Pipeline) startQueue(q *queue) {
+	q.Queue = p.newQueue(q.webhook, q.row)
+	p.mu.Lock()
+	p.queues[q.row.Number] = q
+	p.mu.Unlock()
+	q.task = p.supervisors[db.WebhookKind].Start(p.ctx, q.row.Number, q.Run)
 }
 
 // wake tells the queues of the deliveries that have just been stored.

@@ -28,8 +28,8 @@ type watch struct {
 	ready, ended bool
 	// digest changes with whatever in the status calls for a review.
 	digest uint64
-	// failing is since when every sync has failed, and impaired since when some
-	// folder has had an error or a warning.
+	// failing is since when every sync has failed, and impaired since when the
+	// account has had a warning, or some folder an error or a warning.
 	failing, impaired time.Time
 	// deadline asks for a review when failure_after runs out.
 	deadline *time.Timer
@@ -174,11 +174,7 @@ func (p *Pipeline) startWatch(w *watch, needs imapwatch.Needs) {
 	p.mu.Lock()
 	p.watches[w.row.Number] = w
 	p.mu.Unlock()
-	w.task = background.Start(p.ctx, func(ctx context.Context) {
-		if err := w.watcher.Run(ctx); errors.Is(err, db.ErrFenced) {
-			p.opts.Log.Info("no longer watching the account", "account", w.row.ID, "reason", err)
-		}
-	})
+	w.task = p.supervisors[db.AccountKind].Start(p.ctx, w.row.Number, w.watcher.Run)
 }
 
 // stopWatches ends the watchers of these accounts side by side.
@@ -192,6 +188,7 @@ func (p *Pipeline) stopWatches(accounts []int64) {
 		if w := p.watchOf(number); w != nil {
 			p.endWatch(w)
 		}
+		p.supervisors[db.AccountKind].Forget(number)
 		p.mu.Lock()
 		delete(p.watches, number)
 		if p.readers[number].account != p.accounts[number] {
@@ -264,7 +261,7 @@ func (p *Pipeline) observe(w *watch, status imapwatch.Status) {
 	} else if w.failing.IsZero() {
 		w.failing = time.Now()
 	}
-	if !slices.ContainsFunc(status.Folders, func(f imapwatch.FolderStatus) bool { return f.Error != "" || f.Warning != "" }) {
+	if status.Warning == "" && !slices.ContainsFunc(status.Folders, func(f imapwatch.FolderStatus) bool { return f.Error != "" || f.Warning != "" }) {
 		w.impaired = time.Time{}
 	} else if w.impaired.IsZero() {
 		w.impaired = time.Now()
@@ -301,7 +298,7 @@ func digestOf(status imapwatch.Status) uint64 {
 	var h maphash.Hash
 	h.SetSeed(digestSeed)
 	maphash.WriteComparable(&h, [...]bool{status.Ready, status.Invalid, status.Err != nil})
-	maphash.WriteComparable(&h, errorText(status.Err))
+	maphash.WriteComparable(&h, [...]string{errorText(status.Err), status.Warning})
 	for _, f := range status.Folders {
 		maphash.WriteComparable(&h, [...]uint32{f.Unindexed, f.Unreadable})
 		maphash.WriteComparable(&h, [...]string{f.Name, string(f.Role), string(f.Method), f.Error, f.Warning})

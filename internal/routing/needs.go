@@ -83,5 +83,11 @@ func FileNeeds(cfg *config.Config, accountID string) imapwatch.Needs {
 			webhooks = append(webhooks, &catalog.Webhook{Def: w, Subscription: catalog.NewSubscription(w, db.Webhook{})})
 		}
 	}
-	return needs{}.with(webhooks).Needs
+	n := needs{}.with(webhooks).Needs
+	for _, w := range webhooks {
+		if w.Def.ActionKey() != "" {
+			n.Actions = append(n.Actions, w.Def.AfterDelivery, w.Def.AfterFailure)
+		}
+	}
+	return n
 }

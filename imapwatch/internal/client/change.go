@@ -27,6 +27,20 @@ func (c *Conn) Select(name string) (Status, error) {
 	return c.openFolder("SELECT", name)
 }
 
+// KeepsFlag reports whether the selected folder may store a flag. A server that does not say
+// which it can is taken to store all (RFC 9051, section 6.3.2). So is one that allows new
+// keywords, since go-imap's own then lists only the flags that are in use.
+func (c *Conn) KeepsFlag(flag string) bool {
+	return c.permanentFlags == nil || slices.ContainsFunc(c.permanentFlags, func(kept string) bool {
+		return strings.EqualFold(kept, flag) || kept == `\*`
+	})
+}
+
+// RemoveInboxLabel archives messages of the selected folder on a server with labels.
+func (c *Conn) RemoveInboxLabel(uids []uint32) error {
+	return c.change("STORE", "UID STORE "+uidSet(uids)+` -X-GM-LABELS (\Inbox)`)
+}
+
 // AddFlags sets flags, which must be atoms, on messages of the selected folder.
 func (c *Conn) AddFlags(uids []uint32, flags []string) error {
 	if slices.ContainsFunc(flags, func(flag string) bool { return !isFlag(flag) }) {

@@ -42,6 +42,8 @@ type Conn struct {
 	// allowChanges is as in Options, and personalPrefix begins the names of personal folders.
 	allowChanges   bool
 	personalPrefix string
+	// permanentFlags are those that the open folder can store, or nil if the server did not say.
+	permanentFlags []string
 	// miscounts is set once EXISTS has been found wrong.
 	miscounts  bool
 	namespace  *wire.Namespaces // once they have been asked for
@@ -98,7 +100,7 @@ func (c *Conn) outcome(command string, err error) error {
 		return nil
 	}
 	if no, ok := wire.Refused(err); ok && !endsConnection(no) {
-		return &Refusal{Command: command, Code: no.Code, Text: no.Text}
+		return &Refusal{Command: command, Code: no.Code, Text: no.Text, Bad: no.State == "BAD"}
 	}
 	return c.wire.Fail(err)
 }

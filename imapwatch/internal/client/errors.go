@@ -34,7 +34,11 @@ type Advice struct {
 }
 
 // Refusal is a NO or a BAD. The connection still works.
-type Refusal struct{ Command, Code, Text string }
+type Refusal struct {
+	Command, Code, Text string
+	// Bad is set for a BAD: the server does not understand the command as it was given.
+	Bad bool
+}
 
 func (r *Refusal) Error() string {
 	return "the server refused " + r.Command + ": " + withCode(r.Code, r.Text)

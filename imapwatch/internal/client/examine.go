@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/emersion/go-imap/v2"
 
@@ -56,6 +57,7 @@ func (c *Conn) askToOpen(command, name string) (status Status, err error) {
 		return status, err
 	}
 	counted, readOnly := false, false
+	c.permanentFlags = nil
 	collect := func(r *wire.Response) bool {
 		switch {
 		case r.Kind == wire.Exists:
@@ -67,6 +69,8 @@ func (c *Conn) askToOpen(command, name string) (status Status, err error) {
 			c.raise(Elsewhere)
 		case r.Code == "READ-ONLY":
 			readOnly = true
+		case r.Code == "PERMANENTFLAGS":
+			c.permanentFlags = parsePermanentFlags(r.Data)
 		case r.Code == "UIDVALIDITY" || r.Code == "UIDNEXT" || r.Code == "HIGHESTMODSEQ":
 			status.Set(r.Code, r.CodeNumber())
 		}
@@ -83,6 +87,16 @@ func (c *Conn) askToOpen(command, name string) (status Status, err error) {
 		err = &Refusal{Command: command, Text: "this login may only read the folder; give it the right to change it"}
 	}
 	return status, err
+}
+
+// parsePermanentFlags returns nil for a list that is not whole. A Gmail flag can hold
+// a "]", which ends the response code early.
+func parsePermanentFlags(data []byte) []string {
+	list, whole := strings.CutSuffix(strings.TrimSpace(string(data)), ")")
+	if !whole {
+		return nil
+	}
+	return append([]string{}, strings.Fields(strings.TrimPrefix(list, "("))...)
 }
 
 // EncodeName returns the usual spelling, for Examine, of a folder that is not listed.

@@ -75,6 +75,16 @@ type Disconnect struct {
 func (d *Disconnect) Error() string { return d.Err.Error() }
 func (d *Disconnect) Unwrap() error { return d.Err }
 
+// ListError says that the server gave no usable list of folders.
+type ListError struct {
+	// Disconnected is set if asking for the list ended the connection.
+	Disconnected bool
+	Err          error
+}
+
+func (e *ListError) Error() string { return e.Err.Error() }
+func (e *ListError) Unwrap() error { return e.Err }
+
 // Survey returns every folder that can be opened, INBOX first, under distinct
 // names, with the status of those that are wanted.
 func (c *Conn) Survey(o SurveyOptions) ([]Folder, error) {
@@ -88,7 +98,7 @@ func (c *Conn) Survey(o SurveyOptions) ([]Folder, error) {
 	if err != nil && s.withStatus && c.Err() != nil {
 		return nil, &Disconnect{Err: err}
 	} else if err != nil {
-		return nil, err
+		return nil, &ListError{Disconnected: c.Err() != nil, Err: err}
 	}
 	entries := s.selectable()
 	c.personalPrefix = describe(entries, *c.namespace, c.profile)

@@ -30,6 +30,8 @@ type Profile struct {
 	AccountModSeq bool
 	// PaddedSizes is set if the size of a part counts its header.
 	PaddedSizes bool
+	// EstimatedSizes is set if the sizes of messages and parts can be far from the truth.
+	EstimatedSizes bool
 
 	// What these say is heeded from any server, as a proxy can hide whose it is.
 	words words

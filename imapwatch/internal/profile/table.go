@@ -18,6 +18,8 @@ var table = []Profile{
 		Name:     "Exchange",
 		greeting: "Microsoft Exchange",
 		domains:  []string{"office365.com", "office365.us", "outlook.com", "outlook.cn"},
+		// RFC822.SIZE is an estimate, unless Set-ImapSettings has EnableExactRFC822Size.
+		EstimatedSizes: true,
 		// Each item in these is served as a stub of mail (offlineimap #62). The names
 		// are Outlook's defaults.
 		notMail: []string{
