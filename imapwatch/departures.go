@@ -59,6 +59,9 @@ func (c *connection) findDepartures(f *folder, s stock, withStrays bool) error {
 		if err != nil {
 			return err
 		}
+		if top == f.NextUID && len(listed.UIDs) > 0 && slices.Max(listed.UIDs) > s.newest {
+			s.remaining = listed.End() // More has come into view since the stock was taken.
+		}
 		lo := floor
 		if len(listed.UIDs) > 0 && (listed.Before > 0 || s.windowed) {
 			lo = max(floor, listed.UIDs[0])

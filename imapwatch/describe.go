@@ -26,6 +26,8 @@ type candidate struct {
 	*db.Message
 	known bool
 	identity
+	// idReused is set if its Twin only says that the server once gave its id to another message.
+	idReused bool
 	uid      uint32
 	flags    string
 	received time.Time

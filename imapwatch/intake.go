@@ -16,10 +16,10 @@ import (
 // live is the origin of mail that arrives while its folder is watched.
 const live db.FolderOrigin = ""
 
-// takeArrivals takes in uids, which are past the position. Each batch is fetched
+// takeArrivals takes in the messages that are past the position. Each batch is fetched
 // while the one before it is being committed.
-func (c *connection) takeArrivals(f *folder, uids []uint32) (err error) {
-	hasTurn := false
+func (c *connection) takeArrivals(f *folder, s stock) (err error) {
+	uids, hasTurn := s.arrivals, false
 	defer func() {
 		if err = cmp.Or(c.awaitCommit(), err); hasTurn {
 			<-c.opts.Pool.batches
@@ -35,7 +35,7 @@ func (c *connection) takeArrivals(f *folder, uids []uint32) (err error) {
 				n = smallBatch // New mail does not wait for other accounts.
 			}
 		}
-		b := batch{folder: f, uids: uids[:n], origin: live, followed: n < len(uids)}
+		b := batch{folder: f, uids: uids[:n], origin: live, followed: n < len(uids), assumed: s.assumed}
 		n, err = c.take(b, func(found []*candidate) {
 			f.NextUID = b.uids[len(b.uids)-1] + 1
 			count(f, found)
@@ -83,6 +83,8 @@ type batch struct {
 	retried []db.Unread
 	// followed leaves its commit running. The next batch's read awaits that.
 	followed bool
+	// assumed is set if only the server's numbers say that nothing has left the folder.
+	assumed bool
 }
 
 // take reads a batch and commits it with its events, once advance has moved the
@@ -179,9 +181,10 @@ func (c *connection) read(b batch, memory *allowance) (found []*candidate, err e
 }
 
 // excuse returns nil if err is about the messages of a batch and not about the
-// connection: a refusal, or a connection lost over one message alone.
+// connection: a refusal, or a connection lost over one message alone. A refusal to open
+// the batch's folder again is never excused, since its UIDs would name other messages.
 func (c *connection) excuse(b batch, err error) error {
-	if isRefusal(err) || len(b.uids) == 1 && c.serverHungUp(err) {
+	if isRefusal(err) && c.open == b.folder || len(b.uids) == 1 && c.serverHungUp(err) {
 		return nil
 	}
 	return err

@@ -14,7 +14,7 @@ import (
 const longestRun = 1 << 20
 
 // errInterrupted ends a look that has to begin again.
-var errInterrupted = errors.New("the folder changed while another was open")
+var errInterrupted = errors.New("the look at the folder has to begin again")
 
 // look compares one folder with its position: first what has left, then what
 // has come, then the flags of the rest.
@@ -44,7 +44,7 @@ func (c *connection) look(f *folder) error {
 		c.box.unsteady() // Something may have passed through.
 		f.firstGap = cmp.Or(f.firstGap, top)
 	}
-	if err := c.takeArrivals(f, s.arrivals); err != nil {
+	if err := c.takeArrivals(f, s); err != nil {
 		return err
 	}
 	f.NextUID, f.IndexedFrom = s.end, min(f.IndexedFrom, s.end)
@@ -84,6 +84,8 @@ type stock struct {
 	remaining, newest uint32
 	// windowed is set if the server may be hiding the folder's oldest mail.
 	windowed bool
+	// assumed is set if all this rests on the server's numbers, and no UID was listed.
+	assumed bool
 }
 
 // onlyGained reports whether a status can mean nothing but that each UID past a
@@ -98,6 +100,7 @@ func onlyGained(f *folder, status client.Status) bool {
 func (c *connection) takeStock(f *folder, status client.Status) (stock, error) {
 	s := stock{end: status.UIDNext, remaining: f.Messages, windowed: c.conn.Profile().WindowFull(status.Messages)}
 	if onlyGained(f, status) {
+		s.assumed = true
 		s.arrivals = make([]uint32, s.end-f.NextUID)
 		for i := range s.arrivals {
 			s.arrivals[i] = f.NextUID + uint32(i)

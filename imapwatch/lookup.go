@@ -43,6 +43,7 @@ func (c *connection) lookUp(f *folder, found []*candidate) ([][]comparison, erro
 		for _, fingerprint := range m.fingerprints() {
 			alike[i] = append(alike[i], c.compareAll(f, m, byFingerprint[fingerprint])...)
 		}
+		m.idReused = m.serverID != 0 && m.Twin > 0 && len(alike[i]) == 0
 	}
 	return alike, c.lookUpChanged(f, found, alike, indexed, len(retired) > 0)
 }

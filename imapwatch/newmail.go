@@ -84,7 +84,7 @@ func (p startingPoint) mayCauseEvents(m *candidate) bool {
 
 func (c *connection) sighting(b batch, m *candidate) sighting {
 	s := sighting{
-		origin: m.origin, known: m.known, settled: m.Settled, twin: m.Twin > 0, received: m.received,
+		origin: m.origin, known: m.known, settled: m.Settled, twin: m.Twin > 0 && !m.idReused, received: m.received,
 		survivor: m.known && (c.formerPlacement(b.folder, m.Placements) >= 0 || placedIn(m.Placements, b.folder)),
 	}
 	s.afterReset = s.origin == db.OriginIncluded &&

@@ -94,6 +94,11 @@ func (c *connection) recognise(b batch, found []*candidate) error {
 	if err != nil {
 		return err
 	}
+	if b.assumed && slices.ContainsFunc(alike, mayHaveReturned) {
+		b.folder.lastSeen = 0 // The next look lists the UIDs.
+		b.folder.pending |= stale
+		return errInterrupted
+	}
 	if sources := c.possibleSources(b, found, alike); len(sources) > 0 {
 		// Whether it is a copy, a move or another message, only they can tell.
 		for _, source := range sources {
@@ -112,6 +117,14 @@ func (c *connection) recognise(b batch, found []*candidate) error {
 		return err
 	}
 	return c.assign(b, found, alike)
+}
+
+// mayHaveReturned reports whether a candidate would be one of these indexed messages, if
+// that turned out to have left the candidate's folder.
+func mayHaveReturned(alike []comparison) bool {
+	return slices.ContainsFunc(alike, func(other comparison) bool {
+		return other.whereabouts == inThisFolder && !other.inView && other.sameReceived
+	})
 }
 
 func (c *connection) whereaboutsOf(f *folder, m *db.Outline) whereabouts {

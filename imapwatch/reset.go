@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
@@ -100,7 +101,7 @@ func (c *connection) verify(f *folder, below uint32) (finding, error) {
 			return found, err
 		}
 	}
-	f.lastSeen = 0 // It may have left, whatever the server's numbers say.
+	f.lastSeen, f.unreconciled = 0, true // It may have left, whatever the server's numbers say.
 	page, err := c.conn.UIDsBelow(newest[0].UID+1, f.Messages, verifiedAmong)
 	if isRefusal(err) {
 		return unclear, nil
@@ -249,6 +250,10 @@ func (c *connection) startAtOpened(f *folder, status client.Status, origin db.Fo
 		status.UIDNext = max(status.UIDNext, last.UIDs[0]+1)
 	}
 	f.startAt(status, origin)
+	if f.Messages == 0 && origin == db.OriginIncluded {
+		// Its older mail has left before it was indexed, and may be found in another folder.
+		f.Origin, c.box.lastIndexed = origin, time.Now()
+	}
 	f.verified, f.lastSeen = true, 0
 	return nil
 }

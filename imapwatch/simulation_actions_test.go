@@ -20,6 +20,8 @@ type simAction struct {
 	certain bool
 	// removals counts the folders that the watcher has taken the message out of.
 	removals int
+	// copyTaken is set once the owner has taken the message out of the target.
+	copyTaken bool
 }
 
 // act ends a message's delivery, as its queue would, and so leaves the watcher an action.
@@ -57,6 +59,9 @@ func (model *eventModel) noteDisturbance(next step) {
 		if m.action != nil && (movesAll || movesOne && m.name == next.Message) {
 			m.action.certain = false
 		}
+		if m.action != nil && m.name == next.Message && next.Folder == actionTarget {
+			m.action.copyTaken = true
+		}
 		if m.action != nil && m.name == next.Message && next.To != "" {
 			m.action.removals = 0 // If it is back where it was, a move that was cut off is made again.
 		}
@@ -91,7 +96,7 @@ func (m *simMessage) objectionToChange(before []*simFolder, server *provider.Ser
 	for _, f := range before {
 		switch {
 		case m.in[f]:
-		case m.action.MoveTo == actionTarget && len(m.realFolders()) == 0:
+		case m.action.MoveTo == actionTarget && len(m.realFolders()) == 0 && !m.action.copyTaken:
 			return "it was expunged, and is not in the target"
 		case m.action.MoveTo == `\Archive` && !f.isInbox():
 			return "archiving took it out of " + f.name

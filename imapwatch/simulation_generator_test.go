@@ -263,7 +263,9 @@ func (g *generator) act() {
 	if g.chance(3) {
 		g.fault()
 	}
-	g.play(next)
+	if m := model.message(next.Message); m != nil && m.copies == 0 {
+		g.play(next)
+	}
 }
 
 // ownerStep does one of the things that the mailbox's owner and correspondents do.
@@ -280,13 +282,17 @@ func (g *generator) ownerStep() {
 	m, to := pick(g, present...), g.anyFolder()
 	from := pick(g, m.realFolders()...)
 	// A draft never gets another label.
-	draft, mayCopy := g.sim.labels && from.role == event.Drafts, g.comparesBodies || !g.copiesDiffer()
+	draft := g.sim.labels && from.role == event.Drafts
+	// Indexing older mail reads no bodies, so it cannot match an original with a copy that is described otherwise.
+	mayCopy := !g.copiesDiffer() || g.comparesBodies && model.indexed
 	switch {
 	case g.sim.labels && to.role == event.Drafts:
 	case choice < 11 && !m.in[to] && !draft:
 		g.play(step{Do: "move", Message: m.name, Folder: from.name, To: to.name})
 	case choice < 13 && !m.in[to] && mayCopy && !draft:
 		g.play(step{Do: "copy", Message: m.name, To: to.name})
+	case choice <= 15 && g.setup.Window > 0 && time.Since(m.delivered) < time.Minute:
+		// Mail that goes before a full All Mail is read cannot be told from mail that has slid out of it.
 	case choice < 15 && !draft:
 		g.play(step{Do: "expunge", Message: m.name, Folder: from.name})
 	case choice <= 15:
@@ -376,7 +382,11 @@ func (g *generator) fault() {
 	case 19, 20:
 		// Mail that moves and gets another id and another received time is another message.
 		if g.setup.Server == "emailid" && !lies.RevisedReceived && g.twinsCanBeToldApart() {
-			g.play(step{Do: pick(g, "rebuild", "rebuild in secret")})
+			how := pick(g, "rebuild", "rebuild in secret")
+			if len(g.sim.recoveries) > 0 {
+				how = "rebuild" // A message that is withheld cannot show that its UID has changed hands.
+			}
+			g.play(step{Do: how})
 		}
 	}
 }
