@@ -191,8 +191,8 @@ func compareMessage(account db.Account, indexed *db.Outline, m *client.Message) 
 	mayBeOtherCopy := indexed.Alias != 0 && len(indexed.Placements) > 1
 
 	switch related := observe(id, &told).relationTo(indexed); {
-	case related == equalID && !id.hasFields && !sameReceived:
-		return unclear
+	case related == equalID && !id.hasFields && (!sameReceived || !dated && m.GmailID == 0):
+		return unclear // The id may have been given out again, and nothing else agrees.
 	case related == changedID && !mayBeOtherCopy:
 		return different
 	case related != unrelated && id.hasFields && !sameReceived && indexed.EmailMessageID == "" && indexed.BodyHash != 0:

@@ -161,7 +161,8 @@ func (c *connection) compareKnown(f *folder, known []db.Placement) (finding, err
 			t.lostVerifying++
 			c.troubles.set(f.Name, t)
 		}
-		if found != unclear || err != nil {
+		// Without headers, an older message must not settle what a newer one has left in doubt.
+		if found != unclear || err != nil || t.disconnects > 0 {
 			return found, err
 		}
 	}
