@@ -69,7 +69,8 @@ func (s *Store) Reports(ctx context.Context) (map[string]string, error) {
 	for range 3 {
 		text, _ := os.ReadFile(lockFile(s.location)) // No daemon may ever have run.
 		line, _, _ := bytes.Cut(text, []byte("\n"))
-		if sealed, _ = base64.StdEncoding.AppendDecode(nil, line); len(line) == 0 || add() == nil {
+		sealed, _ = base64.StdEncoding.AppendDecode(nil, line)
+		if len(line) == 0 || add() == nil {
 			break
 		}
 		time.Sleep(10 * time.Millisecond)

@@ -79,7 +79,8 @@ func (n *NewCopy) Discard() {
 	if n.whole {
 		return
 	}
-	if c := n.copier; n.saved > 0 {
+	c := n.copier
+	if n.saved > 0 {
 		_ = c.store.write(c.ctx, func(tx runner) error { return deleteCopies(tx, list{n.id}) })
 	}
 	n.chunks, n.saved = nil, 0

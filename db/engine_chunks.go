@@ -29,7 +29,8 @@ func (s *Store) inChunks(ctx context.Context, change chunkFunc, query string, ar
 			return total, err
 		}
 		n, err := s.changeChunk(ctx, change, ids)
-		if total += n; err != nil {
+		total += n
+		if err != nil {
 			return total, err
 		}
 	}

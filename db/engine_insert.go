@@ -51,7 +51,8 @@ func insertArrays(r runner, table, onConflict string, width int, values []any) e
 	for len(values) > 0 {
 		end := width
 		for bytes := blobBytes(values[:end]); end < len(values); end += width {
-			if bytes += blobBytes(values[end : end+width]); bytes > maxStatement {
+			bytes += blobBytes(values[end : end+width])
+			if bytes > maxStatement {
 				break
 			}
 		}

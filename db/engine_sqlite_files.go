@@ -101,7 +101,8 @@ func walDamaged(path string) bool {
 	}
 	magic, pageSize := binary.BigEndian.Uint32(header[:]), binary.BigEndian.Uint32(header[8:])
 	sum.bigEndian = magic&1 == 1
-	if sum.add(header[:24]); magic&^1 != 0x377f0682 || pageSize > 1<<16 || !sum.equals(header[24:]) {
+	sum.add(header[:24])
+	if magic&^1 != 0x377f0682 || pageSize > 1<<16 || !sum.equals(header[24:]) {
 		return true
 	}
 	broken, dropped := false, 0

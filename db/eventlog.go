@@ -127,7 +127,8 @@ func readEvents(r runner, largest int, clause string, args ...any) ([]storedEven
 		if e.deferred = int64(len(detail)+len(summary)) < size.Event || largest == maxInline && summary != "" && held > maxPage; e.deferred {
 			return nil
 		}
-		if held += size.Event; summary != "" {
+		held += size.Event
+		if summary != "" {
 			m := new(row)
 			if err := decode(summary, func(r *record) { r.summary(&m.Message) }); err != nil {
 				return err

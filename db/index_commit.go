@@ -60,7 +60,8 @@ func prepare(account Account, c *Change) *accountChange {
 	change := &accountChange{Change: c, account: account, moved: c.moved()}
 	change.newFolders = slices.DeleteFunc(slices.Clone(c.Folders), func(f *Folder) bool { return f.ID != 0 })
 	for _, m := range c.Messages {
-		if row := summarise(m); m.Key == 0 {
+		row := summarise(m)
+		if m.Key == 0 {
 			change.fresh = append(change.fresh, row)
 		} else {
 			change.known = append(change.known, row)

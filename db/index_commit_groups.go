@@ -49,13 +49,15 @@ func (g commitGroups) commit(ctx context.Context, c *accountChange) error {
 		case g.waiting <- m:
 		case g.turns <- struct{}{}:
 			overdue := time.AfterFunc(longestGroupTurn, func() { <-g.turns })
-			if g.store(g.gather(m)); overdue.Stop() {
+			g.store(g.gather(m))
+			if overdue.Stop() {
 				<-g.turns
 			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if <-m.done; !m.leftOut {
+		<-m.done
+		if !m.leftOut {
 			return m.err
 		}
 	}

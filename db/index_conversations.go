@@ -49,7 +49,8 @@ func (r *record) totals(t *totals) {
 }
 
 func (t *totals) add(m *Message) {
-	if t.messages++; t.messages == 1 {
+	t.messages++
+	if t.messages == 1 {
 		t.first = m.Key
 	}
 	t.lastKey, t.files = max(t.lastKey, m.Key), t.files+int64(len(m.Files))
@@ -64,7 +65,8 @@ func (t *totals) add(m *Message) {
 	}
 	size := len(from.Email) + len(from.Name)
 	for _, a := range t.authors {
-		if size += len(a.Email) + len(a.Name); strings.EqualFold(a.Email, from.Email) {
+		size += len(a.Email) + len(a.Name)
+		if strings.EqualFold(a.Email, from.Email) {
 			return
 		}
 	}
@@ -102,7 +104,8 @@ func lastTotals(r runner, thread int64, before Position, limit int) (t totals, n
 		return t, nil, err
 	}
 	w, err := threadWalk(r, thread)
-	if w.low, w.high = t.through, before; err == nil {
+	w.low, w.high = t.through, before
+	if err == nil {
 		next, err = w.next(r, limit)
 	}
 	return t, next, err

@@ -48,7 +48,8 @@ func saveMeetings(tx runner, account Account, entries []Entry) error {
 		}
 		ends := micros(time.Now())
 		if told.Status != "cancelled" {
-			if ends = max(ends, micros(told.Start), micros(told.End)); told.Recurrence != "" {
+			ends = max(ends, micros(told.Start), micros(told.End))
+			if told.Recurrence != "" {
 				ends = math.MaxInt64
 			}
 		}

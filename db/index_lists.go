@@ -213,7 +213,8 @@ func (w *walk) next(r runner, limit int) ([]Position, error) {
 // arrange returns the positions that lie ahead of the walk, in its order and each once.
 func (w *walk) arrange(found []Position) []Position {
 	found = slices.DeleteFunc(found, func(p Position) bool { return p.compare(w.low) <= 0 || p.compare(w.high) >= 0 })
-	if slices.SortFunc(found, Position.compare); w.backwards {
+	slices.SortFunc(found, Position.compare)
+	if w.backwards {
 		slices.Reverse(found)
 	}
 	return slices.Compact(found)

@@ -41,7 +41,8 @@ func (h *history) arrive(n int) {
 		}
 		m.From = []event.Address{{Email: fmt.Sprintf("P%d@%s", h.random.IntN(5), []string{"bücher.example", "Example.org"}[i%2])}}
 		m.Files = []event.File{{Name: "Plan v2.pdf"}, {Name: "plan.PDF"}, {Name: "other.txt"}}[:h.random.IntN(4)]
-		if m.Cc = []event.Address{{Email: fmt.Sprint("cc", i%7, "@example.org")}}; i%50 == 0 {
+		m.Cc = []event.Address{{Email: fmt.Sprint("cc", i%7, "@example.org")}}
+		if i%50 == 0 {
 			m.Cc = append(slices.Repeat([]event.Address{{Email: "crowd@example.org"}}, 1000), m.Cc...)
 		}
 		h.mails, batch = append(h.mails, m), append(batch, m)
@@ -56,7 +57,8 @@ func (h *history) disturb() {
 	for i := range c.Removed {
 		c.Removed[i].Message = m.Key
 	}
-	if m.Placements, m.Missing, m.Deleted = nil, time.Now(), time.Now(); h.random.IntN(2) == 0 {
+	m.Placements, m.Missing, m.Deleted = nil, time.Now(), time.Now()
+	if h.random.IntN(2) == 0 {
 		m.Placements, m.Missing, m.Deleted = []Placement{{Folder: h.archive.ID, UID: uint32(m.Key)}}, time.Time{}, time.Time{}
 		c.Added = []Arrival{{m.Placements[0], m}}
 	}
@@ -78,7 +80,8 @@ func (h *history) expect(what string, list Messages, keep func(*Message) bool, w
 	h.t.Helper()
 	got, err := collect(list)
 	read := len(got)
-	if got = slices.DeleteFunc(got, func(m *Message) bool { return !keep(m) }); backwards {
+	got = slices.DeleteFunc(got, func(m *Message) bool { return !keep(m) })
+	if backwards {
 		slices.Reverse(got)
 	}
 	if got, wanted := h.subjects(got, err), h.subjects(want, nil); got != wanted || len(want) == 0 || read > len(want)+len(h.mails)/5 {
@@ -232,7 +235,8 @@ func TestLazyPagesHoldOnlySmallEvents(t *testing.T) {
 		var mails []*Message
 		for i := range 300 {
 			m := x.mail(fmt.Sprint(i), fmt.Sprint(i))
-			if m.Subject = strings.Repeat("s", 3000); i == 1 {
+			m.Subject = strings.Repeat("s", 3000)
+			if i == 1 {
 				m.Subject = strings.Repeat("s", 1<<20)
 			}
 			mails = append(mails, m)

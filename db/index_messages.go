@@ -109,7 +109,8 @@ func readPlacements(r runner, messages []*Message) error {
 		if len(m.Placements) == 0 {
 			m.Folders, m.Flags = nil, strings.Fields(p.Flags)
 		}
-		if m.Placements = append(m.Placements, p); !slices.Contains(m.Folders, f) {
+		m.Placements = append(m.Placements, p)
+		if !slices.Contains(m.Folders, f) {
 			m.Folders = append(m.Folders, f)
 		}
 		return nil

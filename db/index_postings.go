@@ -51,10 +51,12 @@ func postNew(tx runner, messages []summarised) error {
 			progress = append(progress, posted{account: m.AccountNumber()})
 		}
 		p := &progress[len(progress)-1]
-		if p.lastKey, postings = m.Key, lastingPostings(postings, m.Message); !m.Deleted.IsZero() {
+		p.lastKey, postings = m.Key, lastingPostings(postings, m.Message)
+		if !m.Deleted.IsZero() {
 			continue
 		}
-		if p.live++; opens[i] {
+		p.live++
+		if opens[i] {
 			postings = searchPostings(postings, m.Message)
 		} else {
 			postings = livePostings(postings, m.Message)
@@ -81,7 +83,8 @@ func postOld(tx runner, account Account) (done bool, err error) {
 		if err != nil {
 			return false, err
 		}
-		if postings = lastingPostings(postings, m); m.Deleted.IsZero() {
+		postings = lastingPostings(postings, m)
+		if m.Deleted.IsZero() {
 			postings, live = livePostings(postings, m), live+1
 		}
 		if err := tx.exec(`UPDATE placements SET dated = ? WHERE message = ?`, m.Date.Unix(), m.Key); err != nil {
@@ -107,7 +110,8 @@ func postAllOld(tx runner, accounts list) (lastKeys map[int64]int64, err error) 
 			coalesce((SELECT last_key FROM posted WHERE account = value), value * ?)
 		FROM EACH(?...)`, span, span, span, span, accounts,
 	).each(func() error {
-		if lastKeys[account] = lastKey; lastPosted < lastKey {
+		lastKeys[account] = lastKey
+		if lastPosted < lastKey {
 			behind = append(behind, account)
 		}
 		return nil
@@ -185,7 +189,8 @@ func deleteMessages(tx runner, keys list) (int64, error) {
 		if err != nil {
 			return 0, err
 		}
-		if postings = lastingPostings(postings, m); m.Deleted.IsZero() {
+		postings = lastingPostings(postings, m)
+		if m.Deleted.IsZero() {
 			postings = livePostings(postings, m)
 		}
 	}

@@ -27,7 +27,8 @@ func encode(layout func(*record)) []byte {
 // decode fills in a layout. The strings that it makes share blob's memory.
 func decode(blob string, layout func(*record)) error {
 	r := record{reading: true, in: blob}
-	if layout(&r); r.damaged {
+	layout(&r)
+	if r.damaged {
 		return dbError(damage("a stored record is damaged"))
 	}
 	return nil
@@ -48,7 +49,8 @@ func (r *record) number(n *int64) {
 // length handles a count of things that take at least a byte each.
 func (r *record) length(n int) int {
 	count := int64(n)
-	if r.number(&count); r.reading && (count < 0 || count > int64(len(r.in))) {
+	r.number(&count)
+	if r.reading && (count < 0 || count > int64(len(r.in))) {
 		r.damaged = true
 		return 0
 	}
@@ -57,7 +59,8 @@ func (r *record) length(n int) int {
 
 func (r *record) text(fields ...*string) {
 	for _, field := range fields {
-		if n := r.length(len(*field)); r.reading {
+		n := r.length(len(*field))
+		if r.reading {
 			*field, r.in = r.in[:n], r.in[n:]
 		} else {
 			r.out = append(r.out, *field...)
@@ -72,7 +75,8 @@ func (r *record) booleans(fields ...*bool) {
 			bits |= 1 << i
 		}
 	}
-	if r.number(&bits); r.reading {
+	r.number(&bits)
+	if r.reading {
 		for i, field := range fields {
 			*field = bits&(1<<i) != 0
 		}
@@ -82,15 +86,18 @@ func (r *record) booleans(fields ...*bool) {
 func (r *record) seconds(fields ...*time.Time) {
 	for _, field := range fields {
 		unix := field.Unix()
-		if r.number(&unix); r.reading {
+		r.number(&unix)
+		if r.reading {
 			*field = time.Unix(unix, 0).UTC()
 		}
 	}
 }
 
 func repeated[T any](r *record, items *[]T, layout func(*record, *T)) {
-	if n := r.length(len(*items)); r.reading {
-		if *items = nil; n > 0 {
+	n := r.length(len(*items))
+	if r.reading {
+		*items = nil
+		if n > 0 {
 			*items = make([]T, n)
 		}
 	}
@@ -101,7 +108,8 @@ func repeated[T any](r *record, items *[]T, layout func(*record, *T)) {
 
 func optional[T any](r *record, item **T, layout func(*record, *T)) {
 	present := *item != nil
-	if r.booleans(&present); present {
+	r.booleans(&present)
+	if present {
 		if r.reading {
 			*item = new(T)
 		}
@@ -149,7 +157,8 @@ func (r *record) authentication(a *event.Authentication) {
 func (r *record) invitation(v *event.Invitation) {
 	r.text(&v.ID, &v.Method, &v.UID, &v.Recurrence, &v.Summary, &v.Description, &v.Location, &v.Status)
 	sequence := int64(v.Sequence)
-	if r.number(&sequence); r.reading {
+	r.number(&sequence)
+	if r.reading {
 		v.Sequence = int(sequence)
 	}
 	r.seconds(&v.Occurrence, &v.Start, &v.End)

@@ -124,7 +124,8 @@ func searchPostings(to []posting, m *Message) []posting {
 		}
 		for _, a := range people {
 			user, domain := foldAddress(a.Email)
-			if post(user + domain); field == FieldFrom {
+			post(user + domain)
+			if field == FieldFrom {
 				post(domain)
 			}
 		}

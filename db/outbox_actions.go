@@ -104,7 +104,8 @@ func (accounts *owedBy) addOutcomes(tx runner, a Actions, outcomes []Outcome) er
 }
 
 func (accounts *owedBy) tell(a Actions) {
-	if slices.Sort(*accounts); a.Owed != nil {
+	slices.Sort(*accounts)
+	if a.Owed != nil {
 		for _, account := range slices.Compact(*accounts) {
 			a.Owed(account)
 		}
@@ -130,7 +131,8 @@ func (s *Store) OwedActions(ctx context.Context, account Account, limit int) (ow
 				AND (o.source > 0 OR o.removed))
 		FROM actions a WHERE account = ? AND done = 0 ORDER BY due, message LIMIT ?`, account.Number, limit,
 	).each(func() error {
-		if a.AddFlags, a.Due, a.Begun.UIDValidity = strings.Fields(flags), fromMicros(due), uint64(validity); overtaken {
+		a.AddFlags, a.Due, a.Begun.UIDValidity = strings.Fields(flags), fromMicros(due), uint64(validity)
+		if overtaken {
 			a.MoveTo = ""
 		}
 		if deleted {

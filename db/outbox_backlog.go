@@ -36,8 +36,11 @@ func (s *Store) Backlogs(ctx context.Context) (map[int64]Backlog, error) {
 		}
 		if state == Dead {
 			b.Dead = count
-		} else if b.Waiting += count; b.Oldest.IsZero() || oldest.Before(b.Oldest) {
-			b.Oldest = oldest
+		} else {
+			b.Waiting += count
+			if b.Oldest.IsZero() || oldest.Before(b.Oldest) {
+				b.Oldest = oldest
+			}
 		}
 		backlogs[webhook] = b
 		return nil

@@ -108,7 +108,8 @@ func readEnqueueStates(tx runner, entries []accountEntry) (map[int64]enqueueStat
 		LEFT JOIN failures f ON f.webhook = w.number AND f.account IN (?...)
 		WHERE w.number IN (?...)`, slices.Compact(accounts), slices.Compact(webhooks),
 	).each(func() error {
-		if in.failed = states[number].failed; failed != 0 {
+		in.failed = states[number].failed
+		if failed != 0 {
 			in.failed = append(in.failed, failed)
 		}
 		states[number] = in

@@ -66,7 +66,8 @@ func (s *Store) SendMissed(ctx context.Context, webhook int64, entries []Entry) 
 		sent = make([]bool, len(entries))
 		for i, e := range entries {
 			got, stopped, err := earlierDelivery(tx, webhook, &e)
-			if sent[i] = !got; err == nil && !got && stopped == 0 {
+			sent[i] = !got
+			if err == nil && !got && stopped == 0 {
 				// The queue reads what the callback needs of the message when its turn comes.
 				e.History, e.Routes = true, []Route{{Webhook: webhook, AsNew: e.Routes[0].AsNew}}
 				logged := []Entry{e}
@@ -115,7 +116,8 @@ func (s *Store) purgeDelivered(ctx context.Context, webhook int64) error {
 		err = s.write(ctx, func(tx runner) error {
 			return tx.exec(`DELETE FROM delivered_messages WHERE message IN (?...) AND webhook = ?`, keys, webhook)
 		})
-		if after = keys[len(keys)-1]; err != nil {
+		after = keys[len(keys)-1]
+		if err != nil {
 			return err
 		}
 	}

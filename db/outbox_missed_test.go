@@ -20,7 +20,8 @@ func TestMissedMailIsSentOnceEvenAfterRetention(t *testing.T) {
 			m := &Message{Fingerprint: int64(i + 1), Message: event.Message{Received: now.Add(time.Duration(i-9) * time.Hour)}}
 			e := Entry{Event: event.Event{Type: event.MessageCreated, Message: &m.Message}, Of: m, Routes: []Route{{Webhook: o.hook.Number, Content: true}}}
 			change.Messages, missed = append(change.Messages, m), append(missed, e)
-			if e.Type = kind; kind != "" {
+			e.Type = kind
+			if kind != "" {
 				change.Entries = append(change.Entries, e)
 			}
 		}
@@ -70,7 +71,8 @@ func TestMissedMailIsSentOnceEvenAfterRetention(t *testing.T) {
 		if sent, err := o.SendMissed(ctx, o.hook.Number, missed); !slices.Equal(sent, []bool{false, false, false, false, true}) {
 			t.Errorf("after retention: %v, %v", sent, err)
 		}
-		if succeed(t, o.PurgeWebhook(ctx, o.hook)); o.rows("delivered_messages")[0] != 0 {
+		succeed(t, o.PurgeWebhook(ctx, o.hook))
+		if o.rows("delivered_messages")[0] != 0 {
 			t.Error("a purged webhook is remembered")
 		}
 	})

@@ -46,7 +46,8 @@ func (s *Store) replayAll(ctx context.Context, webhook int64, condition string, 
 			return total, err
 		}
 		n, err := s.changeChunk(ctx, replay, ids)
-		if total, after = total+n, ids[len(ids)-1]; err != nil {
+		total, after = total+n, ids[len(ids)-1]
+		if err != nil {
 			return total, err
 		}
 	}

@@ -26,7 +26,8 @@ func (s *Store) Spend(ctx context.Context, a Allowance) (wait time.Duration, err
 		}
 		n, err := tx.affect(`INSERT INTO allowances (digest, spent, expires) VALUES (?, 1, NOW_MICROS + ?)
 			ON CONFLICT (digest) DO UPDATE SET spent = allowances.spent + 1 WHERE allowances.spent < ?`, digest[:], a.Period.Microseconds(), a.Tries)
-		if wait = 0; err != nil || n == 1 {
+		wait = 0
+		if err != nil || n == 1 {
 			return err
 		}
 		var left int64

@@ -73,7 +73,8 @@ func pages(b *testing.B, opts Options, size int) {
 		for i := from; i < from+n; i++ {
 			last = x.mail(fmt.Sprint("Order ", i, " from ", sender), "thread")
 			last.From, last.To = []event.Address{{Email: sender + "@example.org"}}, []event.Address{{Email: "desk@example.com"}}
-			if last.Files, last.Indexed = nil, time.Unix(int64(i), 0); kind != event.MessageCreated {
+			last.Files, last.Indexed = nil, time.Unix(int64(i), 0)
+			if kind != event.MessageCreated {
 				last.Files = []event.File{{Name: "plan.pdf"}}
 			} else if i%10 == 0 {
 				last.Files = []event.File{{Name: "order.txt"}}
@@ -103,7 +104,8 @@ func pages(b *testing.B, opts Options, size int) {
 	first := func(list Messages) error {
 		n := 0
 		for _, err := range list {
-			if n++; err != nil || n == 25 {
+			n++
+			if err != nil || n == 25 {
 				return err
 			}
 		}

@@ -33,7 +33,8 @@ func (s *Store) TrustedTime(ctx context.Context, now time.Time) (trusted time.Ti
 			before, until = seen, micros(now.Add(clockDistrust))
 		}
 		seen, until = micros(now), min(until, micros(now.Add(clockDistrust)))
-		if trusted = now; seen < until && before < seen {
+		trusted = now
+		if seen < until && before < seen {
 			trusted = fromMicros(before)
 		}
 		for _, m := range marks {

@@ -100,7 +100,8 @@ func (f *faults) noteDamage(err error) {
 }
 
 func (f *faults) failed(w writer, err error) {
-	if f.noteDamage(err); Away(err) || errors.Is(err, errLeaseExpired) {
+	f.noteDamage(err)
+	if Away(err) || errors.Is(err, errLeaseExpired) {
 		w = writer{} // It is the same for all writers, and the write may even have been stored.
 	}
 	f.mu.Lock()

@@ -85,7 +85,8 @@ func TestHarmedFilesAreRefusedOrWarnedOf(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			opts := crashed(t)
-			if succeed(t, c.harm(t, opts.Location)); c.refusal != "" {
+			succeed(t, c.harm(t, opts.Location))
+			if c.refusal != "" {
 				wantRefusal(t, opts, c.refusal)
 				wantRefusal(t, opts, c.refusal) // A refusal leaves the evidence.
 				return

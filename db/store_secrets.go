@@ -53,7 +53,8 @@ func (s *Store) loadKey(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
-	if copy(s.linkKey[:], linkKey); fresh {
+	copy(s.linkKey[:], linkKey)
+	if fresh {
 		err := s.write(ctx, func(tx runner) error {
 			if err := tx.exec(`INSERT INTO encryption (id, proof) VALUES (1, ?) ON CONFLICT DO NOTHING`, s.seal("proof")); err != nil {
 				return err
@@ -64,7 +65,8 @@ func (s *Store) loadKey(ctx context.Context, opts Options) error {
 			return err
 		}
 	}
-	if s.proof = string(proof); opts.EncryptionKey == "" {
+	s.proof = string(proof)
+	if opts.EncryptionKey == "" {
 		s.fileKey = key
 	}
 	switch _, err := s.unseal(proof); {

@@ -31,7 +31,8 @@ type openBatch struct {
 
 // add reports whether the batch is now full.
 func (b *openBatch) add(q *Queue, d *db.Delivery) bool {
-	if b.members, b.bytes = append(b.members, *d), b.bytes+d.Size.Event; q.needs.stored() {
+	b.members, b.bytes = append(b.members, *d), b.bytes+d.Size.Event
+	if q.needs.stored() {
 		b.bytes += d.Size.Content
 	}
 	return len(b.members) == q.opts.Webhook.Batch.MaxSize || b.bytes >= maxBatchBytes

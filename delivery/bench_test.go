@@ -61,7 +61,8 @@ func BenchmarkDrain(b *testing.B) {
 				r.mail(numbered(min(n, 1000))...)
 			}
 			r.opts.Log, r.opts.Observe = slog.New(slog.DiscardHandler), func(Attempt) {
-				if left--; left == 0 {
+				left--
+				if left == 0 {
 					close(done)
 				}
 			}

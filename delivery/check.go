@@ -57,7 +57,8 @@ func (w Webhook) WithDefaults() Webhook {
 	if w.Retry == nil && !f.Endless {
 		w.Retry = slices.Clone(f.Retry)
 	}
-	if w.includeNamed(); w.IncludeFiles != "" {
+	w.includeNamed()
+	if w.IncludeFiles != "" {
 		w.LinkLifetime = cmp.Or(w.LinkLifetime, defaultLinkLifetime)
 	}
 	if w.IncludeFiles != "" || w.CarriesMessage() {

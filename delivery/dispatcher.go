@@ -87,7 +87,8 @@ func (r *dispatcher) loop(ctx context.Context) error {
 	for ctx.Err() == nil && !r.fenced {
 		before := r.wakeAt
 		r.wakeAt = time.Time{}
-		if r.advance(ctx, work); r.fenced {
+		r.advance(ctx, work)
+		if r.fenced {
 			break
 		}
 		if r.wakeAt.IsZero() {
@@ -171,7 +172,8 @@ func (r *dispatcher) refresh(ctx context.Context, now time.Time) error {
 	r.paused = state.Condition == db.Paused
 	r.verified = r.format.Handshake == nil || state.Verified == r.opts.Webhook.receiver()
 	if !r.prepared || !state.Resumed.Equal(r.resumed) {
-		if r.health, r.resumed = state.Health, state.Resumed; r.paused {
+		r.health, r.resumed = state.Health, state.Resumed
+		if r.paused {
 			r.health.Condition = db.Active
 		}
 		r.nextHandshake, r.callbacks.outage = time.Time{}, outage{}

@@ -46,7 +46,8 @@ type readAhead struct {
 
 // count follows a request's start, with 1, and its end, with -1.
 func (ep *endpoint) count(j *job, change int) {
-	if ep.inFlight += change; !j.handshake && j.members[0].Lane == db.LaneRetried {
+	ep.inFlight += change
+	if !j.handshake && j.members[0].Lane == db.LaneRetried {
 		ep.retrying += change
 	}
 }
@@ -81,7 +82,8 @@ func (r *dispatcher) claim(j *job) {
 		r.claimed = map[int64]int64{}
 	}
 	for i := range j.members {
-		if r.claimed[j.members[i].ID] = j.members[i].Account; j.endpoint == &r.notices {
+		r.claimed[j.members[i].ID] = j.members[i].Account
+		if j.endpoint == &r.notices {
 			r.claimed[j.members[i].ID] = 0 // A notice keeps no account waiting.
 		}
 	}
@@ -153,7 +155,8 @@ func (r *dispatcher) take(ctx context.Context, ep *endpoint, buf *readAhead, q d
 // read fills an empty buffer from the store.
 func (r *dispatcher) read(ctx context.Context, ep *endpoint, buf *readAhead, q db.DueQuery) (err error) {
 	var page []db.Delivery
-	if q.Webhook, q.Lane = r.opts.Row.Number, buf.id; buf.heads {
+	q.Webhook, q.Lane = r.opts.Row.Number, buf.id
+	if buf.heads {
 		q.Except = slices.Collect(maps.Values(r.claimed))
 		page, buf.next, err = r.opts.Store.Lazy().Heads(ctx, q)
 	} else {

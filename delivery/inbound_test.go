@@ -89,7 +89,8 @@ func TestEveryAttemptCarriesTheSameMessageSignedAfresh(t *testing.T) {
 			},
 		} {
 			w := Webhook{Retry: []time.Duration{time.Hour}}
-			if w.Format, _, _ = strings.Cut(name, "&"); name == "template" {
+			w.Format, _, _ = strings.Cut(name, "&")
+			if name == "template" {
 				w.Body = `{"id": "{{event_id}}", "encoded": "{{message.source_base64}}", "text": "> {{message.source}}",
 					"files": ["{{message.files.1.content}}", "{{message.files.0.content}}"]}`
 			}

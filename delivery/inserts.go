@@ -128,7 +128,8 @@ func (s *inserts) replace(w io.Writer, body []byte, put func(io.Writer, insert, 
 			return err
 		}
 		n, err := strconv.ParseUint(string(after[:min(len(after), markerDigits)]), 10, 32)
-		if body = after; err != nil || len(after) < markerDigits || int(n) >= len(s.list) {
+		body = after
+		if err != nil || len(after) < markerDigits || int(n) >= len(s.list) {
 			continue // A template has cut it.
 		}
 		if err := put(w, s.list[n], files); err != nil {

@@ -32,18 +32,21 @@ func (r *dispatcher) report(j *job, o *db.Outcome, now time.Time) {
 	switch {
 	case o.State == db.Delivered:
 		result = Delivered
-		if counts.delivered++; counts.delivered <= logLines {
+		counts.delivered++
+		if counts.delivered <= logLines {
 			r.logJob(slog.LevelInfo, "delivered", j, "status", j.Status, "took", j.Duration.Round(time.Microsecond))
 		}
 	case o.Probe:
 		r.logJob(slog.LevelDebug, "the receiver is still down", j, "reason", j.Error)
 	case o.State == db.Dead:
 		result, counts.dead = Dead, counts.dead+1
-		if counts.failed++; counts.failed <= logLines {
+		counts.failed++
+		if counts.failed <= logLines {
 			r.logJob(slog.LevelError, "delivery is dead; replay sends it again", j, "reason", j.Error, "attempts", first.Tries+1)
 		}
 	default:
-		if counts.failed++; counts.failed <= logLines {
+		counts.failed++
+		if counts.failed <= logLines {
 			r.logJob(slog.LevelWarn, "delivery failed", j, "reason", j.Error, "attempt", first.Tries+1,
 				"next_try_in", o.Due.Sub(now).Round(100*time.Millisecond))
 		}

@@ -38,13 +38,15 @@ func shareOf(process *budget.Budget) *budget.Budget {
 func (q *Queue) renderWithinBudget(ctx context.Context, members []db.Delivery, supplies []supply) (*request, *budget.Reservation, error) {
 	var need int64
 	for i := range members {
-		if need += eventGrowth * members[i].Size.Event; q.needs.stored() {
+		need += eventGrowth * members[i].Size.Event
+		if q.needs.stored() {
 			need += contentGrowth * members[i].Size.Content
 		}
 	}
 	need *= q.repeats
 	if s := supplies[0]; s.copy != nil && (q.opts.Webhook.IncludeFiles == FilesInline || q.reads.Whole()) {
-		if need += min(copyGrowth*s.copy.Size(), streamWeight); s.reread {
+		need += min(copyGrowth*s.copy.Size(), streamWeight)
+		if s.reread {
 			need += contentGrowth * min(s.copy.Size(), mailread.MaxHeader+mailread.MaxBody)
 		}
 	}

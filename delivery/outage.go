@@ -58,7 +58,8 @@ func (r *dispatcher) trackOutage(j *job, now time.Time) (stillDown bool) {
 	if j.retryAfter == 0 {
 		ep.deferred = append(ep.deferred, j.ids()...)
 	}
-	if ep.failures++; ep.failures == failuresUntilDown {
+	ep.failures++
+	if ep.failures == failuresUntilDown {
 		r.log().Warn("the receiver is down; deliveries wait while it is probed", "url", r.urlKey(ep), "reason", j.explain())
 		// They failed for no fault of their own, so they go with the backlog.
 		p := r.pending(now)
@@ -70,7 +71,8 @@ func (r *dispatcher) trackOutage(j *job, now time.Time) (stillDown bool) {
 }
 
 func (r *dispatcher) setDown(ep *endpoint, down *Outage) {
-	if r.dropReadAhead(ep); ep == &r.callbacks {
+	r.dropReadAhead(ep)
+	if ep == &r.callbacks {
 		r.down.Store(down)
 	}
 }
@@ -127,7 +129,8 @@ func (r *dispatcher) probe(ctx context.Context, ep *endpoint, now time.Time) err
 // failed probe, so nothing dies of an outage that may already be over.
 func (r *dispatcher) expire(ctx context.Context, ep *endpoint, now time.Time) error {
 	probe := ep.failedProbe
-	if ep.failedProbe = nil; probe == nil {
+	ep.failedProbe = nil
+	if probe == nil {
 		return nil
 	}
 	span := ep.schedule.span()

@@ -19,7 +19,8 @@ func (r *dispatcher) handleResult(j *job) {
 	switch {
 	case j.err != nil:
 		r.unclaim(j)
-		if r.dropReadAhead(j.endpoint); !errors.Is(j.err, context.Canceled) {
+		r.dropReadAhead(j.endpoint)
+		if !errors.Is(j.err, context.Canceled) {
 			r.fault(j.err)
 		}
 	case j.handshake:
@@ -39,7 +40,8 @@ func (r *dispatcher) handleResult(j *job) {
 	default:
 		if ep := j.endpoint; ep.pace > 0 {
 			// A rate limit is on all requests, not on this delivery's alone.
-			if ep.restUntil = now.Add(ep.pace); j.Status == http.StatusTooManyRequests {
+			ep.restUntil = now.Add(ep.pace)
+			if j.Status == http.StatusTooManyRequests {
 				ep.restUntil = now.Add(max(ep.pace, j.retryAfter))
 			}
 		}
@@ -121,7 +123,8 @@ func (r *dispatcher) trackFailureRate(failed bool, now time.Time) time.Duration 
 	if h.Requests >= recentRequests {
 		h.Requests, h.Failures = h.Requests/2, h.Failures/2
 	}
-	if h.Requests++; failed {
+	h.Requests++
+	if failed {
 		h.Failures++
 	}
 	if r.format.FailingAfter == 0 || 100*h.Failures < 95*h.Requests {

@@ -71,7 +71,8 @@ func (r *dispatcher) record(ctx context.Context) {
 	rec := &r.recorder
 	if rec.writing == nil {
 		p := rec.pending
-		if p.Now, p.Resumed, p.Actions = r.now(), r.resumed, r.actions(); p.healthChanged {
+		p.Now, p.Resumed, p.Actions = r.now(), r.resumed, r.actions()
+		if p.healthChanged {
 			p.Health = new(r.health)
 		}
 		rec.writing, rec.pending = p, nil
@@ -83,11 +84,13 @@ func (r *dispatcher) record(ctx context.Context) {
 // recorded follows the end of a write.
 func (r *dispatcher) recorded(err error) {
 	p := r.recorder.writing
-	if r.recorder.busy = false; err != nil {
+	r.recorder.busy = false
+	if err != nil {
 		r.fault(err)
 		return
 	}
-	if r.recorder.writing = nil; r.storeFault {
+	r.recorder.writing = nil
+	if r.storeFault {
 		r.storeFault = false
 		r.log().Info("the queue can use the database again")
 	}

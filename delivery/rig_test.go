@@ -143,7 +143,8 @@ func newRig(tb testing.TB, location string, w Webhook) *rig {
 		Log: slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	}
 	tb.Cleanup(func() {
-		if r.stop(); strings.Contains(r.log(), "hush") || strings.Contains(r.log(), testSecret) {
+		r.stop()
+		if strings.Contains(r.log(), "hush") || strings.Contains(r.log(), testSecret) {
 			tb.Errorf("the log shows a URL or a secret:\n%s", r.log())
 		}
 	})
@@ -219,7 +220,8 @@ func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
 	answer, shy, header := r.answer, r.shy, r.replyHeader
 	r.mu.Unlock()
 	if strings.HasPrefix(c.id(), "handshake") {
-		if r.locked(func() { r.handshakes++ }); !shy {
+		r.locked(func() { r.handshakes++ })
+		if !shy {
 			AnswerHandshake(reply, req)
 		} else if c.has("rule") {
 			reply.WriteHeader(http.StatusNotFound)
@@ -315,7 +317,8 @@ func (r *rig) commit(account string, events ...event.Event) {
 		}
 		change.Entries = append(change.Entries, entry)
 	}
-	if must(r.tb, r.store.Commit(r.tb.Context(), r.accounts[account], &change)); r.queue != nil {
+	must(r.tb, r.store.Commit(r.tb.Context(), r.accounts[account], &change))
+	if r.queue != nil {
 		r.queue.Wake()
 	}
 }

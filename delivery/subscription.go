@@ -94,7 +94,8 @@ func (s *Subscription) Route(e *event.Event) (db.Route, bool) {
 	if !route.AsNew && !s.wants(name) {
 		return db.Route{}, false
 	}
-	if route.Content = s.contents.stored(); carriesContent(e.Type) {
+	route.Content = s.contents.stored()
+	if carriesContent(e.Type) {
 		route.MaxCopy = s.contents.MaxCopy
 	}
 	// News of the account itself is what tells a receiver why mail has stopped.

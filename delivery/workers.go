@@ -52,7 +52,8 @@ func (w *workers) start(j *job) {
 	if w.jobs == nil {
 		w.jobs = make(chan *job, cap(w.results))
 	}
-	if w.busy++; w.busy > w.alive {
+	w.busy++
+	if w.busy > w.alive {
 		w.alive++
 		go func(jobs <-chan *job) {
 			for j := range jobs {
@@ -125,7 +126,8 @@ func (q *Queue) send(ctx context.Context, j *job) error {
 	if q.opts.Held != nil && !q.opts.Held() { // The wait for memory may have been long.
 		return context.Canceled
 	}
-	if j.answer, j.linksUntil = q.caller.call(ctx, j.endpoint.format, r), r.linksUntil; j.Status == 0 {
+	j.answer, j.linksUntil = q.caller.call(ctx, j.endpoint.format, r), r.linksUntil
+	if j.Status == 0 {
 		return r.stream.failure()
 	}
 	return nil

@@ -79,7 +79,8 @@ func TestImage(t *testing.T) {
 		var size, user int
 		_, err := fmt.Sscanf(podman{t, p.line}.do("inspect", "--format={{.Size}} {{.User}}", image), "%d %d:", &size, &user)
 		must(t, err)
-		if t.Logf("%d bytes", size); size >= 40e6 || user == 0 {
+		t.Logf("%d bytes", size)
+		if size >= 40e6 || user == 0 {
 			t.Errorf("the image has %d bytes, and runs as user %d", size, user)
 		}
 	})

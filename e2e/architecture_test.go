@@ -66,7 +66,8 @@ func TestImportsAreThoseOfTheArchitecturePage(t *testing.T) {
 			return err
 		}
 		from, isTest := rowOf(rows, path.Dir(file)), strings.HasSuffix(file, "_test.go")
-		if present[from] = true; from == "" {
+		present[from] = true
+		if from == "" {
 			t.Errorf("%s is in no package of docs/architecture.md; give its folder a row", file)
 			return nil
 		}

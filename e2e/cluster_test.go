@@ -106,7 +106,8 @@ func TestWorkIsHandedOverWhenNodesComeAndGo(t *testing.T) {
 	f.settle(second)
 	stop()
 	for _, webhook := range []string{"one", "two"} {
-		if f.expectAll(webhook); len(f.events(webhook)) != int(f.sent.Load()) {
+		f.expectAll(webhook)
+		if len(f.events(webhook)) != int(f.sent.Load()) {
 			t.Errorf("%s got %d requests for %d mails", webhook, len(f.events(webhook)), f.sent.Load())
 		}
 	}
@@ -151,7 +152,8 @@ func TestEveryNodeServesWhatAnyNodeHolds(t *testing.T) {
 		f.ask(node, http.MethodPut, "/api/v1/webhooks/made", fmt.Sprintf(`{"callback_url": %q, "format": "standard"}`, f.app.URL("made")))
 		before := len(f.events("two"))
 		f.sendToAll()
-		if f.expectAll("one"); len(f.events("two")) != before {
+		f.expectAll("one")
+		if len(f.events("two")) != before {
 			t.Error("a paused webhook was called")
 		}
 		f.ask(node, http.MethodPost, "/api/v1/webhooks/two/resume", "")
@@ -260,7 +262,8 @@ func TestATokenAndAnActionReachEveryNode(t *testing.T) {
 		t.Helper()
 		response, err := http.Get(strings.Replace(nodes[1].URL("/api/v1/accounts/"+account), "//", "//"+made.Token+"@", 1))
 		succeed(t, err)
-		if response.Body.Close(); response.StatusCode != status {
+		response.Body.Close()
+		if response.StatusCode != status {
 			t.Errorf("%s is a %d, want %d", account, response.StatusCode, status)
 		}
 	}

@@ -138,7 +138,8 @@ func (o *office) owe() (source []byte) {
 	uid := o.box.Add("INBOX", source)
 	o.Until("an attempt of each", func() bool { return len(o.app.Calls("inline")) > 0 && len(o.app.Calls("link")) > 0 })
 	o.box.Remove("INBOX", uid)
-	if o.Stop(); o.rows("copies") != 1 {
+	o.Stop()
+	if o.rows("copies") != 1 {
 		o.t.Errorf("one message has %d copies", o.rows("copies"))
 	}
 	o.answer(http.StatusOK)
@@ -217,7 +218,8 @@ func TestAReplayIsAsWholeAsTheFirstDelivery(t *testing.T) {
 			return o.got("app", n)
 		}
 		again := replay(2)
-		if wantInvoice(t, again); len(first.Bodies) == 0 || fmt.Sprint(again.Bodies, again.Content) != fmt.Sprint(first.Bodies, first.Content) {
+		wantInvoice(t, again)
+		if len(first.Bodies) == 0 || fmt.Sprint(again.Bodies, again.Content) != fmt.Sprint(first.Bodies, first.Content) {
 			t.Errorf("the replay has %v, and the first had %v", again.Bodies, first.Bodies)
 		}
 		o.box.Remove("INBOX", uid)
@@ -274,7 +276,8 @@ func TestSlowDownloadsByLinkAreBoundedAndDelayNoList(t *testing.T) {
 		}()
 	}
 	o.Until("four downloads to begin", func() bool { return len(begun) >= 4 })
-	if (&fleet{t: t}).ask(o.Daemon, http.MethodGet, "/2.0/accounts/desk/messages", ""); len(begun) != 4 {
+	(&fleet{t: t}).ask(o.Daemon, http.MethodGet, "/2.0/accounts/desk/messages", "")
+	if len(begun) != 4 {
 		t.Errorf("%d downloads are under way", len(begun))
 	}
 	for range cap(begun) {

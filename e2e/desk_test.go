@@ -88,7 +88,8 @@ func (d *desk) awaitAll() {
 		book = readLedger(d.t, d.app.Calls("app"))
 		return !slices.ContainsFunc(d.sent, func(subject string) bool { return !book.accepted[created(subject)] })
 	})
-	if book.wantOneIDEach(d.t); len(book.ids) != len(d.sent) {
+	book.wantOneIDEach(d.t)
+	if len(book.ids) != len(d.sent) {
 		d.t.Errorf("%d messages caused %d events", len(d.sent), len(book.ids))
 	}
 }
@@ -96,7 +97,8 @@ func (d *desk) awaitAll() {
 // wantNoRepeats stops the daemon, and fails if any callback was accepted twice.
 func (d *desk) wantNoRepeats() {
 	d.t.Helper()
-	if d.Stop(); len(d.app.Accepted("app")) != len(d.sent) {
+	d.Stop()
+	if len(d.app.Accepted("app")) != len(d.sent) {
 		d.t.Errorf("%d messages caused %d accepted callbacks", len(d.sent), len(d.app.Accepted("app")))
 	}
 }
@@ -135,7 +137,8 @@ func wantIntact(t *testing.T, path string) {
 	file := openFile(t, path)
 	defer file.Close()
 	var verdict string
-	if succeed(t, file.QueryRow("PRAGMA integrity_check").Scan(&verdict)); verdict != "ok" {
+	succeed(t, file.QueryRow("PRAGMA integrity_check").Scan(&verdict))
+	if verdict != "ok" {
 		t.Errorf("integrity_check: %s", verdict)
 	}
 }

@@ -44,7 +44,8 @@ func TestLargeMessagesAreSentInlineWithin150MiB(t *testing.T) {
 		}
 		o.awaitNoCopy()
 		peak := peakMiB(t, o.Daemon)
-		if t.Logf("%d messages of %d bytes: a peak of %d MiB", *inlineMessages, len(raw), peak); peak >= 150 {
+		t.Logf("%d messages of %d bytes: a peak of %d MiB", *inlineMessages, len(raw), peak)
+		if peak >= 150 {
 			t.Error("that is past 150 MiB")
 		}
 	})

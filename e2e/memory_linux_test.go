@@ -125,7 +125,8 @@ func (b *wideBacklog) get(path string) *http.Response {
 	succeed(b.t, err)
 	request.SetBasicAuth("admin", nodesAPISecret)
 	response, err := http.DefaultClient.Do(request)
-	if succeed(b.t, err); response.StatusCode != http.StatusOK {
+	succeed(b.t, err)
+	if response.StatusCode != http.StatusOK {
 		b.t.Fatalf("%s: %s", path, response.Status)
 	}
 	return response
@@ -142,7 +143,8 @@ func (b *wideBacklog) readLists() {
 	const account = "/2.0/accounts/desk"
 	for _, path := range []string{account + "/messages?limit=1000&cc=a@b.c", account + "/files?limit=1000"} {
 		var items []struct{}
-		if decode(path, &items); len(items) != b.count {
+		decode(path, &items)
+		if len(items) != b.count {
 			b.t.Errorf("%s has %d items, want %d", path, len(items), b.count)
 		}
 	}
@@ -150,7 +152,8 @@ func (b *wideBacklog) readLists() {
 		Messages  []struct{}
 		Truncated bool
 	}
-	if decode(account+"/threads/"+b.last.ThreadID+"?limit=2", &thread); len(thread.Messages) != 2 || !thread.Truncated {
+	decode(account+"/threads/"+b.last.ThreadID+"?limit=2", &thread)
+	if len(thread.Messages) != 2 || !thread.Truncated {
 		b.t.Errorf("the thread is %+v", thread)
 	}
 	for path, want := range map[string]int{
@@ -163,7 +166,8 @@ func (b *wideBacklog) readLists() {
 				Next  string `json:"next_cursor"`
 			}
 			decode(path+"limit=1000&cursor="+cursor, &page)
-			if total, cursor = total+len(page.Items), page.Next; len(page.Items) == 0 {
+			total, cursor = total+len(page.Items), page.Next
+			if len(page.Items) == 0 {
 				break
 			}
 		}
@@ -181,7 +185,8 @@ func (b *wideBacklog) readConsole() {
 	browser := &http.Client{Jar: jar}
 	open := func(path string, form url.Values, wanted string) (found string) {
 		request, err := http.NewRequestWithContext(b.t.Context(), http.MethodGet, b.URL(path), strings.NewReader(form.Encode()))
-		if succeed(b.t, err); form != nil {
+		succeed(b.t, err)
+		if form != nil {
 			request.Method = http.MethodPost
 			request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		}

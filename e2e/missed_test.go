@@ -73,7 +73,8 @@ func TestMissedMailIsSentOnce(t *testing.T) {
 	if body := string(app.Accepted("text")[0].Body); !strings.Contains(body, `"reply":"Order 7"`) {
 		t.Errorf("it came without its content: %s", body)
 	}
-	if d.Stop(); fmt.Sprint(len(app.Calls("paused")), len(app.Calls("text")), len(app.Calls("header")), len(app.Calls("folder"))) != "2 1 1 1" {
+	d.Stop()
+	if fmt.Sprint(len(app.Calls("paused")), len(app.Calls("text")), len(app.Calls("header")), len(app.Calls("folder"))) != "2 1 1 1" {
 		t.Error("something was sent twice")
 	}
 }

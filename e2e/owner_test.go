@@ -45,7 +45,8 @@ func newOwner(name string, box *testbed.Mailbox) user {
 func (o *owner) act(random *rand.Rand, heard *ledger) {
 	action, back, step := random.IntN(10), random.IntN(12), 1+random.IntN(2)
 	l := o.letters[max(0, len(o.letters)-1-back)]
-	if anywhere := random.IntN(len(o.letters)); back == 0 {
+	anywhere := random.IntN(len(o.letters))
+	if back == 0 {
 		l = o.letters[anywhere]
 	}
 	seen := heard.accepted[created(l.subject)]

@@ -59,7 +59,8 @@ func TestAProxyGivenThroughTheAPIIsSecretAndGuarded(t *testing.T) {
 		succeed(t, err)
 		defer response.Body.Close()
 		answer, err := io.ReadAll(response.Body)
-		if succeed(t, err); response.StatusCode != want {
+		succeed(t, err)
+		if response.StatusCode != want {
 			t.Fatalf("%s %s: %s, want %d: %s", method, path, response.Status, want, answer)
 		}
 		wantNoProxyCredentials(t, "an answer", string(answer))

@@ -52,7 +52,8 @@ func TestEachServerYieldsASignedCallbackWithItsBody(t *testing.T) {
 			if got := fmt.Sprint(body.Message); got != want {
 				t.Errorf("the callback says\n%s\nwant\n%s", got, want)
 			}
-			if d.Stop(); len(app.Calls("app")) != 1 {
+			d.Stop()
+			if len(app.Calls("app")) != 1 {
 				t.Errorf("got %d callbacks for one new message", len(app.Calls("app")))
 			}
 		})

@@ -61,7 +61,8 @@ func TestEveryFaceGivesOneVerdictOnAReceiverThatIsDown(t *testing.T) {
 			for _, node := range nodes {
 				o := newOperator(t, node)
 				var shown judged
-				if succeed(t, json.Unmarshal([]byte(o.get("/api/v1/webhooks/all")), &shown)); !reflect.DeepEqual(shown.Verdict, told) {
+				succeed(t, json.Unmarshal([]byte(o.get("/api/v1/webhooks/all")), &shown))
+				if !reflect.DeepEqual(shown.Verdict, told) {
 					t.Errorf("the API gives %+v, and status %+v", shown.Verdict, told)
 				}
 				if !strings.Contains(o.get("/webhook?id=all"), told.Fix[1:]) || gauge(t, node, `imaphook_verdicts{of="webhook",urgency="broken"}`) != 1 {
@@ -74,7 +75,8 @@ func TestEveryFaceGivesOneVerdictOnAReceiverThatIsDown(t *testing.T) {
 			f.webhooks = nil
 			f.hook("all", "timeout: 7s")
 			for _, node := range nodes {
-				if node.Configure(f.file(nodesKey)...); !verdictsOf(t, nodes[0]).Unloaded {
+				node.Configure(f.file(nodesKey)...)
+				if !verdictsOf(t, nodes[0]).Unloaded {
 					t.Error("an edit is not noticed")
 				}
 				node.Reload()

@@ -56,7 +56,8 @@ func NewSet(filters []*Filter) *Set {
 	}
 	for i, f := range filters {
 		keys := f.rarestKeys(demand)
-		if s.all = append(s.all, i); keys == nil {
+		s.all = append(s.all, i)
+		if keys == nil {
 			s.unkeyed = append(s.unkeyed, i)
 		}
 		for _, k := range keys {

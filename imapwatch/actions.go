@@ -34,7 +34,8 @@ var (
 
 // Act tells the watcher that its account owes actions. It also looks for them with each poll.
 func (w *Watcher) Act() {
-	if w.wakeup.raise(owed); w.periodic() && w.Status().Err == nil {
+	w.wakeup.raise(owed)
+	if w.periodic() && w.Status().Err == nil {
 		w.Sync()
 	}
 }
@@ -90,7 +91,8 @@ func (c *connection) act() error {
 		return nil
 	}
 	due, err := c.opts.Store.OwedActions(c.ctx, c.opts.Row, actionsAtOnce)
-	if c.nextActions = (time.Time{}); err != nil || len(due) == 0 {
+	c.nextActions = (time.Time{})
+	if err != nil || len(due) == 0 {
 		return err
 	}
 	// One that is due later than any wait is from before the clock was set back.
@@ -136,7 +138,8 @@ func (c *connection) postpone(cause error, actions ...*action) {
 		case (errors.Is(cause, errNotLocated) || errors.Is(cause, errOwnerDeleted)) && a.Tries <= patientTries:
 			c.surveySoon()
 		case a.Cause != cause.Error():
-			if a.Cause = cause.Error(); a == actions[0] {
+			a.Cause = cause.Error()
+			if a == actions[0] {
 				c.log(slog.LevelWarn, "cannot flag or move delivered mail; trying again", "messages", len(actions), "error", cause)
 			}
 		}
@@ -217,7 +220,8 @@ func (c *connection) selectFolder(f *folder) error {
 		return errFolderUnusable
 	}
 	status, err := c.openWith(c.conn.Select, f)
-	if f.pending |= stale; err == nil && newValidity(f, status) {
+	f.pending |= stale
+	if err == nil && newValidity(f, status) {
 		c.open = nil
 		return errNotLocated
 	}

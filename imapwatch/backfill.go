@@ -111,7 +111,8 @@ func (c *connection) takeOlder(f *folder) error {
 	unread := len(f.unread)
 	_, err = c.take(batch{folder: f, uids: page.UIDs, origin: f.Origin}, func(found []*candidate) {
 		f.Messages -= min(f.Messages, uint32(len(page.UIDs)-len(found)))
-		if f.IndexedFrom, f.Unindexed = 0, page.Before; page.Before > 0 {
+		f.IndexedFrom, f.Unindexed = 0, page.Before
+		if page.Before > 0 {
 			f.IndexedFrom = page.UIDs[0]
 		}
 	})

@@ -235,7 +235,8 @@ func folderChanges(t *testing.T, box *testbed.Mailbox, r *rig) {
 
 	r.stop()
 	validity, renamed := box.UIDValidity("Fresh"), []string{"folder.deleted Fresh", "folder.created Stale"}
-	if box.Rename("Fresh", "Stale"); box.UIDValidity("Stale") != validity { // as on Courier: it looks like a move
+	box.Rename("Fresh", "Stale")
+	if box.UIDValidity("Stale") != validity { // as on Courier: it looks like a move
 		renamed = append(renamed, "folder_removed filed Fresh", "folder_added filed Stale")
 	}
 	r.start()

@@ -74,10 +74,12 @@ func (c *connection) readContent(b batch, found []*candidate) error {
 	}
 	// With their text read, filters say which of the others are worth a copy.
 	for _, m := range rest {
-		if m.keepText(m.root, r.needs); len(m.bodies) < len(m.texts) {
+		m.keepText(m.root, r.needs)
+		if len(m.bodies) < len(m.texts) {
 			continue
 		}
-		if m.open &^= event.TextPart; r.maxCopy(m) > 0 {
+		m.open &^= event.TextPart
+		if r.maxCopy(m) > 0 {
 			whole = append(whole, m)
 		}
 	}

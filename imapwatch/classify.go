@@ -37,7 +37,8 @@ func (m *candidate) adoptClues(needs *Needs) {
 	if m.Authentication != nil && !isUndecided(m.Authentication) {
 		m.open &^= event.SenderPart
 	}
-	if m.Kind, m.Authentication = cmp.Or(m.Kind, m.kind), cmp.Or(m.Authentication, m.proof); needs.text() {
+	m.Kind, m.Authentication = cmp.Or(m.Kind, m.kind), cmp.Or(m.Authentication, m.proof)
+	if needs.text() {
 		m.open |= event.TextPart
 	}
 }

@@ -53,7 +53,8 @@ func (m *candidate) possibleEvents() []event.Type {
 	if !m.created {
 		return types
 	}
-	if types = append(types, event.MessageCreated); len(m.InReplyTo)+len(m.References) > 0 {
+	types = append(types, event.MessageCreated)
+	if len(m.InReplyTo)+len(m.References) > 0 {
 		types = append(types, event.ThreadReplied)
 	}
 	if m.open&event.KindPart != 0 || m.whole || m.Kind == event.KindInvitation {
@@ -78,7 +79,8 @@ func (r *wholeReader) beginCopy(m *candidate) *limitedCopy {
 }
 
 func (c *limitedCopy) Write(p []byte) (int, error) {
-	if c.left -= int64(len(p)); c.to == nil || c.left < 0 {
+	c.left -= int64(len(p))
+	if c.to == nil || c.left < 0 {
 		return len(p), nil
 	}
 	return c.to.Write(p)

@@ -30,7 +30,8 @@ func TestChangeToOldMailCostsLittleInALargeFolder(t *testing.T) {
 		change()
 		testbed.Until(t, "the events", func() bool { return len(r.events) == events })
 		// The folder's UIDs alone are 200 kB.
-		if told := lines(r.drain()); received.Load() > 30_000 {
+		told := lines(r.drain())
+		if received.Load() > 30_000 {
 			t.Errorf("%q took %d bytes", told, received.Load())
 		}
 	}

@@ -22,7 +22,8 @@ func TestMailInAFolderThatIsRenamedDuringASurveyIsNotDeleted(t *testing.T) {
 	// Each list is out of date by the time that it arrives.
 	renames := 0
 	link.Rewrite(func(data []byte) []byte {
-		if name := fmt.Sprint("Name", renames); renames < 8 && bytes.Contains(data, []byte("List completed")) {
+		name := fmt.Sprint("Name", renames)
+		if renames < 8 && bytes.Contains(data, []byte("List completed")) {
 			renames++
 			box.Rename(name, fmt.Sprint("Name", renames))
 		}

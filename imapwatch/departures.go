@@ -75,7 +75,8 @@ func (c *connection) findDepartures(f *folder, s stock, withStrays bool) error {
 		}
 		f.unreconciled = f.unreconciled && !withStrays
 		if lo == floor || listed.Before == 0 {
-			if unindexed, _ := slices.BinarySearch(listed.UIDs, floor); withStrays {
+			unindexed, _ := slices.BinarySearch(listed.UIDs, floor)
+			if withStrays {
 				f.recount(s.remaining, listed.Before+uint32(unindexed))
 			}
 			return nil

@@ -140,7 +140,8 @@ func (c *connection) describeStragglers(b batch, answers []*candidate, cause err
 			}
 			answers[i], cause = cmp.Or(m, answers[i]), cmp.Or(err, cause)
 		}
-		if failures++; !undescribed(answers[i]) {
+		failures++
+		if !undescribed(answers[i]) {
 			failures = 0
 			continue
 		}
@@ -203,7 +204,8 @@ func isEmpty(data []byte) bool { return len(bytes.TrimSpace(data)) == 0 }
 func headerOf(source []byte) []byte {
 	end := 0
 	for line := range bytes.Lines(source) {
-		if end += len(line); len(bytes.TrimRight(line, "\r\n")) == 0 {
+		end += len(line)
+		if len(bytes.TrimRight(line, "\r\n")) == 0 {
 			break
 		}
 	}
@@ -234,7 +236,8 @@ func (c *connection) newCandidate(f *folder, fetched *client.Message) *candidate
 		m.GmailMessageID, m.GmailThreadID = strconv.FormatUint(fetched.GmailID, 16), strconv.FormatUint(fetched.GmailThread, 16)
 	}
 	m.keepFields(fetched.Header, needs)
-	if m.whole = !m.structured || mailread.NeedsReading(fetched.Structure); m.structured {
+	m.whole = !m.structured || mailread.NeedsReading(fetched.Structure)
+	if m.structured {
 		m.Files = mailread.Files(fetched.Structure)
 		m.hasBody = !c.conn.Profile().PaddedSizes && (fetched.Structure.Size > 2 || len(fetched.Structure.Children) > 1)
 		m.whole = m.whole || c.conn.Profile().PaddedSizes && len(m.Files) > 0 || sizesDisagree(fetched, c.conn.Profile())

@@ -58,7 +58,8 @@ func (c *connection) findFlagChanges(f *folder, status client.Status, top uint32
 		return err
 	}
 	// These wait for the folder's next commit. If they are lost, a look is repeated.
-	if f.ModSeq = status.ModSeq; counted {
+	f.ModSeq = status.ModSeq
+	if counted {
 		f.Unseen = f.listed.Unseen
 	}
 	return nil
@@ -122,7 +123,8 @@ func (c *connection) reflag(f *folder, placements []db.Placement, messages map[i
 			p.Flags = now
 			change.Removed, change.Added = append(change.Removed, p), append(change.Added, db.Arrival{Placement: p, Of: m})
 		}
-		if m.Folders, m.Flags = c.foldersOf(m), strings.Fields(now); !c.showsOnly(f) || !c.box.holdsItself(m.Placements) {
+		m.Folders, m.Flags = c.foldersOf(m), strings.Fields(now)
+		if !c.showsOnly(f) || !c.box.holdsItself(m.Placements) {
 			announce(&change, m, event.Event{Type: event.MessageUpdated})
 		}
 	}

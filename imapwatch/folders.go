@@ -54,7 +54,8 @@ func (c *connection) updateFolders(listing []client.Folder, gone []*folder, comp
 	for _, listed := range listing {
 		if f := known[listed.Name]; f != nil {
 			unannounced := f.unannounced()
-			if err = c.update(&change, f, listed, db.OriginIncluded, why); unannounced && !f.unannounced() {
+			err = c.update(&change, f, listed, db.OriginIncluded, why)
+			if unannounced && !f.unannounced() {
 				announceFolder(&change, event.FolderCreated, f.Folder)
 			}
 		} else {
@@ -179,7 +180,8 @@ func (c *connection) update(change *db.Change, f *folder, listed client.Folder, 
 		c.stopWatching(change, f)
 		*f.stored = stored{ID: f.ID, Folder: f.Folder, State: db.FolderExcluded}
 	case c.troubles.of(f).parked():
-		if f.fault = errParked; !f.watched() {
+		f.fault = errParked
+		if !f.watched() {
 			f.pend(origin)
 		}
 	case !f.watched():
@@ -233,7 +235,8 @@ func (c *connection) retire(change *db.Change, f *folder) {
 
 func (c *connection) stopWatching(change *db.Change, f *folder) {
 	change.Resolved = append(change.Resolved, f.unread...)
-	if f.unread, f.fault, f.pending = nil, nil, 0; c.open == f {
+	f.unread, f.fault, f.pending = nil, nil, 0
+	if c.open == f {
 		c.open = nil
 	}
 }

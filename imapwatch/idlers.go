@@ -33,7 +33,8 @@ func (s *idlers) stop() {
 func (s *idlers) collect() {
 	for i, f := range s.folders {
 		why := s.notices[i].take(anyReason)
-		if f.pending |= why & (arrived | expunged | stale); why&flagged != 0 {
+		f.pending |= why & (arrived | expunged | stale)
+		if why&flagged != 0 {
 			f.pending |= flagged | scanNewestFlags
 		}
 	}

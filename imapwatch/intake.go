@@ -21,7 +21,8 @@ const live db.FolderOrigin = ""
 func (c *connection) takeArrivals(f *folder, s stock) (err error) {
 	uids, hasTurn := s.arrivals, false
 	defer func() {
-		if err = cmp.Or(c.awaitCommit(), err); hasTurn {
+		err = cmp.Or(c.awaitCommit(), err)
+		if hasTurn {
 			<-c.opts.Pool.batches
 		}
 	}()
@@ -52,7 +53,8 @@ func (c *connection) takeStrays(f *folder, uids []uint32, windowed bool) error {
 	for len(uids) > 0 {
 		b := batch{folder: f, uids: uids[:min(len(uids), c.batchSize.next())], origin: live}
 		if older, _ := slices.BinarySearch(b.uids, cmp.Or(f.firstGap, f.NextUID)); older > 0 {
-			if b.uids, b.origin = b.uids[:older], db.OriginReset; windowed {
+			b.uids, b.origin = b.uids[:older], db.OriginReset
+			if windowed {
 				b.origin = db.OriginIncluded
 			}
 		}
@@ -67,7 +69,8 @@ func (c *connection) takeStrays(f *folder, uids []uint32, windowed bool) error {
 
 func count(f *folder, found []*candidate) {
 	for _, m := range found {
-		if f.Messages++; m.described {
+		f.Messages++
+		if m.described {
 			f.lastSeen = max(f.lastSeen, m.uid)
 		}
 		f.Unseen += unseen(m.flags)
@@ -142,7 +145,8 @@ func (c *connection) awaitCommit() error {
 		return nil
 	}
 	err := <-c.committed
-	if c.committed = nil; err == nil {
+	c.committed = nil
+	if err == nil {
 		c.retry = backoff{}
 	}
 	return err

@@ -65,7 +65,8 @@ func (c *connection) blameStatus(err error) error {
 		c.caution.singly = true
 		c.noteFailure(lost.Folder, true)
 	default:
-		if c.caution.listStatusFailures++; c.caution.listStatusFailures >= disconnectsToPark {
+		c.caution.listStatusFailures++
+		if c.caution.listStatusFailures >= disconnectsToPark {
 			c.caution.noListStatusUntil, c.caution.singly = time.Now().Add(cautionPeriod), true
 		}
 	}
@@ -109,7 +110,8 @@ func (c *connection) listAside(options client.SurveyOptions) ([]client.Folder, e
 			return nil, err
 		}
 	}
-	if <-done; took < slowSurvey || failure != nil {
+	<-done
+	if took < slowSurvey || failure != nil {
 		c.closeLister()
 	}
 	return listing, failure

@@ -111,7 +111,8 @@ func (c *connection) takeStock(f *folder, status client.Status) (stock, error) {
 	if err != nil {
 		return s, err
 	}
-	if s.windowed = c.conn.Profile().WindowFull(c.conn.Exists()); len(last.UIDs) > 0 && last.UIDs[0] < f.NextUID {
+	s.windowed = c.conn.Profile().WindowFull(c.conn.Exists())
+	if len(last.UIDs) > 0 && last.UIDs[0] < f.NextUID {
 		s.remaining, s.newest = last.End(), last.UIDs[0]
 		s.end = endOfFolder(f, status, s)
 		return s, nil
@@ -190,7 +191,8 @@ func (c *connection) openAndCompare(f *folder) error {
 // reopen returns to a folder in the middle of a look at it.
 func (c *connection) reopen(f *folder) error {
 	status, err := c.examine(f)
-	if f.pending |= stale; err == nil && newValidity(f, status) {
+	f.pending |= stale
+	if err == nil && newValidity(f, status) {
 		c.open = nil
 		return errInterrupted
 	}

@@ -113,7 +113,8 @@ func (f *folder) startAt(status client.Status, origin db.FolderOrigin) {
 // recount corrects how many messages lie below the position, and how many of
 // them are yet to be indexed. If those have grown, not all are older mail.
 func (f *folder) recount(messages, unindexed uint32) {
-	if f.Messages = messages; !f.indexed() {
+	f.Messages = messages
+	if !f.indexed() {
 		if unindexed > f.Unindexed {
 			f.Origin = laterOrigin(f.Origin)
 		}

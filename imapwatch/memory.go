@@ -33,7 +33,8 @@ type allowance struct {
 // add reports whether the batch may take so much more. Once it may not, it never may.
 func (a *allowance) add(weight int64) bool {
 	fitted := a.fits()
-	if a.weight += weight; fitted && !a.fits() && (a.single || a.weight <= heaviestBatch) {
+	a.weight += weight
+	if fitted && !a.fits() && (a.single || a.weight <= heaviestBatch) {
 		more := max(a.weight-freeWeight-a.granted, a.granted)
 		if held, ok := a.budget.TryAcquire(more); ok {
 			a.held, a.granted = append(a.held, held), a.granted+more
@@ -102,7 +103,8 @@ func (c *connection) withMessages(outlines []*db.Outline, visit func(int, map[in
 		if err == nil {
 			err = visit(n, messages)
 		}
-		if a.release(); err != nil {
+		a.release()
+		if err != nil {
 			return err
 		}
 		outlines = outlines[n:]

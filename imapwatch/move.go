@@ -96,7 +96,8 @@ func (c *connection) prepareMove(g *actionGroup) (m move, err error) {
 // openTarget returns where a folder ends.
 func (c *connection) openTarget(f *folder) (end db.BegunMove, err error) {
 	status, err := c.examine(f)
-	if c.open, f.pending = nil, f.pending|stale; err != nil {
+	c.open, f.pending = nil, f.pending|stale
+	if err != nil {
 		c.surveySoon() // It may have been deleted.
 		return end, fmt.Errorf("open the folder %q: %w", f.Name, err)
 	}

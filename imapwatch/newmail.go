@@ -94,7 +94,8 @@ func (c *connection) sighting(b batch, m *candidate) sighting {
 		f := c.box.byID(p.Folder)
 		return f != nil && !f.current() && f.Role == event.Trash
 	})
-	if s.role, s.shown = c.roleOf(b.folder, m); s.origin == live && c.showsOnly(b.folder) {
+	s.role, s.shown = c.roleOf(b.folder, m)
+	if s.origin == live && c.showsOnly(b.folder) {
 		s.origin = db.OriginCreated // Flagging shows an old message that no watched folder holds.
 	}
 	return s

@@ -146,11 +146,13 @@ func (c *connection) collectNotices() error {
 	if c.open == nil {
 		return nil
 	}
-	if c.open.pending |= why & inOpenFolder; why&flagged == 0 {
+	c.open.pending |= why & inOpenFolder
+	if why&flagged == 0 {
 		return nil
 	}
 	uids, complete, err := c.conn.Reflagged()
-	if c.open.reflagged = append(c.open.reflagged, uids...); !complete {
+	c.open.reflagged = append(c.open.reflagged, uids...)
+	if !complete {
 		c.open.pending |= scanNewestFlags | scanAllFlags
 	}
 	return err
@@ -171,7 +173,8 @@ func (c *connection) judgePush(f *folder, why reasons, found bool) {
 	case why&pushed != 0:
 		f.missedNotices = 0
 	case why&(polled|requested) == polled && c.settled && time.Since(f.lookedAt) >= longestHoldBack:
-		if f.missedNotices++; f.missedNotices == missedToBeDeaf {
+		f.missedNotices++
+		if f.missedNotices == missedToBeDeaf {
 			c.pollWithin(c.account.PollInterval)
 		}
 	}

@@ -33,7 +33,8 @@ func (c *connection) record(b batch, found []*candidate) (*db.Change, error) {
 		m.BodyHash = cmp.Or(m.BodyHash, m.bodyHash)
 		change.Copies = cmp.Or(change.Copies, m.copier)
 		again := placedIn(m.Placements, b.folder)
-		if c.place(change, b.folder, m); !m.entered || again {
+		c.place(change, b.folder, m)
+		if !m.entered || again {
 			continue
 		}
 		first := len(change.Entries)
@@ -93,7 +94,8 @@ func (c *connection) place(change *db.Change, f *folder, m *candidate) {
 	placement := db.Placement{Folder: f.ID, UID: m.uid, Flags: m.flags}
 	m.Placements = append(m.Placements, placement)
 	m.Missing, m.Deleted, m.Settled = time.Time{}, time.Time{}, m.Settled || m.settles
-	if m.Flags = strings.Fields(m.flags); len(m.labels) > 0 {
+	m.Flags = strings.Fields(m.flags)
+	if len(m.labels) > 0 {
 		m.Folders = c.labelled(f, m)
 	} else {
 		m.Folders = c.foldersOf(m.Message)
@@ -139,7 +141,8 @@ func (m *candidate) withContent(needs *Needs) *event.Message {
 	if needs.Bodies {
 		full.Bodies = m.bodies
 	}
-	if full.Content = m.content; m.headers != nil {
+	full.Content = m.content
+	if m.headers != nil {
 		full.Headers = m.headers
 	}
 	return &full

@@ -93,7 +93,8 @@ func (w *Watcher) runSpare(ctx context.Context, task request, failed chan<- erro
 		return
 	}
 	for began := time.Now(); ; {
-		if task(c); c.conn.Err() != nil || time.Since(began) > longestSpare {
+		task(c)
+		if c.conn.Err() != nil || time.Since(began) > longestSpare {
 			return
 		}
 		select {

@@ -34,7 +34,8 @@ func (c *connection) catchUp() error {
 	if (poll != 0 || why&owed != 0) && c.account.AllowChanges {
 		c.nextActions = now
 	}
-	if why &^= owed; poll != 0 {
+	why &^= owed
+	if poll != 0 {
 		c.polls++
 		c.nextPoll = now.Add(jitter(c.pollInterval()))
 	}

@@ -147,14 +147,16 @@ func (model *eventModel) noteMoves() {
 		now := map[*simFolder]bool{}
 		for _, name := range model.server.Folders(m.onServer) {
 			f := model.byName[name]
-			if now[f] = true; !m.in[f] {
+			now[f] = true
+			if !m.in[f] {
 				m.entries[f]++
 			}
 			m.optional = m.optional || f.role == event.Trash
 		}
 		for f := range m.in {
 			if !now[f] {
-				if m.exits[f]++; model.emptyFoldersReset {
+				m.exits[f]++
+				if model.emptyFoldersReset {
 					f.resets++
 				}
 			}
@@ -226,7 +228,8 @@ func (model *eventModel) objection(e event.Event) string {
 	} else if m.copies > 0 && e.Type == event.MessageCreated && other != nil {
 		return "it has the id of its twin"
 	}
-	if model.ids[e.Message.ID], m.id = m, cmp.Or(m.id, e.Message.ID); m.id != e.Message.ID && m.copies == 0 {
+	model.ids[e.Message.ID], m.id = m, cmp.Or(m.id, e.Message.ID)
+	if m.id != e.Message.ID && m.copies == 0 {
 		return "it has a second id"
 	}
 	switch e.Type {

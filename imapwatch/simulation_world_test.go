@@ -384,7 +384,8 @@ func (s *simulation) compareIndex() error {
 				}
 			}
 		}
-		if slices.Sort(got); m.copies == 0 && !slices.Equal(got, slices.Sorted(slices.Values(want))) || len(got) != len(want)+m.copies {
+		slices.Sort(got)
+		if m.copies == 0 && !slices.Equal(got, slices.Sorted(slices.Values(want))) || len(got) != len(want)+m.copies {
 			return fmt.Errorf("%s is indexed at %q, and is at %q", m.name, got, want)
 		}
 	}

@@ -41,7 +41,10 @@ func (b *mailbox) fault() error {
 	for _, f := range b.folders {
 		if f.fault == nil {
 			working = working || f.watched()
-		} else if fault = fmt.Errorf("folder %q: %w", f.Name, f.fault); f.Role == event.Inbox {
+			continue
+		}
+		fault = fmt.Errorf("folder %q: %w", f.Name, f.fault)
+		if f.Role == event.Inbox {
 			return fault
 		}
 	}

@@ -104,7 +104,8 @@ func (w *Watcher) noteReset(f *folder) trouble {
 	if now.Sub(t.lastReset) > resetMemory {
 		t.resets = 0
 	}
-	if t.resets, t.lastReset = t.resets+1, now; t.unstable() {
+	t.resets, t.lastReset = t.resets+1, now
+	if t.unstable() {
 		t.retryAt = now.Add(pause(w.account.PollInterval, min(t.resets-resetsWhenUnstable+1, 3)))
 	}
 	w.troubles.set(f.Name, t)

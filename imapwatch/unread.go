@@ -27,7 +27,8 @@ func postponed(u db.Unread, cause error, limit time.Duration, now time.Time) db.
 // setAside adds to a change which of a batch's messages are unread from now on.
 func (c *connection) setAside(change *db.Change, b batch, found []*candidate) {
 	f, now := b.folder, time.Now()
-	if change.Resolved = b.retried; b.retried != nil {
+	change.Resolved = b.retried
+	if b.retried != nil {
 		f.unread = slices.DeleteFunc(f.unread, func(u db.Unread) bool { return b.has(u.UID) })
 	}
 	for _, m := range found {

@@ -88,7 +88,8 @@ func (c *connection) searchNewest(f *folder, candidates []*candidate) error {
 	if err != nil {
 		return err
 	}
-	if c.open = nil; f.watched() && (status.Messages != f.Messages || status.UIDNext != f.NextUID) {
+	c.open = nil
+	if f.watched() && (status.Messages != f.Messages || status.UIDNext != f.NextUID) {
 		f.pending |= stale
 	}
 	if _, err := c.conn.Last(); err != nil {

@@ -79,7 +79,8 @@ func New(account Account, opts Options) *Watcher {
 	if opts.Pool == nil {
 		opts.Pool = NewPool()
 	}
-	if store, row := opts.Store, opts.Row; opts.Commit == nil {
+	store, row := opts.Store, opts.Row
+	if opts.Commit == nil {
 		opts.Commit = func(ctx context.Context, change *db.Change) error { return store.Commit(ctx, row, change) }
 	}
 	account = account.WithDefaults()

@@ -80,7 +80,8 @@ func listDeliveries(cmd *cobra.Command, parts *daemon.Parts, query query.Deliver
 			return err
 		}
 		list.Deliveries = append(list.Deliveries, each(page, newDeliveryRow)...)
-		if list.Next, query.Before = next, next; next == 0 {
+		list.Next, query.Before = next, next
+		if next == 0 {
 			break
 		}
 	}

@@ -117,7 +117,8 @@ func completePlan(cmd *cobra.Command, plan *starter.Plan, args []string, passwor
 	if user, ok := onTerminal(cmd); ok {
 		return interview(user, plan)
 	}
-	if credentialFromEnvironment(plan); plan.Address == "" || plan.CallbackURL == "" {
+	credentialFromEnvironment(plan)
+	if plan.Address == "" || plan.CallbackURL == "" {
 		return errors.New("give an address and a callback URL, as in: imaphook init you@example.com " + localCallback)
 	}
 	if found, news := plan.Discover(cmd.Context(), discovery.Finder{}); news != "" {
@@ -153,7 +154,8 @@ func askForServer(user *prompter, plan *starter.Plan) {
 	if news != "" {
 		say(user.out, "%s", news)
 	}
-	if user.ask("IMAP server", &plan.Host, found.Host); plan.Host == found.Host {
+	user.ask("IMAP server", &plan.Host, found.Host)
+	if plan.Host == found.Host {
 		*plan = found
 	}
 }

@@ -24,14 +24,16 @@ func askReceiver(user *prompter, plan *starter.Plan) {
 		receiver.Question, receiver.Usual = "Callback URL", localCallback
 	}
 	user.ask(receiver.Question, &plan.CallbackURL, receiver.Usual)
-	if credentialFromEnvironment(plan); plan.NeedsCredential() {
+	credentialFromEnvironment(plan)
+	if plan.NeedsCredential() {
 		plan.Credential = user.askHidden("Its " + receiver.Variable + " (or nothing, if it has none yet)")
 	}
 }
 
 // credentialFromEnvironment takes the receiver's credential from the receiver's own variable.
 func credentialFromEnvironment(plan *starter.Plan) {
-	if receiver, _ := plan.KnownReceiver(); plan.NeedsCredential() {
+	receiver, _ := plan.KnownReceiver()
+	if plan.NeedsCredential() {
 		plan.Credential = os.Getenv(receiver.Variable)
 	}
 }

@@ -25,7 +25,8 @@ func asJSON(call receiver.Call) any {
 				return fields
 			}
 			value, _ := io.ReadAll(part) // It is in memory.
-			if fields[part.FormName()] = string(value); part.FileName() != "" {
+			fields[part.FormName()] = string(value)
+			if part.FileName() != "" {
 				fields[part.FormName()] = fmt.Sprintf("(%s, of %d bytes)", part.FileName(), len(value))
 			}
 		}

@@ -189,7 +189,8 @@ func TestDaemonCarriesOnFromABackup(t *testing.T) {
 		t.Errorf("mail since the backup was %+v, and is now %+v", first, again)
 	}
 	got := subjects(t, s.receiver.Accepted("app"))
-	if slices.Sort(got); !slices.Equal(got, []string{"came after", "came after", "delivered before", "owed", "owed"}) {
+	slices.Sort(got)
+	if !slices.Equal(got, []string{"came after", "came after", "delivered before", "owed", "owed"}) {
 		t.Errorf("the receiver got %q", got)
 	}
 }

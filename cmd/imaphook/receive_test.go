@@ -56,7 +56,8 @@ func TestListenTakesEveryFormat(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if response.Body.Close(); response.StatusCode != http.StatusMethodNotAllowed {
+	response.Body.Close()
+	if response.StatusCode != http.StatusMethodNotAllowed {
 		t.Errorf("a GET is answered %s", response.Status)
 	}
 	daemon.stop()

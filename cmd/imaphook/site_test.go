@@ -131,7 +131,8 @@ func (s *site) configure(webhooks ...string) *site {
 	text := fmt.Sprintf("listen: %s\nsecret: %s\naccounts:\n- {id: box, poll_interval: 1s, imap: {host: %s, port: %d, tls: none, username: %s, %s}}\nwebhooks:\n",
 		s.listen, testSecret, s.server.Host, s.server.Port, s.box.User, s.login)
 	for _, webhook := range webhooks {
-		if id, _, _ := strings.Cut(webhook, ","); !strings.Contains(webhook, "callback_url") {
+		id, _, _ := strings.Cut(webhook, ",")
+		if !strings.Contains(webhook, "callback_url") {
 			webhook += ", callback_url: " + s.receiver.URL(id)
 		}
 		text += "- {id: " + webhook + "}\n"

@@ -189,7 +189,8 @@ func notesOn(subject string, v health.Verdict) (notes []string) {
 		if !f.Since.IsZero() {
 			note += ", since " + ago(f.Since)
 		}
-		if note += ": " + strings.TrimSuffix(f.Cause, ".") + "."; f.Fix != "" {
+		note += ": " + strings.TrimSuffix(f.Cause, ".") + "."
+		if f.Fix != "" {
 			note += " " + strings.ToUpper(f.Fix[:1]) + f.Fix[1:] + "."
 		}
 		notes = append(notes, note)

@@ -133,7 +133,8 @@ func printHTTP(out io.Writer, header http.Header, body string) {
 	if json.Indent(&indented, []byte(body), "", "  ") == nil {
 		body = indented.String()
 	}
-	if fmt.Fprintln(out); body == "" {
+	fmt.Fprintln(out)
+	if body == "" {
 		return
 	}
 	for line := range strings.Lines(body) {

@@ -128,7 +128,8 @@ func runAll(jobs []job, o options) bool {
 		for _, size := range j.sizes {
 			t := &trial{options: o}
 			ok = t.run(ctx, fmt.Sprintf("%s=%d", j.name, size), func() { j.run(t, size) }) && ok
-			if columns = append(columns, t.close()); ctx.Err() != nil {
+			columns = append(columns, t.close())
+			if ctx.Err() != nil {
 				return false
 			}
 		}

@@ -55,7 +55,8 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		// Nothing fails in a trial, so this is work that the figures would hide.
 		r.t.Fatalf("message %d was announced twice", serial)
 	}
-	if r.last = time.Now(); r.first.IsZero() {
+	r.last = time.Now()
+	if r.first.IsZero() {
 		r.first = r.last
 	}
 	r.arrivals[serial] = r.last

@@ -104,7 +104,8 @@ func TestStrangersGet401(t *testing.T) {
 func TestRepeatedFailuresAreSlowed(t *testing.T) {
 	r := newRig(t).start()
 	for i, got := 0, (reply{}); got.status != http.StatusTooManyRequests; i++ {
-		if got = r.as("Bearer wrong", "GET "+lists[i%len(lists)], ""); i < 10 {
+		got = r.as("Bearer wrong", "GET "+lists[i%len(lists)], "")
+		if i < 10 {
 			got.is(http.StatusUnauthorized)
 		} else if got.status == http.StatusTooManyRequests && got.header.Get("Retry-After") == "" || i > 100 {
 			t.Fatalf("guess %d: %d %v", i, got.status, got.header)

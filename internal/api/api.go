@@ -155,7 +155,8 @@ func (rt *router) fail(w http.ResponseWriter, err error) {
 		// A Basic challenge would have a browser keep the secret, and send it
 		// with the requests of other sites.
 		w.Header().Set("WWW-Authenticate", `Bearer realm="imaphook"`)
-		if problem.Status = refusal.Status(); refusal.Wait > 0 {
+		problem.Status = refusal.Status()
+		if refusal.Wait > 0 {
 			w.Header().Set("Retry-After", refusal.RetryAfter())
 		}
 	}

@@ -102,7 +102,8 @@ func (c *call) readComapiWebhook(spec *config.WebhookSpec) (catalog.Vendor, erro
 	}
 	spec.Format, spec.Name, spec.CallbackURL, spec.Secret = comapiFormat, given.Name, given.URL, given.Secret
 	spec.Events = each(given.Subscriptions, func(s comapiSubscription) string { return s.Type })
-	if spec.Spec, spec.Batch = given.Spec, nil; given.Batch || given.Misspelt {
+	spec.Spec, spec.Batch = given.Spec, nil
+	if given.Batch || given.Misspelt {
 		spec.Batch = &config.BatchSpec{MaxSize: *cmp.Or(given.MaxBatchSize, new(50)), Timeout: strconv.Itoa(*cmp.Or(given.BatchTimeout, new(30))) + "s"}
 	}
 	metadata, err := json.Marshal(given.Subscriptions)

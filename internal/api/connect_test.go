@@ -58,7 +58,8 @@ func TestLinksAreListedWhereTheyBelong(t *testing.T) {
 		token, page := made.text("token"), made.text("browser_redirect_url")
 		secret := strings.TrimPrefix(page, r.base+"/connect/")
 		shown := r.get(made.text("resource_url")).body + r.get("/api/v1/connect_links/"+token).body
-		if tokens = append(tokens, token); len(token) != 16 || len(secret) != 26 || strings.Contains(shown, secret) {
+		tokens = append(tokens, token)
+		if len(token) != 16 || len(secret) != 26 || strings.Contains(shown, secret) {
 			t.Errorf("the token is %s, its page %s, and it is shown as %s", token, page, shown)
 		}
 	}

@@ -199,7 +199,8 @@ type contextIOServer struct {
 func discover(c *call) error {
 	f := c.fields()
 	email := f.required("email", "the mailbox's address")
-	if f.choice("source_type", "IMAP"); f.done() != nil {
+	f.choice("source_type", "IMAP")
+	if f.done() != nil {
 		return f.done()
 	}
 	m, err := c.Connect.Discover(c.ctx, email)
@@ -207,7 +208,8 @@ func discover(c *call) error {
 		return err
 	}
 	found := contextIODiscovery{Email: m.Address.String(), Found: m.Host != "", Documentation: []string{}}
-	if provider := m.Provider(); found.Found {
+	provider := m.Provider()
+	if found.Found {
 		found.Type = cmp.Or(provider.Name, "imap")
 		found.IMAP = contextIOServer{m.Host, m.Username, m.Port, true, provider.OAuth2 != "", m.TLS}
 	}

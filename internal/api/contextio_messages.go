@@ -145,7 +145,8 @@ func listMessages(c *call, a health.Account) error {
 	if err := f.done(); err != nil {
 		return err
 	}
-	if keep := search.Keep; byFile {
+	keep := search.Keep
+	if byFile {
 		search.Keep = func(m *event.Message) bool { return keep(m) && slices.ContainsFunc(m.Files, search.KeepFile) }
 	}
 	search.WithFiles = byFile

@@ -81,7 +81,8 @@ func narrow(search *db.Search, given map[string]string) {
 	for i, name := range [...]string{"from", "bcc", "cc", "to", "email"} {
 		items := each(strings.Split(given[name], ","), strings.TrimSpace)
 		if !slices.ContainsFunc(items, func(item string) bool { return !plainAddress.MatchString(item) }) {
-			if search.Addresses, search.Fields = items, every; name != "email" {
+			search.Addresses, search.Fields = items, every
+			if name != "email" {
 				search.Fields = every[i : i+1]
 			}
 			return

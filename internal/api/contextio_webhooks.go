@@ -107,7 +107,8 @@ func createWebhook(c *call) error {
 		AutoResume: f.optionalFlag("auto_resume"), Active: f.optionalFlag("active"),
 	}
 	unread := len(f.unread)
-	if exclude := readFilters(f, "exclude"); len(f.unread) < unread {
+	exclude := readFilters(f, "exclude")
+	if len(f.unread) < unread {
 		spec.Exclude = &exclude
 	}
 	f.unsupported("receive_historical", "set start_from on the account")

@@ -116,7 +116,8 @@ func readNylasMessage(c *call) error {
 		Unread: unread(m), Starred: starred(m), Snippet: text(bodies).snippet(), Body: text(bodies).html(),
 		Files: each(m.Files, func(f event.File) nylasFile { return describeNylasFile(query.File{File: f, Of: m}) }),
 	}
-	if folders := each(m.Folders, describeNylasFolder); m.GmailMessageID != "" {
+	folders := each(m.Folders, describeNylasFolder)
+	if m.GmailMessageID != "" {
 		view.Labels = folders
 	} else if len(folders) > 0 {
 		view.Folder = &folders[0]

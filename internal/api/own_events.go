@@ -129,7 +129,8 @@ func (api ownAPI) addMessages() {
 			if err != nil {
 				return p, err
 			}
-			if p.Truncated = cut; cut || len(found) == in.Limit {
+			p.Truncated = cut
+			if cut || len(found) == in.Limit {
 				p.NextCursor = cursor(found[len(found)-1].Key)
 			}
 			d := api.describer(ctx)

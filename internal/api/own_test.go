@@ -169,7 +169,8 @@ func TestChangesSurviveARestart(t *testing.T) {
 	before := state()
 	r.stop()
 	r.box.Add("INBOX", invoice().Bytes())
-	if r.start(private); !slices.Equal(state(), before) {
+	r.start(private)
+	if !slices.Equal(state(), before) {
 		t.Errorf("before: %s\nafter: %s", before, state())
 	}
 	for _, name := range []string{"made", "nylas", "aurinko", "comapi"} {

@@ -38,7 +38,8 @@ func (api ownAPI) addTokens() {
 		func(ctx context.Context, in *struct{ Body tokenSpec }) (tokenView, error) {
 			issued, err := api.Tokens.Issue(ctx, in.Body.Name, in.Body.Account, in.Body.ReadOnly)
 			view := viewToken(issued.APIToken)
-			if view.Token = string(issued.Secret); !issued.ReadOnly {
+			view.Token = string(issued.Secret)
+			if !issued.ReadOnly {
 				view.WebhookSecret = string(issued.WebhookSecret)
 			}
 			return view, err

@@ -91,7 +91,8 @@ func registered(t *testing.T) map[string]access {
 	known := map[string]access{}
 	for kind, routes := range accessTo {
 		for _, route := range routes {
-			if known[shorthand.Replace(route)] = kind; !slices.Contains(list.patterns, shorthand.Replace(route)) {
+			known[shorthand.Replace(route)] = kind
+			if !slices.Contains(list.patterns, shorthand.Replace(route)) {
 				t.Errorf("accessTo has %s, which is no route", route)
 			}
 		}
@@ -170,7 +171,8 @@ func (n neighbours) ask(token, route string) reply {
 			n.Fatalf("sales has nothing to put after %s", route[:at[0]])
 		}
 	}
-	if filled += route[from:]; strings.HasSuffix(route, "/discovery") {
+	filled += route[from:]
+	if strings.HasSuffix(route, "/discovery") {
 		filled += "?email=ann@gmail.com"
 	}
 	return n.as("Bearer "+token, filled, n.bodies[route])

@@ -33,7 +33,8 @@ func sendList[T any](c *call, before string, items iter.Seq2[T, error], describe
 			separator, err = ",", encoder.Encode(view)
 		}
 		if err == nil {
-			if out.Truncate(out.Len() - len("\n")); out.Len() > heldBack {
+			out.Truncate(out.Len() - len("\n"))
+			if out.Len() > heldBack {
 				err = flush()
 			}
 		}

@@ -56,7 +56,8 @@ func (t *throttle) evict() {
 		if seen == 0 || paid.Before(t.debts[least]) {
 			least = client
 		}
-		if seen++; seen == evictionSample {
+		seen++
+		if seen == evictionSample {
 			break
 		}
 	}

@@ -115,7 +115,8 @@ func TestManyOwnersStayWithinTheBudget(t *testing.T) {
 			}
 		})
 	}
-	if owners.Wait(); b.Held() != 0 {
+	owners.Wait()
+	if b.Held() != 0 {
 		t.Errorf("%d bytes are still held", b.Held())
 	}
 }

@@ -71,7 +71,8 @@ func (r *rig) file(text string) *config.Config {
 // expect checks the outcome of a step, and all that the subscriber was told in it.
 func (r *rig) expect(err error, want ...string) {
 	r.t.Helper()
-	if r.ok(err); !slices.Equal(r.told, want) {
+	r.ok(err)
+	if !slices.Equal(r.told, want) {
 		r.t.Fatalf("told %q, want %q", r.told, want)
 	}
 	r.told = nil
@@ -106,7 +107,8 @@ func TestACommandsEditIsFollowed(t *testing.T) {
 	}})
 	r.expect(r.ApplyFile(ctx, r.file(desk)), "desk added")
 	command, err := Open(ctx, r.file(""), r.store, r.sender)
-	if r.ok(err); !command.Unloaded() || r.Unloaded() {
+	r.ok(err)
+	if !command.Unloaded() || r.Unloaded() {
 		t.Error("only the command's file differs from what was applied")
 	}
 	_, err = command.CreateWebhook(ctx, config.WebhookSpec{ID: "made", CallbackURL: "http://127.0.0.1/"}, Vendor{})

@@ -42,7 +42,8 @@ func keepCredentials(next *config.IMAPSpec, old config.IMAPSpec) error {
 	if next.OAuth2 == nil {
 		return keep("imap.password", &next.Password, old.Password, true)
 	}
-	if next.OAuth2 = new(*next.OAuth2); masked(next.Password) {
+	next.OAuth2 = new(*next.OAuth2)
+	if masked(next.Password) {
 		next.Password = ""
 	}
 	grant, was := next.OAuth2, cmp.Or(old.OAuth2, &config.OAuth2Spec{})

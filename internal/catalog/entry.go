@@ -100,7 +100,8 @@ func resolve[Stored, Def any](r db.Registration, inFile *Def, check func(Stored)
 
 func newAccount(cfg *config.Config, r db.Registration, inFile *config.Account) *Account {
 	a := &Account{Entry: newEntry(cfg, r)}
-	if a.Def, a.Problem = resolve(r, inFile, cfg.Account); a.Defined() {
+	a.Def, a.Problem = resolve(r, inFile, cfg.Account)
+	if a.Defined() {
 		a.Info = InfoOf(a.Def)
 		a.Info.Number = r.Number
 	}

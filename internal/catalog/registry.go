@@ -104,10 +104,12 @@ func (r *Registry[T]) Page(p Paging, keep func(T) bool) (items []T, total int) {
 		if item.entry().IsDeleted() || !keep(item) {
 			continue
 		}
-		if total++; item.entry().Number <= p.After {
+		total++
+		if item.entry().Number <= p.After {
 			continue
 		}
-		if skip--; skip < 0 && (p.Limit <= 0 || len(items) < p.Limit) {
+		skip--
+		if skip < 0 && (p.Limit <= 0 || len(items) < p.Limit) {
 			items = append(items, item)
 		}
 	}

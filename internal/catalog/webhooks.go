@@ -101,7 +101,8 @@ func (c *Catalog) checkAgainstOthers(def *config.Webhook) error {
 		}
 	}
 	duplicate := def.Webhook
-	if duplicate.ID = ""; !def.Conflicts(duplicate) {
+	duplicate.ID = ""
+	if !def.Conflicts(duplicate) {
 		return nil // Its format lets webhooks share a URL.
 	}
 	for _, other := range c.Webhooks.All() {

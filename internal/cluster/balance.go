@@ -104,7 +104,8 @@ func (n *Node) adjust(ctx context.Context, member *db.Node, s *share, due int, s
 			giveUp(number)
 		}
 	}
-	if n.hold(s, held); len(surplus) > 0 {
+	n.hold(s, held)
+	if len(surplus) > 0 {
 		if released, err := member.Release(ctx, s.kind, surplus); err != nil {
 			return err
 		} else if released < int64(len(surplus)) {
@@ -171,7 +172,8 @@ func (n *Node) hold(s *share, held map[int64]db.Lease) {
 			givenUp++
 		}
 	}
-	if s.held = held; taken+givenUp > 0 {
+	s.held = held
+	if taken+givenUp > 0 {
 		n.worker.Hold(s.kind, held)
 		n.log.Info("this node's share of the "+s.kind.String()+"s has changed", "taken", taken, "given_up", givenUp, "holds", len(held))
 	}

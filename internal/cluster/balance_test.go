@@ -14,7 +14,8 @@ func TestSharesAddUpAndOnlyShrinkWhenANodeJoins(t *testing.T) {
 			sum := 0
 			for rank := range nodes {
 				due := evenShare(total, nodes, rank)
-				if sum += due; due < total/nodes || due > total/nodes+1 || evenShare(total, nodes+1, rank) > due {
+				sum += due
+				if due < total/nodes || due > total/nodes+1 || evenShare(total, nodes+1, rank) > due {
 					t.Errorf("node %d of %d is due %d of %d", rank, nodes, due, total)
 				}
 			}

@@ -160,7 +160,8 @@ func (n *Node) keepRenewing(ctx, joined context.Context) {
 		if late || err != nil {
 			n.lastLapse.Store(new(time.Now()))
 		}
-		if wait = n.heartbeat; err == nil {
+		wait = n.heartbeat
+		if err == nil {
 			if n.failure.Swap(nil) != nil || late {
 				n.worker.Recovered()
 			}

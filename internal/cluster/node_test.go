@@ -55,7 +55,8 @@ func startWorker(t *testing.T, url string, runnable map[int64]bool, holders *syn
 		hold(db.WebhookKind, nil)
 		w.Leave()
 	})
-	if t.Cleanup(w.stop); err != nil {
+	t.Cleanup(w.stop)
+	if err != nil {
 		t.Fatal(err)
 	}
 	return w

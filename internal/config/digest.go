@@ -24,7 +24,8 @@ func (c Config) digest() string {
 func writeValue(out io.Writer, v reflect.Value) {
 	switch v.Kind() {
 	case reflect.Pointer:
-		if fmt.Fprint(out, v.IsNil()); !v.IsNil() {
+		fmt.Fprint(out, v.IsNil())
+		if !v.IsNil() {
 			writeValue(out, v.Elem())
 		}
 	case reflect.Struct:

@@ -95,7 +95,8 @@ func syntaxProblem(err error, text string) *Problem {
 	}
 	number := 0
 	for source := range strings.Lines(text) {
-		if number++; number < line-1 {
+		number++
+		if number < line-1 {
 			continue
 		} else if number > line+20 {
 			break
@@ -131,7 +132,8 @@ func parseJSON(text []byte) (*yaml.Node, *Problem) {
 		parent.Content = append(parent.Content, node)
 		switch token := token.(type) {
 		case json.Delim:
-			if node.Kind = yaml.SequenceNode; token == '{' {
+			node.Kind = yaml.SequenceNode
+			if token == '{' {
 				node.Kind = yaml.MappingNode
 			}
 			open = append(open, node)

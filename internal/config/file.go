@@ -118,7 +118,8 @@ func (c *Config) resolveAccounts(top scope, specs []AccountSpec, dir string) map
 		}
 		if path := trim(account.IMAP.CAFile); path != "" {
 			path = relativeTo(dir, path)
-			if account.IMAP.CAFile = path; !checked[path] {
+			account.IMAP.CAFile = path
+			if !checked[path] {
 				checked[path] = true
 				checkAuthorities(s, path)
 			}

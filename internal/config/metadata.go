@@ -11,7 +11,8 @@ const largestMetadata = 4 << 10
 // CheckMetadata says what Config.Account would of an account's metadata. The error is Problems.
 func CheckMetadata(metadata map[string]string) error {
 	s := scope{findings: &findings{}}
-	if resolveMetadata(s, metadata); s.errors != nil {
+	resolveMetadata(s, metadata)
+	if s.errors != nil {
 		return s.errors
 	}
 	return nil

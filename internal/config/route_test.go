@@ -33,7 +33,8 @@ func TestSameRoute(t *testing.T) {
 		"no TLS":              {func(s *IMAPSpec) { s.TLS = "None" }, false},
 	} {
 		next := old
-		if c.change(&next); next.SameRoute(&old) != c.same {
+		c.change(&next)
+		if next.SameRoute(&old) != c.same {
 			t.Errorf("%s: got %v", name, !c.same)
 		}
 	}

@@ -34,7 +34,8 @@ func ParseTemplate(text string) (json.RawMessage, error) {
 		return nil, nil
 	}
 	d := decoder{findings: &findings{unread: map[string]bool{}}, path: []byte("body"), literal: true}
-	if body := d.json(nil, root); d.errors == nil {
+	body := d.json(nil, root)
+	if d.errors == nil {
 		return body, nil
 	}
 	return nil, d.errors

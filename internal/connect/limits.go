@@ -43,7 +43,8 @@ func (c *Connector) spend(ctx context.Context, link Link, guesses []db.Allowance
 		if err == nil && wait == 0 {
 			continue
 		}
-		switch c.refund(ctx, all[:i]); {
+		c.refund(ctx, all[:i])
+		switch {
 		case err != nil:
 			return err
 		case i == len(guesses):

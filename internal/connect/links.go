@@ -222,7 +222,8 @@ func (c *Connector) describe(stored db.ConnectLink) (Link, error) {
 	}
 	// By Number, since the id of a deleted account may have been given to another.
 	if account := c.catalog.Accounts.ByNumber(number); account != nil && !account.IsDeleted() {
-		if link.Account = account.ID; link.State == Used {
+		link.Account = account.ID
+		if link.State == Used {
 			link.Email = account.Info.Email
 		}
 	}

@@ -101,7 +101,8 @@ func TestACustomerConnectsAndRenewsInABrowser(t *testing.T) {
 		b.Do(chromedp.Navigate(l.URL + "?email=" + email))
 		b.shows(name)
 	}
-	if b.Follow("footer a"); !strings.HasSuffix(b.address(), "&connect_link="+l.ID+"&status=cancelled#top") {
+	b.Follow("footer a")
+	if !strings.HasSuffix(b.address(), "&connect_link="+l.ID+"&status=cancelled#top") {
 		t.Errorf("Cancel leads to %s", b.address())
 	}
 }
@@ -141,7 +142,8 @@ func TestAnOperatorConnectsFromTheConsoleInABrowser(t *testing.T) {
 	b.Follow(".primary")
 	b.Follow("#renew")
 	b.shows("console-renewal", "Sign in with Google")
-	if b.Follow("footer a"); b.address() != r.base+"/account?id=studio" {
+	b.Follow("footer a")
+	if b.address() != r.base+"/account?id=studio" {
 		t.Errorf("Cancel leads to %s", b.address())
 	}
 }

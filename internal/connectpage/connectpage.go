@@ -95,7 +95,8 @@ func (v *visit) show() error {
 		return err
 	}
 	query := v.r.URL.Query()
-	if v.email = query.Get("email"); query.Has("email") || v.link.Email != "" {
+	v.email = query.Get("email")
+	if query.Has("email") || v.link.Email != "" {
 		var server *discovery.Server
 		if query.Has("manual") {
 			server = &discovery.Server{}
@@ -122,7 +123,8 @@ func (v *visit) submit() error {
 	if err != nil || malformed != nil {
 		return errBadForm
 	}
-	if v.email = form.Get("email"); form.Has("sign_in") {
+	v.email = form.Get("email")
+	if form.Has("sign_in") {
 		return v.startSignIn(form.Get("sign_in"))
 	}
 	if err := v.makeOffer(serverIn(form)); err != nil {

@@ -59,7 +59,8 @@ func TestALinkThatIsNotOpenChangesNothing(t *testing.T) {
 	c.post(open.URL, "email", strings.Repeat("a", 20<<10)).is(http.StatusBadRequest, "cannot be read")
 	c.header.Set("Sec-Fetch-Site", "cross-site")
 	c.try(open, ann, testbed.Password).is(http.StatusForbidden, "another site")
-	if r.unchanged(open, 1); logins() != before {
+	r.unchanged(open, 1)
+	if logins() != before {
 		t.Error("a login was tried")
 	}
 	stored := r.read("imaphook.db") + r.read("imaphook.db-wal") + r.read("log")
@@ -77,7 +78,8 @@ func TestALinkWorksOnceUnderARace(t *testing.T) {
 		racers.Go(func() { statuses[i] = r.customer().try(l, ann, testbed.Password).status })
 	}
 	racers.Wait()
-	if slices.Sort(statuses); fmt.Sprint(statuses) != "[303 410 410 410]" || len(r.accounts()) != 1 {
+	slices.Sort(statuses)
+	if fmt.Sprint(statuses) != "[303 410 410 410]" || len(r.accounts()) != 1 {
 		t.Errorf("the answers are %v, and the accounts %+v", statuses, r.accounts())
 	}
 }
@@ -115,7 +117,8 @@ func TestEachWayToFailIsExplained(t *testing.T) {
 		}
 	}
 	r.unchanged(l, 0)
-	if r.connected(l, c.try(l, ann, testbed.Password).to()); r.now(l).Problem != "" {
+	r.connected(l, c.try(l, ann, testbed.Password).to())
+	if r.now(l).Problem != "" {
 		t.Errorf("the link is %+v", r.now(l))
 	}
 }
@@ -138,7 +141,8 @@ func TestThePageFitsTheAddress(t *testing.T) {
 	r.mailbox(ann)
 	fixed := r.link(`"email": "` + ann + `"`)
 	c.get(fixed.URL+"?email=bob@fastmail.com").is(http.StatusOK, ann).lacks("bob", "Change")
-	if r.connected(fixed, c.try(fixed, "bob@harbour.example", testbed.Password).to()); r.accounts()[0].Spec.Email != ann {
+	r.connected(fixed, c.try(fixed, "bob@harbour.example", testbed.Password).to())
+	if r.accounts()[0].Spec.Email != ann {
 		t.Errorf("the accounts are %+v", r.accounts())
 	}
 }
@@ -186,7 +190,8 @@ func TestTheGuardCoversThePage(t *testing.T) {
 		c.try(l, ann, testbed.Password, "host", host).is(http.StatusBadRequest, "private network")
 	}
 	c.try(l, ann, testbed.Password, "tls", "none").is(http.StatusBadRequest, "kind of security")
-	if r.unchanged(l, 0); r.secure.Total() > 0 || len(r.web.Requested()) > 0 {
+	r.unchanged(l, 0)
+	if r.secure.Total() > 0 || len(r.web.Requested()) > 0 {
 		t.Errorf("%d logins and %q have reached loopback", r.secure.Total(), r.web.Requested())
 	}
 }

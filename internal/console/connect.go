@@ -35,7 +35,8 @@ func newAccountPage(r *http.Request, refusal *apierr.Error) page {
 	}
 	p := page{template: "newaccount", Title: "Add an account", Section: "./", View: &v}
 	for _, f := range []*field{&v.Email, &v.ID} {
-		if f.Value = r.PostFormValue(f.Name); refusal != nil && refusal.Field == f.Name {
+		f.Value = r.PostFormValue(f.Name)
+		if refusal != nil && refusal.Field == f.Name {
 			f.Error, p.status = sentence(refusal.Text), refusal.Status
 		}
 	}

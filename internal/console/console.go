@@ -124,13 +124,15 @@ func (c *console) protect(next http.Handler) http.Handler {
 		if trusted || r.URL.Path == "/login" {
 			read, release, err := c.Bodies.Read(w, r, trusted)
 			defer release()
-			if body = read; err != nil {
+			body = read
+			if err != nil {
 				http.Error(w, "refused: "+err.Error(), apierr.From(err).Status)
 				return
 			}
 		}
 		r = r.Clone(r.Context())
-		if r.Body = io.NopCloser(bytes.NewReader(body)); r.ParseForm() != nil {
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		if r.ParseForm() != nil {
 			http.Error(w, "refused: the address or the form is not URL-encoded", http.StatusBadRequest)
 			return
 		}

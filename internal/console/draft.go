@@ -56,7 +56,8 @@ func (c *console) submitDraft(r *http.Request) (reply, error) {
 // check returns all of a spec's problems, where the catalog would name the field
 // of only the first. A preview needs no receiver yet.
 func (c *console) check(spec config.WebhookSpec, complete bool) config.Problems {
-	if spec.ID = cmp.Or(spec.ID, "draft"); !complete {
+	spec.ID = cmp.Or(spec.ID, "draft")
+	if !complete {
 		spec.CallbackURL = cmp.Or(spec.CallbackURL, "https://example.com/")
 	}
 	_, err := c.Catalog.Config().Webhook(spec)
@@ -78,7 +79,8 @@ func (c *console) draftPage(r *http.Request, form url.Values, problems config.Pr
 		d.blame(p)
 	}
 	trials, err := c.Query.Preview(r.Context(), spec.Account, spec.Spec)
-	if d.Previewed = err == nil; err != nil && !d.Refused {
+	d.Previewed = err == nil
+	if err != nil && !d.Refused {
 		refusal := apierr.From(err)
 		if refusal.Status != http.StatusNotFound {
 			return nil, err

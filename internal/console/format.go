@@ -97,7 +97,8 @@ func sentence(text string) string {
 
 func shorten(text string, most int) string {
 	for at := range text {
-		if most--; most < 0 {
+		most--
+		if most < 0 {
 			return text[:at] + "…"
 		}
 	}

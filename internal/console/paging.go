@@ -32,7 +32,8 @@ func offset(r *http.Request) int { return int(min(position(r, "offset"), 1<<30))
 // at returns the address of the present list at another position.
 func at(r *http.Request, name string, position int64) string {
 	query := r.URL.Query()
-	if query.Set(name, strconv.FormatInt(position, 10)); position == 0 {
+	query.Set(name, strconv.FormatInt(position, 10))
+	if position == 0 {
 		query.Del(name)
 	}
 	return (&url.URL{Path: "." + r.URL.Path, RawQuery: query.Encode()}).String()

@@ -59,7 +59,8 @@ func TestRepeatedFailuresAreSlowed(t *testing.T) {
 		a = v.post("login", "key", "admin", "secret", "wrong")
 		return a.status != http.StatusUnauthorized
 	})
-	if a.is(http.StatusTooManyRequests, "Too many"); a.header.Get("Retry-After") == "" {
+	a.is(http.StatusTooManyRequests, "Too many")
+	if a.header.Get("Retry-After") == "" {
 		t.Error("there is no Retry-After")
 	}
 }
@@ -108,10 +109,12 @@ func TestCookieExpiresAndCannotBeAltered(t *testing.T) {
 		if valid(s.sign(noticeCookie, "99999999999 id")) {
 			t.Error("a notice passes for a session")
 		}
-		if time.Sleep(sessionLength - time.Second); !valid(genuine) {
+		time.Sleep(sessionLength - time.Second)
+		if !valid(genuine) {
 			t.Error("the session ended early")
 		}
-		if time.Sleep(time.Second); valid(genuine) {
+		time.Sleep(time.Second)
+		if valid(genuine) {
 			t.Error("the session outlasts its time")
 		}
 	})
@@ -122,7 +125,8 @@ func TestCookieIsSecureOverHTTPS(t *testing.T) {
 	for origin, want := range map[string]bool{"": true, "https://hooks.example.com": true, "http://" + r.Address: false} {
 		v := r.stranger()
 		v.header.Set("Origin", origin)
-		if v.logIn(apiSecret); v.cookies[sessionCookie].Secure != want {
+		v.logIn(apiSecret)
+		if v.cookies[sessionCookie].Secure != want {
 			t.Errorf("from %q the cookie is %s", origin, v.cookies[sessionCookie])
 		}
 	}

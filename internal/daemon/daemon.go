@@ -109,7 +109,8 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	p.Connect = connect.New(p.Store, p.Catalog, opts.Discovery, p.Pipeline.Sync, p.Log)
 	defer func() {
 		stop()
-		if p.Pipeline.Stop(); p.cluster != nil {
+		p.Pipeline.Stop()
+		if p.cluster != nil {
 			p.cluster.Leave()
 		}
 	}()

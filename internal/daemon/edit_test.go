@@ -52,7 +52,8 @@ func TestWhatTheAPIMakesWorksAtOnceAndSurvivesARestart(t *testing.T) {
 	}
 
 	r.write(private, "")
-	if r.reload(); r.view(w.ID).Condition != health.WebhookInvalid {
+	r.reload()
+	if r.view(w.ID).Condition != health.WebhookInvalid {
 		t.Error("a webhook without its secret is not shown as invalid")
 	}
 	r.ok(r.Catalog.DeleteWebhook(ctx, w.ID))
@@ -118,7 +119,8 @@ func TestBadRequestsChangeNothing(t *testing.T) {
 		t.Errorf("webhooks: %+v, %d, %v", page, total, err)
 	}
 	r.add("one")
-	if r.receiver.Wait("made", 1); len(r.receiver.Calls("made")) != 2 {
+	r.receiver.Wait("made", 1)
+	if len(r.receiver.Calls("made")) != 2 {
 		t.Error("the handshake was made more than once")
 	}
 }

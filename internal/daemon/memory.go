@@ -49,7 +49,8 @@ func paceCollector(ctx context.Context, unready func() int, budget int64) {
 			pace(max(50, int(100*leastHeadroom/max(live, 5<<20))))
 		}
 		quiet := allocated-atLastTick < max(1<<20, live/8)
-		if atLastTick = allocated; quiet && allocated-atLastReturn > max(2<<20, live/4) {
+		atLastTick = allocated
+		if quiet && allocated-atLastReturn > max(2<<20, live/4) {
 			debug.FreeOSMemory()
 			atLastReturn = allocated
 		}

@@ -122,7 +122,8 @@ func (p *Parts) join(ctx context.Context, revised background.Trigger) error {
 		Refresh: p.Catalog.Follow, Runnable: p.Catalog.Runnable,
 		Hold: p.Pipeline.Hold, Recovered: p.Pipeline.RetryWatchers, Alive: p.Health.Alive,
 		Heard: func(s db.Signal) {
-			if heard(s); s.Topic == db.Revised {
+			heard(s)
+			if s.Topic == db.Revised {
 				revised.Fire()
 			}
 		},

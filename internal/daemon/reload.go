@@ -22,7 +22,8 @@ func (p *Parts) reload(ctx context.Context, opts Options, route func()) {
 		unapplied = keepFixed(p.Log, before, cfg)
 		err = p.Catalog.ApplyFile(ctx, cfg)
 	}
-	if p.Health.Reloaded(ctx, unapplied, err); err != nil {
+	p.Health.Reloaded(ctx, unapplied, err)
+	if err != nil {
 		for _, problem := range lines(err) {
 			p.Log.Error("not reloaded; the running configuration stays", "problem", problem)
 		}

@@ -77,7 +77,8 @@ func TestReloadFollowsTopLevelKeys(t *testing.T) {
 	if !strings.Contains(r.logged(), `needs a restart to take effect" key=listen`) || r.Catalog.Config().Listen != address {
 		t.Error("listen did not stay as it was, with a warning")
 	}
-	if r.Log.Debug("a detail"); !strings.Contains(r.logged(), "a detail") {
+	r.Log.Debug("a detail")
+	if !strings.Contains(r.logged(), "a detail") {
 		t.Error("the log's level did not follow")
 	}
 }
@@ -127,7 +128,8 @@ func TestPauseOutlastsReloadUnlessTheFileChanges(t *testing.T) {
 	reloadWith := func(keys string, want bool) {
 		t.Helper()
 		r.write("", r.desk(""), r.hook("all", keys))
-		if r.reload(); r.view("all").Active != want {
+		r.reload()
+		if r.view("all").Active != want {
 			t.Fatalf("with %q, active is not %v", keys, want)
 		}
 	}

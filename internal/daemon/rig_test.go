@@ -66,7 +66,8 @@ func newRig(t *testing.T) *rig {
 	r.path = filepath.Join(t.TempDir(), "config.yaml")
 	r.box, r.link = r.server.NewMailbox(t), testbed.NewLink(t, r.server.Port)
 	t.Cleanup(func() {
-		if log := r.logged(); t.Failed() {
+		log := r.logged()
+		if t.Failed() {
 			t.Log(log)
 		} else if strings.Contains(log, secret) || strings.Contains(log, apiSecret) || strings.Contains(log, testbed.Password) {
 			t.Errorf("the log holds a secret:\n%s", log)
@@ -132,7 +133,8 @@ func (r *rig) start() {
 		r.Fatalf("the daemon did not start: %v", err)
 	}
 	r.stop = sync.OnceFunc(func() {
-		if cancel(); <-done != nil {
+		cancel()
+		if <-done != nil {
 			r.Error("the daemon did not stop cleanly")
 		}
 	})

@@ -90,7 +90,8 @@ func Run(ctx context.Context, opts Options) (err error) {
 		defer stop()
 		select {
 		case parts := <-started:
-			if err := (&player{opts, box, app, parts}).play(running); running.Err() == nil {
+			err := (&player{opts, box, app, parts}).play(running)
+			if running.Err() == nil {
 				return err
 			}
 		case <-running.Done():

@@ -59,7 +59,8 @@ func (p *player) play(ctx context.Context) error {
 	}
 	cfg := p.parts.Catalog.Config()
 	for n := 1; ; n++ {
-		if p.Invite(cfg.PublicURL, *cfg.API); p.Once {
+		p.Invite(cfg.PublicURL, *cfg.API)
+		if p.Once {
 			return nil
 		}
 		select {
@@ -68,7 +69,8 @@ func (p *player) play(ctx context.Context) error {
 		case <-time.After(p.Pause):
 		}
 		// A missing callback is no fault by now: the user may have paused its webhook.
-		if err := p.perform(ctx, encore(n)); ctx.Err() != nil {
+		err := p.perform(ctx, encore(n))
+		if ctx.Err() != nil {
 			return nil
 		} else if err != nil {
 			p.Tell(err.Error())

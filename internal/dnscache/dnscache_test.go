@@ -40,7 +40,8 @@ func TestAnswersAreKeptForAWhile(t *testing.T) {
 			}
 			early := len(asked)
 			time.Sleep(2 * time.Second)
-			if _, _ = r.LookupTXT("a.test"); got != c.want || early != 1 || fmt.Sprint(asked) != "[a.test. a.test.]" {
+			_, _ = r.LookupTXT("a.test")
+			if got != c.want || early != 1 || fmt.Sprint(asked) != "[a.test. a.test.]" {
 				t.Errorf("%s: got %q, and asked %d, then %v", name, got, early, asked)
 			}
 		})
@@ -66,16 +67,19 @@ func TestSilentServer(t *testing.T) {
 		start := time.Now()
 		call("a.test")
 		call("a.test")
-		if synctest.Wait(); asked.Load() != 1 {
+		synctest.Wait()
+		if asked.Load() != 1 {
 			t.Errorf("one name was asked %d times", asked.Load())
 		}
 		for i := range 2 * maxEntries {
 			call(fmt.Sprint(i, ".test"))
 		}
-		if synctest.Wait(); asked.Load() != maxInFlight {
+		synctest.Wait()
+		if asked.Load() != maxInFlight {
 			t.Errorf("%d look-ups at once", asked.Load())
 		}
-		if callers.Wait(); time.Since(start) != timeout || len(r.entries) > maxEntries {
+		callers.Wait()
+		if time.Since(start) != timeout || len(r.entries) > maxEntries {
 			t.Errorf("took %v, and kept %d", time.Since(start), len(r.entries))
 		}
 	})

@@ -74,7 +74,8 @@ func (m *Monitor) describeAccounts(ctx context.Context, accounts ...*catalog.Acc
 	views := make([]Account, len(accounts))
 	for i, a := range accounts {
 		v := Account{ID: a.ID, AccountInfo: a.Info, Editable: a.Origin == db.FromAPI, Created: a.Created, Health: health[i]}
-		if v.Number, v.Spec.ID = a.Number, a.ID; a.Defined() {
+		v.Number, v.Spec.ID = a.Number, a.ID
+		if a.Defined() {
 			v.Spec = a.Def.Spec()
 		}
 		views[i] = v

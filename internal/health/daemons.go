@@ -54,7 +54,8 @@ func (r *reloads) last() (refused, unapplied trouble) {
 // Reloaded notes the outcome of a reload, and the keys that it could not change.
 func (m *Monitor) Reloaded(ctx context.Context, unapplied []string, err error) {
 	m.reloads.mu.Lock()
-	if m.reloads.refused = (trouble{}); err != nil {
+	m.reloads.refused = (trouble{})
+	if err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		m.reloads.refused = trouble{first, time.Now()}
 	} else {
@@ -127,7 +128,8 @@ func (m *Monitor) thisDaemon() daemons {
 func (m *Monitor) allDaemons(ctx context.Context) (daemons, error) {
 	d := daemons{m.catalog.DaemonRunning(), map[string]daemonReport{}}
 	if m.catalog.InDaemon() {
-		if d = m.thisDaemon(); !m.store.Shared() {
+		d = m.thisDaemon()
+		if !m.store.Shared() {
 			return d, nil
 		}
 	}

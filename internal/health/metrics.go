@@ -112,7 +112,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) { c(out) }
 func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBacklog) {
 	states, oldestSync, unindexed, unreadable := map[State]int{}, time.Now(), 0.0, 0.0
 	for _, status := range m.pipeline.Statuses() {
-		if states[stateOf(status)]++; !status.LastSync.IsZero() && status.LastSync.Before(oldestSync) {
+		states[stateOf(status)]++
+		if !status.LastSync.IsZero() && status.LastSync.Before(oldestSync) {
 			oldestSync = status.LastSync
 		}
 		for _, f := range status.Folders {
@@ -176,7 +177,8 @@ func (m *Monitor) readStore(ctx context.Context) (storeReading, error) {
 	}
 	r := storeReading{conditions: map[db.Condition]int{}}
 	for _, w := range all {
-		if r.verdicts[w.Verdict.Urgency]++; w.Condition != WebhookDormant && w.Condition != WebhookInvalid {
+		r.verdicts[w.Verdict.Urgency]++
+		if w.Condition != WebhookDormant && w.Condition != WebhookInvalid {
 			r.conditions[w.Condition]++
 			r.failures += len(w.Failures)
 			r.backlog = sum(r.backlog, w.Backlog)

@@ -114,7 +114,8 @@ func TestAFailingStoreIsUnreadyButAlive(t *testing.T) {
 	if trouble := m.Readiness(); trouble == "" || strings.Contains(trouble, "private") || m.Liveness() != "" || !strings.Contains(scrape(t, m), "database_up 0") {
 		t.Errorf("readiness is %q, and liveness %q", trouble, m.Liveness())
 	}
-	if m.CheckStore(t.Context(), func(context.Context) error { return nil }); m.Readiness() != "" {
+	m.CheckStore(t.Context(), func(context.Context) error { return nil })
+	if m.Readiness() != "" {
 		t.Errorf("after recovery: %s", m.Readiness())
 	}
 }

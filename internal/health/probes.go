@@ -25,7 +25,8 @@ type Progress struct {
 func (p *Progress) Begin(at time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.busy++; p.busy == 1 {
+	p.busy++
+	if p.busy == 1 {
 		p.last = at
 	}
 }

@@ -11,7 +11,8 @@ func TestOnlyWorkThatNeverEndsIsDeath(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := New(Options{Activity: NewActivity()})
 		after := func(what string, wait time.Duration, want bool) {
-			if time.Sleep(wait); m.Alive() != want {
+			time.Sleep(wait)
+			if m.Alive() != want {
 				t.Errorf("%s: alive is not %v", what, want)
 			}
 		}

@@ -177,7 +177,8 @@ func (m *Monitor) healthOf(ctx context.Context, accounts []*catalog.Account) ([]
 		}
 		h.Actions = Actions(actions[a.Number])
 		h.Verdict = d.verdictOn(a, h)
-		if all[i] = h; h.Folders == nil {
+		all[i] = h
+		if h.Folders == nil {
 			all[i].Folders = []Folder{}
 		}
 	}

@@ -104,7 +104,8 @@ func judgeAccount(found findings, h Health) Verdict {
 		if f.Error == "" && f.Warning == "" {
 			continue
 		}
-		switch troubled++; {
+		troubled++
+		switch {
 		case troubled > listedFindings:
 		case f.Error != "":
 			found.add(Impaired, "folder closed", fmt.Sprintf("the folder '%s' will not open: %s", f.Name, f.Error), h.ImpairedSince,

@@ -56,7 +56,8 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request, trusted bool) (bod
 	size := r.ContentLength
 	if size <= freeBody { // Of unknown length, too, most are small.
 		body, err = io.ReadAll(io.LimitReader(source, freeBody+1))
-		if size = 0; len(body) > freeBody {
+		size = 0
+		if len(body) > freeBody {
 			size = LargestBody
 		}
 	}

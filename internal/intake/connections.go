@@ -114,7 +114,8 @@ func (t *table) add(c *conn) (displaced *conn, ok bool) {
 func (t *table) requeue(c *conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.waiting.Remove(c.place); c.counted {
+	t.waiting.Remove(c.place)
+	if c.counted {
 		c.since, c.place = time.Now(), t.waiting.PushBack(c)
 	}
 }
@@ -128,7 +129,8 @@ func (t *table) unqueue(c *conn) {
 func (t *table) remove(c *conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.waiting.Remove(c.place); c.counted {
+	t.waiting.Remove(c.place)
+	if c.counted {
 		c.counted = false
 		t.open--
 	}

@@ -106,7 +106,8 @@ func TestWaitingConnectionsGiveWayButTrustedOnesDoNot(t *testing.T) {
 	testbed.Until(t, "all to be under way", func() bool { return r.begun.Load() == MostConnections })
 	r.want("one too many", post("/", 0, 0), "503 too many connections")
 	finish := func(c net.Conn) {
-		if fmt.Fprint(c, "a"); answer(c) != "200 1" {
+		fmt.Fprint(c, "a")
+		if answer(c) != "200 1" {
 			t.Fatal("a trusted request was cut off")
 		}
 	}

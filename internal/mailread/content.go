@@ -64,7 +64,8 @@ func render(p *Part, path []int, bodies map[string]event.Body) (r rendering) {
 			continue
 		}
 		// Apple Mail splits a text around its files, and lists add their footers as parts.
-		if html.WriteString(child.html); blank {
+		html.WriteString(child.html)
+		if blank {
 			continue
 		}
 		if text.Len() == 0 {
@@ -116,12 +117,15 @@ func unflow(text string, deleteSpace bool) string {
 				out.WriteByte(' ')
 			}
 		}
-		if open = -1; strings.HasSuffix(words, " ") && words != "-- " {
-			if open = depth; deleteSpace {
+		open = -1
+		if strings.HasSuffix(words, " ") && words != "-- " {
+			open = depth
+			if deleteSpace {
 				words = words[:len(words)-1]
 			}
 		}
-		if out.WriteString(words); open < 0 && ended {
+		out.WriteString(words)
+		if open < 0 && ended {
 			out.WriteByte('\n')
 		}
 	}

@@ -83,7 +83,8 @@ func (d *dateFields) readJoined(word string) {
 	if len(pieces[0]) == len("2006") {
 		d.year, d.day = first, last
 	} else {
-		if d.day = first; d.month > 12 {
+		d.day = first
+		if d.month > 12 {
 			d.day, d.month = d.month, d.day
 		}
 		d.readNumber(last, len(pieces[2])-len(rest))
@@ -144,7 +145,8 @@ func (d *dateFields) readOffset(word string) {
 	if d.hasOffset || hours > 23 || minutes > 59 {
 		return
 	}
-	if d.offset, d.hasOffset = hours*3600+minutes*60, true; word[0] == '-' {
+	d.offset, d.hasOffset = hours*3600+minutes*60, true
+	if word[0] == '-' {
 		d.offset = -d.offset
 	}
 }

@@ -145,7 +145,8 @@ func (m *parser) multipart(p *Part, path []int) {
 	}
 	for m.level == level && !m.closing {
 		m.stopped = false
-		if m.parts++; m.parts > MaxParts || m.fieldBytes > maxFields {
+		m.parts++
+		if m.parts > MaxParts || m.fieldBytes > maxFields {
 			m.markTruncated(true)
 			m.skip()
 			continue

@@ -32,7 +32,8 @@ func Files(root *Part) []event.File {
 		if !strings.Contains(file.Type, "/") {
 			file.Type = "application/octet-stream"
 		}
-		if file.Disposition = p.Disposition; p.Disposition != "" && p.Disposition != "inline" {
+		file.Disposition = p.Disposition
+		if p.Disposition != "" && p.Disposition != "inline" {
 			file.Disposition = "attachment" // RFC 2183, section 2.8
 		}
 		related := parent != nil && parent.Type == "multipart/related"
@@ -127,7 +128,8 @@ type walker struct {
 
 func (w *walker) children(parent *Part, path []int) {
 	for i := range parent.Children {
-		if w.parts++; w.parts > MaxParts || len(path) >= MaxDepth {
+		w.parts++
+		if w.parts > MaxParts || len(path) >= MaxDepth {
 			w.complete = false
 			return
 		}

@@ -41,7 +41,8 @@ func (m *messageReader) addProseReports(c *clues) {
 		}
 	}
 	// Gateways flatten a standard report into text, or break its MIME.
-	if m.addReports([]byte(n.Text), false); len(m.whole.Reports) > 0 {
+	m.addReports([]byte(n.Text), false)
+	if len(m.whole.Reports) > 0 {
 		return
 	}
 	reports, guessed := bounce.Read(n)

@@ -73,7 +73,8 @@ func (plan Recoding) Apply(w io.Writer, r io.Reader) error {
 		if _, err := out.Write(recodeHeader(header, ending, e.end > 0)); err != nil {
 			return err
 		}
-		if at = max(e.headerEnd, e.end); e.end > 0 {
+		at = max(e.headerEnd, e.end)
+		if e.end > 0 {
 			if err := writeBase64(out, e.encoding.undo(io.LimitReader(r, e.end-e.headerEnd)), ending); err != nil {
 				return err
 			}

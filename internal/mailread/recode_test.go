@@ -50,7 +50,8 @@ func leaves(message string) (all []string) {
 		if err != nil {
 			return append(all, err.Error())
 		}
-		if content, _ := io.ReadAll(leaf.Content); !leaf.Part.isOpenMessage() {
+		content, _ := io.ReadAll(leaf.Content)
+		if !leaf.Part.isOpenMessage() {
 			all = append(all, fmt.Sprintf("%s %q", leaf.Section, content))
 		}
 	}

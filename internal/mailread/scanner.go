@@ -53,7 +53,8 @@ func (s *scanner) chunk() []byte {
 	}
 	if errors.Is(s.err, bufio.ErrBufferFull) {
 		// Keep a CR with the LF that may follow it.
-		if s.err = nil; line[len(line)-1] == '\r' && s.in.UnreadByte() == nil {
+		s.err = nil
+		if line[len(line)-1] == '\r' && s.in.UnreadByte() == nil {
 			line = line[:len(line)-1]
 		}
 	}

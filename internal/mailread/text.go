@@ -56,7 +56,8 @@ func readText(p TextPart, r io.Reader, limit int, cut bool) (body event.Body, tr
 	if p.Part.Type == "text/html" && (charset == "" || strings.EqualFold(charset, "us-ascii")) && !utf8.ValidString(text) {
 		charset = metaCharset(text)
 	}
-	if text = toUTF8(text, charset); cut {
+	text = toUTF8(text, charset)
+	if cut {
 		text = strings.TrimSuffix(text, replacement)
 	}
 	if len(text) > limit {

@@ -68,7 +68,8 @@ func (l *lexer) enclosed(kind tokenKind, closer byte, unclosed *bool) (t token, 
 		case '\\':
 			i++
 		case closer:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return token{kind: kind, text: unescape(l.rest[1:i])}, i + 1
 			}
 		case l.rest[0]:
@@ -106,7 +107,8 @@ func (l *lexer) atomEnd() int {
 		case '=':
 			if _, text, ok := openWord(l.rest[i:]); ok && !l.openWord {
 				_, after, closed := strings.Cut(text, "?=")
-				if l.openWord = !closed; closed {
+				l.openWord = !closed
+				if closed {
 					i = len(l.rest) - len(after) - 1
 				}
 			}

@@ -77,7 +77,8 @@ type skipper struct {
 func (s *skipper) Read(p []byte) (int, error) {
 	if s.skip > 0 {
 		skipped, err := io.CopyN(io.Discard, s.r, s.skip)
-		if s.skip -= skipped; err != nil {
+		s.skip -= skipped
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -23,7 +23,8 @@ func (p *Pipeline) checkup(w *watch, status imapwatch.Status, down bool) (change
 	next := w.announced
 	switch {
 	case status.Err == nil:
-		if next = event.AccountRunning; !w.connected {
+		next = event.AccountRunning
+		if !w.connected {
 			w.connected = true
 			say(event.AccountConnected)
 		}
@@ -40,7 +41,8 @@ func (p *Pipeline) checkup(w *watch, status imapwatch.Status, down bool) (change
 	if len(change.Entries) == 0 && digest == w.storedDigest && messages == w.storedMessages {
 		return change, false
 	}
-	if w.storedDigest, w.storedMessages = digest, messages; !status.LastSync.IsZero() {
+	w.storedDigest, w.storedMessages = digest, messages
+	if !status.LastSync.IsZero() {
 		w.storedSync = status.LastSync
 	}
 	report := p.opts.Report(w.account, status, w.troubledSince())
@@ -68,7 +70,8 @@ func (p *Pipeline) announce(ctx context.Context, changes []db.CheckupChange) err
 	}
 	err := p.opts.Store.SaveCheckups(ctx, changes)
 	for _, c := range changes {
-		if p.wake(c.Entries); err == nil {
+		p.wake(c.Entries)
+		if err == nil {
 			p.opts.Found(c.Entries)
 		}
 	}

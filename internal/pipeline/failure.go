@@ -62,7 +62,8 @@ func (p *Pipeline) checkWebhooks(w *watch, status imapwatch.Status, down bool) (
 		}
 	}
 	if !down {
-		if w.lost = folders.lost; folders.soonest > 0 {
+		w.lost = folders.lost
+		if folders.soonest > 0 {
 			p.reviewIn(w, folders.soonest)
 		}
 	}
@@ -108,7 +109,8 @@ func (c *folderCheck) of(hook *catalog.Webhook) (reason string, troubled bool) {
 		if !known {
 			since = time.Now()
 		}
-		if troubled = true; c.lost == nil {
+		troubled = true
+		if c.lost == nil {
 			c.lost = map[string]time.Time{}
 		}
 		c.lost[name] = since

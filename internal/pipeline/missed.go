@@ -90,7 +90,8 @@ func (p *Pipeline) SendMissed(ctx context.Context, id string, missed Missed) (Se
 		if err == nil && (len(s.entries) >= sendGroup || time.Since(s.flushed) > sendGroupWait) {
 			err = s.flush(ctx)
 		}
-		if done++; err != nil {
+		done++
+		if err != nil {
 			break
 		} else if missed.Progress != nil {
 			missed.Progress(done, max(done, total))
@@ -221,7 +222,8 @@ func (s *missedSender) readRest(ctx context.Context, a *catalog.Account, m *db.M
 	if s.w.Subscription.Needs().Authentication && !s.DryRun {
 		wanted |= event.SenderPart
 	}
-	if wanted &= routing.Unindexed(s.w, &m.Message); wanted == 0 {
+	wanted &= routing.Unindexed(s.w, &m.Message)
+	if wanted == 0 {
 		return nil
 	}
 	watcher := s.p.Watcher(a)
@@ -284,7 +286,10 @@ func (s *missedSender) flush(ctx context.Context) (err error) {
 	for i, brief := range briefs {
 		if !sent[i] {
 			s.report.Already++
-		} else if s.report.Sent++; s.Each != nil {
+			continue
+		}
+		s.report.Sent++
+		if s.Each != nil {
 			s.Each(brief)
 		}
 	}

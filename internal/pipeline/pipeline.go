@@ -158,7 +158,8 @@ func (p *Pipeline) Hold(kind db.Kind, leases map[int64]db.Lease) {
 	defer p.changing.Unlock()
 	numbers := slices.AppendSeq(slices.Collect(maps.Keys(leases)), maps.Keys(p.leases[kind]))
 	slices.Sort(numbers)
-	if p.leases[kind] = leases; kind == db.AccountKind {
+	p.leases[kind] = leases
+	if kind == db.AccountKind {
 		p.reconcileWatches(slices.Compact(numbers))
 	} else {
 		p.reconcileQueues(slices.Compact(numbers))

@@ -133,7 +133,8 @@ func TestOnASharedStoreOnlyWhatIsLeasedRuns(t *testing.T) {
 	hold := r.join()
 	signalled := func(s db.Signal) bool { _, sent := r.signals.Load(s); return sent }
 	account, webhook := r.opts.Catalog.Accounts.ByID("desk").Number, r.opts.Catalog.Webhooks.ByID("all").Number
-	if r.ok(r.Sync("desk")); !signalled(db.Signal{Topic: db.SyncWanted, Number: account}) {
+	r.ok(r.Sync("desk"))
+	if !signalled(db.Signal{Topic: db.SyncWanted, Number: account}) {
 		t.Error("a sync was not passed on to the account's node")
 	}
 

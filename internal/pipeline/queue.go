@@ -203,7 +203,8 @@ func (p *Pipeline) PollQueues(ctx context.Context, period time.Duration) {
 		}
 		round, cancel := context.WithTimeout(ctx, background.StoreTimeout)
 		waiting, err := p.opts.Store.WebhooksWaiting(round)
-		if cancel(); err != nil && ctx.Err() == nil && !db.Away(err) {
+		cancel()
+		if err != nil && ctx.Err() == nil && !db.Away(err) {
 			p.opts.Log.Warn("cannot look for waiting deliveries; trying again", "error", err)
 		}
 		for _, number := range waiting {

@@ -87,7 +87,8 @@ func (p *Pipeline) RunReviews(ctx context.Context) {
 		}
 		gap := reviewGap
 		if err != nil && ctx.Err() == nil {
-			if gap = background.StoreRetry; !failing {
+			gap = background.StoreRetry
+			if !failing {
 				p.opts.Log.Error("cannot store the health of the accounts; trying again", "error", err)
 			}
 		}

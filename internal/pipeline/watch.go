@@ -203,7 +203,8 @@ func (p *Pipeline) endWatch(w *watch) {
 	w.task.Stop()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.ended = true; !w.ready {
+	w.ended = true
+	if !w.ready {
 		p.unready.Add(-1)
 	}
 	if w.deadline != nil {

@@ -116,7 +116,8 @@ func fetch[T any](ctx context.Context, r *Reader, m Message, weigh func(T) int, 
 		return content, err
 	}
 	gaveUp := fromServer(ctx, weigh == nil || m.Size <= smallMessage, func() int {
-		if content, err = read(r.watcher(a)); weigh == nil {
+		content, err = read(r.watcher(a))
+		if weigh == nil {
 			return 0
 		}
 		return messageWeight(m) + weigh(content)

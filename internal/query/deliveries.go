@@ -63,10 +63,12 @@ func (r *Reader) Deliveries(ctx context.Context, q DeliveryQuery) (page []Delive
 			if err != nil {
 				return nil, 0, err
 			}
-			if found++; len(page) == limit {
+			found++
+			if len(page) == limit {
 				return page, query.Before, nil
 			}
-			if query.Before = d.ID; (search == "" || r.mentions(d, search)) && (q.Keep == nil || q.Keep(d)) {
+			query.Before = d.ID
+			if (search == "" || r.mentions(d, search)) && (q.Keep == nil || q.Keep(d)) {
 				described, err := r.describeDelivery(ctx, d)
 				if err != nil {
 					return nil, 0, err

@@ -88,7 +88,8 @@ func (r *Reader) explain(ctx context.Context, accountID string, events []event.E
 		case !w.Defined():
 			o.Reason = "the webhook is dormant"
 		case w.Def.Account != "" && w.Def.Account != accountID:
-			if o.Reason = routing.OtherAccount(w.Def); len(others) < mostOthers {
+			o.Reason = routing.OtherAccount(w.Def)
+			if len(others) < mostOthers {
 				others = append(others, o)
 			}
 			continue

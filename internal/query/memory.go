@@ -59,7 +59,8 @@ type claimKey struct{}
 func (r *Reader) Begin(ctx context.Context) (_ context.Context, end func()) {
 	c := &claim{memory: r.memory}
 	return context.WithValue(ctx, claimKey{}, c), func() {
-		if c.reserved.Release(); c.slot != nil {
+		c.reserved.Release()
+		if c.slot != nil {
 			<-c.slot
 		}
 	}

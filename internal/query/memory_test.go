@@ -43,7 +43,8 @@ func TestRequestsTakeTurnsAndKeepToTheirShare(t *testing.T) {
 			t.Errorf("a download keeps its turn, or %v", err)
 		}
 		endHeavy()
-		if endLight(); process.Held() != 0 || len(r.memory.turns)+len(r.memory.downloads) != 0 {
+		endLight()
+		if process.Held() != 0 || len(r.memory.turns)+len(r.memory.downloads) != 0 {
 			t.Error("something is still held")
 		}
 	})

@@ -109,7 +109,10 @@ func Window[T any](items iter.Seq2[T, error], offset, limit int) iter.Seq2[T, er
 		for item, err := range items {
 			if skip > 0 && err == nil {
 				skip--
-			} else if left--; left < 0 || !yield(item, err) || left == 0 {
+				continue
+			}
+			left--
+			if left < 0 || !yield(item, err) || left == 0 {
 				return
 			}
 		}

@@ -36,7 +36,8 @@ func (r *Reader) InThread(ctx context.Context, m Message) iter.Seq2[Message, err
 	return func(yield func(Message, error) bool) {
 		none := true
 		for member, err := range ofAccount(ctx, r.store.InThread(ctx, m.ThreadID), m.AccountID) {
-			if none = false; !yield(member, err) {
+			none = false
+			if !yield(member, err) {
 				return
 			}
 		}
@@ -67,10 +68,12 @@ func (r *Reader) Thread(ctx context.Context, of Message) (t Thread, err error) {
 			t.Truncated = true
 			break
 		}
-		if t.Last = briefMessage(m); len(t.IDs) == 0 {
+		t.Last = briefMessage(m)
+		if len(t.IDs) == 0 {
 			t.First = t.Last
 		}
-		if t.IDs = append(t.IDs, m.ID); fits(len(m.EmailMessageID)) {
+		t.IDs = append(t.IDs, m.ID)
+		if fits(len(m.EmailMessageID)) {
 			t.EmailMessageIDs = append(t.EmailMessageIDs, strings.Clone(m.EmailMessageID))
 		}
 		for _, people := range [...][]event.Address{m.From, m.To, m.Cc, m.Bcc} {

@@ -92,7 +92,8 @@ func briefMessage(m Message) Message {
 }
 
 func briefEvent(e event.Event) event.Event {
-	if e.Message = brief(e.Message); e.Report != nil && len(e.Report.Diagnostic)+len(e.Report.Recipient) > briefWeight {
+	e.Message = brief(e.Message)
+	if e.Report != nil && len(e.Report.Diagnostic)+len(e.Report.Recipient) > briefWeight {
 		e = event.Event{ID: e.ID, Sequence: e.Sequence, Type: e.Type, Time: e.Time, AccountID: e.AccountID, Message: e.Message}
 	}
 	return e
@@ -105,7 +106,8 @@ func weighedPage[T any](ctx context.Context, items iter.Seq2[T, error], weigh fu
 		if err != nil {
 			return nil, false, err
 		}
-		if total += weigh(item); total > pageWeight && len(page) > 0 {
+		total += weigh(item)
+		if total > pageWeight && len(page) > 0 {
 			return page, true, nil
 		}
 		if err := hold(ctx, total); err != nil {

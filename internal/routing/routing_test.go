@@ -60,7 +60,8 @@ func TestMatchAgreesWithRoute(t *testing.T) {
 			t.Errorf("%+v", o)
 		}
 	}
-	if table.Replace(webhooks[1], nil); !slices.Equal(route(), []int64{0, 4}) {
+	table.Replace(webhooks[1], nil)
+	if !slices.Equal(route(), []int64{0, 4}) {
 		t.Errorf("after a removal, routed to %v", route())
 	}
 }

@@ -94,7 +94,8 @@ func (t *Table) Replace(old, next *catalog.Webhook) {
 	if old.Defined() {
 		id := old.Def.Account
 		rest := slices.DeleteFunc(slices.Clone(t.byAccount[id].webhooks), func(w *catalog.Webhook) bool { return w == old })
-		if t.byAccount[id] = newGroup(rest); len(rest) == 0 {
+		t.byAccount[id] = newGroup(rest)
+		if len(rest) == 0 {
 			delete(t.byAccount, id)
 		}
 	}

@@ -41,7 +41,8 @@ func (p Plan) Discover(ctx context.Context, finder discovery.Finder) (found Plan
 	if err != nil {
 		return p, ""
 	}
-	if p.Host = server.Host; p.Port == 0 && p.TLS == "" {
+	p.Host = server.Host
+	if p.Port == 0 && p.TLS == "" {
 		p.Port, p.TLS = server.Port, server.TLS
 	}
 	provider, _ := discovery.ProviderOf(address, server.Host)

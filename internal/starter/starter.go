@@ -104,7 +104,8 @@ func (p Plan) Render(path string) ([]byte, *config.Config, error) {
 	if _, ok := ServiceGroup(path); ok {
 		values.Database = serviceDatabase
 	}
-	if values.Host = cmp.Or(p.Host, known.Host); known.Local() {
+	values.Host = cmp.Or(p.Host, known.Host)
+	if known.Local() {
 		bridge := known.Server(discovery.Address{})
 		values.Port, values.TLS = cmp.Or(p.Port, bridge.Port), cmp.Or(p.TLS, bridge.TLS)
 	}

@@ -62,7 +62,8 @@ func (b *Binary) Run(t TB, dir string, env []string, args ...string) Result {
 	var stdout, stderr strings.Builder
 	cmd := exec.CommandContext(ctx, b.Path, args...)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = dir, append(os.Environ(), env...), &stdout, &stderr
-	if err := cmd.Run(); cmd.ProcessState == nil || !cmd.ProcessState.Exited() {
+	err := cmd.Run()
+	if cmd.ProcessState == nil || !cmd.ProcessState.Exited() {
 		t.Fatalf("imaphook %s: %v\n%s", strings.Join(args, " "), err, &stderr)
 	}
 	return Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}

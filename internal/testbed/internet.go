@@ -83,7 +83,8 @@ func (d *DNS) answer(packet []byte) []byte {
 	defer d.mu.Unlock()
 	asked := m.Questions[0]
 	records, known := d.records[strings.ToLower(asked.Name.String())]
-	if m.Response, m.Authoritative, m.Additionals = true, true, nil; !known {
+	m.Response, m.Authoritative, m.Additionals = true, true, nil
+	if !known {
 		m.RCode = dnsmessage.RCodeNameError
 	}
 	for _, record := range records {

@@ -70,7 +70,8 @@ func (pg *PG) ask(statement string) string {
 	must(pg.t, "connect to PostgreSQL", err)
 	defer conn.Close(ctx)
 	results, err := conn.Exec(ctx, statement).ReadAll()
-	if must(pg.t, statement, err); len(results[0].Rows) == 0 {
+	must(pg.t, statement, err)
+	if len(results[0].Rows) == 0 {
 		return ""
 	}
 	return string(results[0].Rows[0][0])

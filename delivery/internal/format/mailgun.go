@@ -58,7 +58,8 @@ func mailgunBody(c Call) any {
 	}
 	content := contentOf(m)
 	f.addJSON("message-headers", mailgunHeaders(m))
-	if f.add("body-plain", content.Text); content.HTML != "" {
+	f.add("body-plain", content.Text)
+	if content.HTML != "" {
 		f.add("body-html", content.HTML)
 	}
 	f.add("stripped-text", content.Reply)
@@ -132,7 +133,8 @@ const longestUploadText = 255
 // uploadName is a name that no receiver takes for a path, or drops.
 func uploadName(f *event.File) string {
 	name := strings.NewReplacer(`\`, "_", "/", "_").Replace(fileName(f))
-	if extension := path.Ext(name); len(name) > longestUploadText {
+	extension := path.Ext(name)
+	if len(name) > longestUploadText {
 		name = strings.ToValidUTF8(name[:longestUploadText-16]+extension[:min(len(extension), 16)], "")
 	}
 	if strings.Trim(name, ".") == "" {

@@ -182,7 +182,8 @@ func missiveMessageOf(accountURL string, item Item) *missiveMessage {
 func missiveAddresses(people ...event.Address) []missiveAddress {
 	fields := make([]missiveAddress, len(people))
 	for i, a := range people {
-		if fields[i].Address = a.Email; a.Name != "" {
+		fields[i].Address = a.Email
+		if a.Name != "" {
 			fields[i].Name = &a.Name
 		}
 	}

@@ -46,7 +46,8 @@ func templateBody(c Call) any {
 	data := &TemplateData{standardData: callback.Data, Type: callback.Type, Timestamp: callback.Timestamp}
 	_ = json.Unmarshal(callback.Data.Metadata, &data.Metadata) // An account may have none.
 	if described := callback.Data.Message; described != nil {
-		if data.Message = (&templateMessage{MessageData: *described}); item.Insert != nil {
+		data.Message = (&templateMessage{MessageData: *described})
+		if item.Insert != nil {
 			data.Message.Source, data.Message.SourceBase64 = item.Insert(nil, AsJSON), item.Insert(nil, AsBase64)
 		}
 	}

@@ -46,7 +46,8 @@ func newFilter(name string, arguments []string) (filter, error) {
 func Cut(text string, most int) string {
 	n, last := 0, 0
 	for at := range text {
-		if n++; n > most {
+		n++
+		if n > most {
 			return text[:last] + "…"
 		}
 		last = at

@@ -54,7 +54,8 @@ func Compile[T any](document []byte) (*Template[T], []Problem) {
 	source := bytes.ToValidUTF8(compact.Bytes(), []byte("\uFFFD"))
 	c := compiler{source: source, tokens: json.NewDecoder(bytes.NewReader(source)), root: reflect.TypeFor[T]()}
 	c.tokens.UseNumber()
-	if c.value("", 0); c.problems != nil {
+	c.value("", 0)
+	if c.problems != nil {
 		return nil, c.problems
 	}
 	return &Template[T]{c.texts, source[c.taken:]}, nil
@@ -157,7 +158,8 @@ func (t *Template[T]) Fill(data *T) ([]byte, error) {
 	root := reflect.ValueOf(data)
 	for _, text := range t.texts {
 		value, err := text.fill(root)
-		if out.Write(text.before); err == nil {
+		out.Write(text.before)
+		if err == nil {
 			err = encode(&out, value)
 		}
 		if err == nil && out.Len() > largestResult {
@@ -177,7 +179,8 @@ func (t *text) fill(root reflect.Value) (any, error) {
 	}
 	var joined strings.Builder
 	for i := range t.pieces {
-		if joined.WriteString(t.pieces[i].fill(root)); joined.Len() > largestResult {
+		joined.WriteString(t.pieces[i].fill(root))
+		if joined.Len() > largestResult {
 			return nil, ErrTooLarge
 		}
 	}

@@ -80,7 +80,8 @@ func TestUIDsAreListedBySequenceNumber(t *testing.T) {
 			_, err := s.Examine("INBOX")
 			check(t, err)
 			uids, err := s.UIDs(1, 100)
-			if same(t, uids, c.want...); isRefusal(err) != (c.want == nil) {
+			same(t, uids, c.want...)
+			if isRefusal(err) != (c.want == nil) {
 				t.Errorf("got %v", err)
 			}
 		})

@@ -108,7 +108,8 @@ func assignNames(entries []*entry) {
 	var twins []*entry
 	for _, e := range entries {
 		e.folder.Wire, e.folder.Name = e.Name, wire.DecodeName(e.Name)
-		if uses[e.folder.Name]++; uses[e.folder.Name] > 1 {
+		uses[e.folder.Name]++
+		if uses[e.folder.Name] > 1 {
 			twins = append(twins, e)
 		}
 	}

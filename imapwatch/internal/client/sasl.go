@@ -31,7 +31,8 @@ func (m *oneResponse) Start() (string, []byte, error) {
 }
 
 func (m *oneResponse) Next([]byte) ([]byte, error) {
-	switch m.sent++; m.sent {
+	m.sent++
+	switch m.sent {
 	case 1:
 		return m.response, nil
 	case 2:

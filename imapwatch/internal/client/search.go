@@ -24,7 +24,8 @@ func (c *Conn) searchAll(lo, hi uint32) ([]uint32, error) {
 	var uids []uint32
 	for todo := []span{{max(lo, 1), hi}}; len(todo) > 0; {
 		s := todo[len(todo)-1]
-		if todo = todo[:len(todo)-1]; s.lo > s.hi {
+		todo = todo[:len(todo)-1]
+		if s.lo > s.hi {
 			continue
 		}
 		before := len(uids)

@@ -40,7 +40,8 @@ func (c *Conn) Exists() uint32 { return c.exists.Load() }
 // UIDsBelow returns the newest messages whose UIDs are below top: at most n, and
 // none only if there are none. about guesses how many are below top in all.
 func (c *Conn) UIDsBelow(top, about uint32, n int) (page Page, err error) {
-	if n = min(n, LargestPage); c.caps.MessageLimit > 1 {
+	n = min(n, LargestPage)
+	if c.caps.MessageLimit > 1 {
 		n = min(n, c.caps.MessageLimit-1)
 	}
 	err = c.untilSteady(func() error {
@@ -75,7 +76,8 @@ func (c *Conn) UIDs(lo, hi uint32) (uids []uint32, err error) {
 			return nil, err
 		}
 		first, _ := slices.BinarySearch(page.UIDs, lo)
-		if uids = slices.Concat(page.UIDs[first:], uids); page.Before == 0 {
+		uids = slices.Concat(page.UIDs[first:], uids)
+		if page.Before == 0 {
 			break
 		}
 		top, about = page.UIDs[0], page.Before
@@ -86,7 +88,8 @@ func (c *Conn) UIDs(lo, hi uint32) (uids []uint32, err error) {
 // UIDAt returns the UID of a sequence number, or 0 if there is no such message.
 func (c *Conn) UIDAt(seq uint32) (uid uint32, err error) {
 	err = c.untilSteady(func() error {
-		if uid = 0; seq == 0 || seq > c.exists.Load() {
+		uid = 0
+		if seq == 0 || seq > c.exists.Load() {
 			return nil
 		}
 		page, err := c.page(seq, 1)
@@ -108,7 +111,8 @@ func (c *Conn) Last() (Page, error) {
 			return false
 		}
 		var f wire.Fetched
-		if f.Parse(r.Data); f.UID == 0 || f.Has&wire.HasFlags != 0 && r.Number < c.exists.Load() {
+		f.Parse(r.Data)
+		if f.UID == 0 || f.Has&wire.HasFlags != 0 && r.Number < c.exists.Load() {
 			return false // news of another message's flags
 		}
 		// Whatever the server says after this counts from here.

@@ -113,7 +113,8 @@ func (c *Conn) Survey(o SurveyOptions) ([]Folder, error) {
 	}
 	folders := make([]Folder, len(entries))
 	for i, e := range entries {
-		if folders[i] = e.folder; !e.wanted {
+		folders[i] = e.folder
+		if !e.wanted {
 			folders[i].Status = Status{}
 		}
 	}
@@ -299,7 +300,8 @@ func (s *survey) respelt(name string) *entry {
 // entry returns the entry for name, or nil once the list is too long to hold.
 func (s *survey) entry(name string, size int) *entry {
 	if s.entries[name] == nil {
-		if s.size += size; len(s.entries) == maxFolders || s.size > wire.MaxResponse {
+		s.size += size
+		if len(s.entries) == maxFolders || s.size > wire.MaxResponse {
 			s.err = fmt.Errorf("%w: at most %d, in 16 MiB", errTooManyFolders, maxFolders)
 			return nil
 		}

@@ -137,7 +137,8 @@ func explainCertificate(refused *tls.CertificateVerificationError) error {
 	leaf := refused.UnverifiedCertificates[0]
 	fix := "If a private CA signed it, name that in ca_file"
 	if _, ok := errors.AsType[x509.HostnameError](refused); ok {
-		if fix = "Set host to a name that it has"; len(leaf.DNSNames)+len(leaf.IPAddresses) == 0 {
+		fix = "Set host to a name that it has"
+		if len(leaf.DNSNames)+len(leaf.IPAddresses) == 0 {
 			fix = "Give the server one that lists its name"
 		}
 	} else if invalid, ok := errors.AsType[x509.CertificateInvalidError](refused); ok && invalid.Reason == x509.Expired {

@@ -106,7 +106,8 @@ func AddedByStore(name []byte) bool {
 		return false
 	}
 	for i, c := range name {
-		if lower[i] = c; 'A' <= c && c <= 'Z' {
+		lower[i] = c
+		if 'A' <= c && c <= 'Z' {
 			lower[i] += 'a' - 'A'
 		}
 	}

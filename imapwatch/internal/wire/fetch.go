@@ -94,7 +94,8 @@ func (f *Fetched) read(s *scanner, item Item, name []byte) {
 	switch item {
 	case HasUID:
 		// The first counts: a later one may be text from a broken BODYSTRUCTURE.
-		if uid := toNumber32(s.text()); f.UID == 0 {
+		uid := toNumber32(s.text())
+		if f.UID == 0 {
 			f.UID = uid
 		}
 	case HasFlags:

@@ -24,7 +24,8 @@ func ParseList(data []byte) (l Listed, ok bool) {
 		return l, false
 	}
 	l.Attributes = new(Fetched).readList(&s, DecodeText)
-	if s.peek(); bytes.HasPrefix(s.rest, []byte(`"\" `)) { // a backslash, unescaped
+	s.peek()
+	if bytes.HasPrefix(s.rest, []byte(`"\" `)) { // a backslash, unescaped
 		s.advance(3)
 		l.Delimiter = `\`
 	} else {
@@ -114,7 +115,8 @@ func lastList(data []byte) int {
 		case ')':
 			depth++
 		case '(':
-			if depth--; depth <= 0 {
+			depth--
+			if depth <= 0 {
 				return i
 			}
 		}
@@ -149,7 +151,8 @@ func ParseNamespace(data []byte) (n Namespaces) {
 			continue
 		}
 		for first := true; s.accept('('); first = false {
-			if prefix := DecodeName(string(s.text())); class == 0 && first {
+			prefix := DecodeName(string(s.text()))
+			if class == 0 && first {
 				n.Personal = prefix
 			} else if class > 0 && prefix != "" {
 				n.Shared = append(n.Shared, prefix)

@@ -55,7 +55,8 @@ func (c *Conn) allowFrame(size int64, announced bool) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	c.mu.Lock()
-	if c.endWait = cancel; c.err != nil {
+	c.endWait = cancel
+	if c.err != nil {
 		cancel()
 	}
 	c.mu.Unlock()

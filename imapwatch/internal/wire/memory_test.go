@@ -30,7 +30,8 @@ func TestLargeResponsesTakeTurnsHoweverLongTheyWait(t *testing.T) {
 					}()
 				}
 				for want := 1; want <= 3; want++ {
-					if synctest.Wait(); len(taken) != want {
+					synctest.Wait()
+					if len(taken) != want {
 						t.Fatalf("%d responses are being read, want %d", len(taken), want)
 					}
 					if want < 3 {

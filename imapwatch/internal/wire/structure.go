@@ -32,7 +32,8 @@ func (f *Fetched) readStructure(s *scanner) {
 		return
 	}
 	balanced := *s
-	if balanced.skip(); balanced.atNextItem() && !balanced.atEnd() {
+	balanced.skip()
+	if balanced.atNextItem() && !balanced.atEnd() {
 		*s = balanced
 		return
 	}
@@ -151,7 +152,8 @@ func (p *structureParser) parameters() (params []mailread.Param) {
 	}
 	for p.peek() != ')' {
 		name, value := p.required(), p.required()
-		if p.params++; p.params > maxParams {
+		p.params++
+		if p.params > maxParams {
 			p.truncated = true
 			continue
 		}

@@ -37,7 +37,8 @@ func (c *Conn) Pipeline(begin func()) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	lines := c.unsent
-	if c.unsent = nil; len(lines) > 0 {
+	c.unsent = nil
+	if len(lines) > 0 {
 		_ = c.send(lines)
 	}
 }

@@ -94,7 +94,8 @@ func (f Finder) fetch(ctx context.Context, url string) (config clientConfig) {
 			MaxResponseHeaderBytes: 64 << 10,
 		},
 		CheckRedirect: func(next *http.Request, earlier []*http.Request) error {
-			if next.Header.Del("Referer"); next.URL.Scheme != "https" || len(earlier) > mostRedirects {
+			next.Header.Del("Referer")
+			if next.URL.Scheme != "https" || len(earlier) > mostRedirects {
 				return http.ErrUseLastResponse
 			}
 			return nil

@@ -130,7 +130,8 @@ func firstOf(ctx context.Context, lookups ...lookup) (Server, bool) {
 // usable checks a server that a stranger has named, and puts its host in the usual form.
 func (f Finder) usable(ctx context.Context, s Server) (Server, bool) {
 	host, err := asciiName(s.Host)
-	if s.Host = host; err != nil || !isPublicName(host) || s.Port < 1 || s.Port > 65535 || !isWord(s.Username) {
+	s.Host = host
+	if err != nil || !isPublicName(host) || s.Port < 1 || s.Port > 65535 || !isWord(s.Username) {
 		return s, false
 	}
 	if f.Control != nil {

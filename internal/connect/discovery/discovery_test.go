@@ -195,7 +195,8 @@ func TestTheGuardCoversLookUpsRedirectsAndResults(t *testing.T) {
 	n.dns.SRV("_imaps._tcp.shop.example", 0, "inner.shop.example", 993)
 
 	n.Control = guard.Control
-	if n.finds("ann@shop.example", "nothing"); len(n.web.Requested()) > 0 {
+	n.finds("ann@shop.example", "nothing")
+	if len(n.web.Requested()) > 0 {
 		t.Errorf("loopback was asked for %q", n.web.Requested())
 	}
 	// Here 127.0.0.1 stands for the public internet.

@@ -55,7 +55,8 @@ func Split(text string) (notice, returned string) {
 			}
 			return text[:firstField], text[firstField:]
 		case isField && slices.Contains(addressFields, name):
-			if fields++; fields == 1 {
+			fields++
+			if fields == 1 {
 				firstField = at
 			}
 		case lower == "" || line[0] != ' ' && line[0] != '\t':

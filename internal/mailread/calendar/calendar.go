@@ -138,7 +138,8 @@ func mend(text string) (mended string, complete bool) {
 		if line = strings.TrimSpace(line); line == "" {
 			continue
 		}
-		if lines++; lines > maxLines || len(open) > maxDepth {
+		lines++
+		if lines > maxLines || len(open) > maxDepth {
 			break
 		}
 		head := propertyHead.FindString(line)
@@ -150,7 +151,8 @@ func mend(text string) (mended string, complete bool) {
 			open = append(open, strings.ToUpper(value))
 			out.WriteString("BEGIN:" + value + "\n")
 		case name == "END" && slices.Contains(open, strings.ToUpper(value)):
-			if closeTo(slices.Index(open, strings.ToUpper(value))); len(open) == 0 {
+			closeTo(slices.Index(open, strings.ToUpper(value)))
+			if len(open) == 0 {
 				return out.String(), complete
 			}
 		case strings.HasPrefix(line, "X-"):

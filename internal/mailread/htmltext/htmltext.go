@@ -118,14 +118,16 @@ func (r *renderer) start(tag html.Token, selfClosing bool) {
 		e.hidden = true
 	case atom.P:
 		// Outlook writes each line as a paragraph without margins.
-		if e.breaks = 2; strings.Contains(attribute(tag, "class"), "Mso") || strings.Contains(css, "margin:0") {
+		e.breaks = 2
+		if strings.Contains(attribute(tag, "class"), "Mso") || strings.Contains(css, "margin:0") {
 			e.breaks = 1
 		}
 	case atom.H1, atom.H2, atom.H3, atom.H4, atom.H5, atom.H6:
 		e.breaks = 2
 	case atom.Blockquote:
 		// Gmail and Apple Mail indent with a quote that has no border.
-		if e.breaks = 1; !strings.Contains(css, "border:none") || strings.Contains(css, "border-left") || attribute(tag, "type") == "cite" {
+		e.breaks = 1
+		if !strings.Contains(css, "border:none") || strings.Contains(css, "border-left") || attribute(tag, "type") == "cite" {
 			e.quotes = min(e.quotes+1, maxQuotes)
 		}
 	case atom.Div, atom.Li, atom.Ul, atom.Ol, atom.Dl, atom.Dt, atom.Dd, atom.Table, atom.Tr, atom.Caption, atom.Pre, atom.Address,
@@ -185,7 +187,8 @@ func (r *renderer) end(name string) {
 				r.breakLines(closed.breaks)
 			}
 		}
-		if r.open = r.open[:i]; !e.hidden && e.link != "" {
+		r.open = r.open[:i]
+		if !e.hidden && e.link != "" {
 			r.writeLink(e.link, e.start)
 		}
 		return

@@ -25,7 +25,8 @@ func (w *writer) lineBreak(rule bool, s style) {
 		w.breaks = min(w.breaks+1, 2)
 		return
 	}
-	if w.breakLines(1); w.annotate {
+	w.breakLines(1)
+	if w.annotate {
 		w.write(strings.Repeat("_", 32), s)
 		w.breakLines(1)
 	}
@@ -59,7 +60,8 @@ func (w *writer) startWord(quotes int) {
 				w.out = append(w.out, '\n')
 			}
 		}
-		if w.quotes = quotes; quotes > 0 {
+		w.quotes = quotes
+		if quotes > 0 {
 			w.annotation(strings.Repeat(">", quotes) + " ")
 		}
 		w.annotation(w.bullet)

@@ -64,7 +64,8 @@ func gluedHeading(text string) int {
 			at = start
 		}
 	}
-	if from := max(0, len(text)-maxHeading); at == 0 && strings.HasSuffix(strings.TrimSpace(text), ":") {
+	from := max(0, len(text)-maxHeading)
+	if at == 0 && strings.HasSuffix(strings.TrimSpace(text), ":") {
 		for _, opener := range gluedOpener.FindAllStringSubmatchIndex(text[from:], 4) {
 			if rest := strings.TrimSpace(text[from+opener[2]:]); hasAddress(rest) && timePattern.MatchString(rest) && isAttribution(rest, nil, 0) {
 				at = from + opener[2]
@@ -136,7 +137,8 @@ func attributionEnd(lines []line, i int) int {
 			opensWithWord.MatchString(words) && isAttribution(words, lines, j+1) {
 			break
 		}
-		if sentence += " " + words; !isUnclosed(sentence) && isAttribution(sentence, lines, j+1) {
+		sentence += " " + words
+		if !isUnclosed(sentence) && isAttribution(sentence, lines, j+1) {
 			return j + 1
 		}
 	}

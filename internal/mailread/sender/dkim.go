@@ -38,7 +38,8 @@ func Verify(r io.Reader, lookupTXT func(name string) ([]string, error)) (event.A
 	if len(signatures) == 0 {
 		return a, source.err
 	}
-	if a.DKIM = permError; !whole || slices.ContainsFunc(signatures, func(s string) bool { return len(s) > maxSignatureSize }) {
+	a.DKIM = permError
+	if !whole || slices.ContainsFunc(signatures, func(s string) bool { return len(s) > maxSignatureSize }) {
 		return a, source.err
 	}
 	// The error is of a header that cannot be read, or of signatures past the limit.
@@ -81,7 +82,8 @@ func resultOf(err error) string {
 func readHeader(in *bufio.Reader) (raw []byte, whole bool) {
 	for lines, start := 0, 0; lines < maxHeaderLines && len(raw) < mailread.MaxHeader; {
 		piece, err := in.ReadSlice('\n')
-		if raw = append(raw, piece...); errors.Is(err, bufio.ErrBufferFull) {
+		raw = append(raw, piece...)
+		if errors.Is(err, bufio.ErrBufferFull) {
 			continue
 		}
 		if line := string(raw[start:]); err != nil || line == "\n" || line == "\r\n" {

@@ -43,7 +43,8 @@ func (s *stream) property(a *attachment) {
 	if id >= firstNamedID {
 		s.skip(guidSize)
 		isString := s.number(4) != 0
-		if length := s.number(4); isString {
+		length := s.number(4)
+		if isString {
 			s.skip(length + padding(length))
 		}
 	}

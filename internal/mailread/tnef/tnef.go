@@ -104,7 +104,8 @@ func (s *stream) attribute(id, length int64, a *attachment) {
 // data notes where a file's bytes are, unless some are missing.
 func (s *stream) data(length int64, a *attachment) {
 	offset := s.offset
-	if s.skip(length); !s.failed {
+	s.skip(length)
+	if !s.failed {
 		a.Offset, a.Size = offset, length
 	}
 }
@@ -149,7 +150,8 @@ func (s *stream) number(size int) int64 {
 	var buffer [4]byte
 	data, _ := s.in.Peek(size)
 	copy(buffer[:], data)
-	if s.skip(int64(size)); s.failed {
+	s.skip(int64(size))
+	if s.failed {
 		return 0
 	}
 	return int64(binary.LittleEndian.Uint32(buffer[:]))
@@ -158,7 +160,8 @@ func (s *stream) number(size int) int64 {
 func (s *stream) text(length int64, charset string) string {
 	data, _ := s.in.Peek(int(min(length, maxText)))
 	text := string(data)
-	if s.skip(length); s.failed {
+	s.skip(length)
+	if s.failed {
 		return ""
 	}
 	return strings.TrimSpace(s.toUTF8(text, charset))

@@ -183,7 +183,8 @@ func (c *session) mailCommand(verb, rest string) string {
 	}
 	byUID := verb == "UID"
 	if byUID {
-		if verb, rest, _ = strings.Cut(rest, " "); p.EagerNotices {
+		verb, rest, _ = strings.Cut(rest, " ")
+		if p.EagerNotices {
 			defer c.report()
 		}
 	}
@@ -237,7 +238,8 @@ func (c *session) authenticate(rest string) string {
 }
 
 func (c *session) admit(valid bool) string {
-	if c.loggedIn = valid; !valid {
+	c.loggedIn = valid
+	if !valid {
 		return "NO [AUTHENTICATIONFAILED] Invalid credentials"
 	}
 	return done
@@ -251,7 +253,8 @@ func (c *session) ask(prompt string, then func(line string) string) string {
 
 func (c *session) idle() string {
 	defer func() {
-		if c.report(); !c.deaf {
+		c.report()
+		if !c.deaf {
 			c.reportOthers()
 		}
 	}()
