@@ -1,14 +1,11 @@
 package mailread
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"strings"
-
-	"github.com/emersion/go-message/textproto"
 )
 
 const (
@@ -85,25 +82,10 @@ func (p *Part) isOpenMessage() bool {
 	return (p.Type == "message/rfc822" || p.Type == "message/global") && parseEncoding(p.Encoding) == identity
 }
 
-// contentFields returns a function that gives a header's first field of a name,
-// still folded. go-message refuses a whole header for one bad line.
-func contentFields(rawHeader []byte) func(name string) []byte {
-	if len(rawHeader) <= maxField {
-		if header, err := textproto.ReadHeader(bufio.NewReaderSize(bytes.NewReader(rawHeader), len(rawHeader))); err == nil {
-			return func(name string) []byte {
-				field, _ := header.Raw(name)
-				_, value, _ := cutField(field)
-				return value
-			}
-		}
-	}
-	return func(name string) []byte { return firstField(rawHeader, name) }
-}
-
+// describe reads the fields that say what a part holds. Of a repeated field the first counts.
 func (m *parser) describe(rawHeader []byte, defaultType string) Part {
-	folded := contentFields(rawHeader)
 	field := func(name string) string {
-		value := folded(name)
+		value := firstField(rawHeader, name)
 		m.markTruncated(len(value) > maxField)
 		value = value[:min(len(value), maxField)]
 		m.fieldBytes += len(value)

@@ -7,8 +7,9 @@
 // use Read. ContentOf gives the text and the reply, and Parts and FileReader
 // stream the files. A Recoding lets a message travel as text. Package sender says whether the sender is proved.
 //
-// go-message reads parts' headers, transfer encodings and charsets. The lenient
-// code beside it is for mail on which it fails.
+// go-message converts charsets, and the standard library undoes transfer encodings.
+// The lenient code beside them is for mail on which they fail. Headers and boundaries
+// are scanned here, because go-message refuses a whole header for one bad line.
 package mailread
 
 // What lies past these limits is not read, and the message is marked truncated.

@@ -7,9 +7,8 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"io"
+	"mime/quotedprintable"
 	"strings"
-
-	"github.com/emersion/go-message"
 )
 
 type transferEncoding int
@@ -61,8 +60,8 @@ func (e transferEncoding) undo(r io.Reader) io.Reader {
 	return &blockDecoder{blocks: blocks, decode: decode}
 }
 
-// blockDecoder decodes some lines at a time. go-message gives up at the first
-// fault, so this way a fault sends only its own block to the lenient code.
+// blockDecoder decodes some lines at a time. The standard library's decoders give up
+// at the first fault, so this way a fault sends only its own block to the lenient code.
 type blockDecoder struct {
 	blocks  *bufio.Scanner
 	decode  func(dst, block []byte) []byte
@@ -99,22 +98,6 @@ func splitBlocks(data []byte, atEOF bool) (advance int, token []byte, err error)
 	return end, data[:end], nil
 }
 
-// decodeSound decodes a block with go-message, and reports whether that could.
-func decodeSound(dst, block []byte, encoding string) ([]byte, bool) {
-	var header message.Header
-	header.Set("Content-Type", "application/octet-stream")
-	header.Set("Content-Transfer-Encoding", encoding)
-	entity, err := message.New(header, bytes.NewReader(block))
-	if err != nil {
-		return dst, false
-	}
-	decoded := bytes.NewBuffer(dst)
-	if _, err := decoded.ReadFrom(entity.Body); err != nil {
-		return dst, false
-	}
-	return decoded.Bytes(), true
-}
-
 func byLine(dst, block []byte, decode func(dst, line []byte) []byte) []byte {
 	for line := range bytes.Lines(block) {
 		dst = decode(dst, line)
@@ -123,10 +106,11 @@ func byLine(dst, block []byte, decode func(dst, line []byte) []byte) []byte {
 }
 
 func decodeQuotedBlock(dst, block []byte) []byte {
-	// go-message would take the spaces at a cut for those at a line's end, and drop them.
+	// A block that ends in a space was cut in mid-line, and quotedprintable would drop that space.
 	if last := block[len(block)-1]; last != ' ' && last != '\t' {
-		if decoded, ok := decodeSound(dst, block, "quoted-printable"); ok {
-			return decoded
+		decoded := bytes.NewBuffer(dst)
+		if _, err := decoded.ReadFrom(quotedprintable.NewReader(bytes.NewReader(block))); err == nil {
+			return decoded.Bytes()
 		}
 	}
 	return byLine(dst, block, decodeQuotedLine)
@@ -168,13 +152,10 @@ type base64State struct {
 
 func (s *base64State) decodeBlock(dst, block []byte) []byte {
 	if s.count == 0 && !s.padded {
-		// What follows padding may be a footer, which must not be decoded.
-		_, padding, padded := bytes.Cut(block, []byte("="))
-		if len(bytes.Trim(padding, "=\r\n")) == 0 {
-			if decoded, ok := decodeSound(dst, block, "base64"); ok {
-				s.padded = padded
-				return decoded
-			}
+		// This fails if text follows the padding, so a footer is left to decodeLine.
+		if decoded, err := base64.StdEncoding.AppendDecode(dst, block); err == nil {
+			s.padded = bytes.IndexByte(block, '=') >= 0
+			return decoded
 		}
 	}
 	return byLine(dst, block, s.decodeLine)
