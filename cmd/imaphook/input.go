@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/config"
 )
 
 // openInput opens a file that the user named, where - is standard input.
@@ -36,11 +37,20 @@ func readSecret(cmd *cobra.Command, path string) (event.Secret, error) {
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, longest+1))
-	text := strings.TrimRight(strings.TrimPrefix(string(data), "\ufeff"), "\r\n")
-	if err == nil && (text == "" || len(data) > longest || strings.Contains(text, "\n")) {
-		err = fmt.Errorf("%s must hold the secret alone, on one line", path)
+	if err != nil {
+		return "", err
 	}
-	return event.Secret(text), err
+	// The limit may have cut a character in two, which is no fault of the encoding.
+	tooLong := len(data) > longest
+	text, problem := config.DecodeText(data)
+	if problem != nil && !tooLong {
+		return "", fmt.Errorf("%s:%d: %s", path, problem.Line, problem.Text)
+	}
+	secret := strings.TrimRight(string(text), "\r\n")
+	if tooLong || secret == "" || strings.Contains(secret, "\n") {
+		return "", fmt.Errorf("%s must hold the secret alone, on one line", path)
+	}
+	return event.Secret(secret), nil
 }
 
 // prompter asks questions on a terminal. After an error it asks no more.

@@ -62,6 +62,23 @@ func TestInitRefusesWhatWouldNotWork(t *testing.T) {
 	s.do("oauth", "login", "you").exits(2, "is still FILL-THIS-IN")
 }
 
+func TestAPasswordFileIsUTF8OrHasAMark(t *testing.T) {
+	s := &site{t: t, dir: t.TempDir()}
+	initWith := func(saved string) []string {
+		return []string{"init", "you@aol.com", "https://app.example.com/mail", "--password-file", s.write("password", saved)}
+	}
+	s.do(initWith("Geb\xfchr")...).exits(2, "password:1:", "save it as UTF-8")
+	s.do(initWith("p\x00w\x00")...).exits(2, "password:1:", "save it as UTF-8")
+	s.do(initWith("\xff\xfep\x00\xfc\x00\r\x00\n\x00")...).exits(0)
+	cfg, err := config.Load(s.path("config.yaml"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := string(cfg.Accounts[0].IMAP.Password); got != "pü" {
+		t.Errorf("the password is %q, want pü", got)
+	}
+}
+
 func TestCheck(t *testing.T) {
 	t.Parallel()
 	testbed.EachServer(t, func(t *testing.T, server *testbed.Server) {

@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 func readText(t *testing.T, path string) string {
@@ -41,9 +40,8 @@ func TestExampleAsPeopleSaveIt(t *testing.T) {
 	entry := regexp.MustCompile(`(?m)^([ -]*)(\w+): (\S+)( +#.*)?$`)
 	fixedWord := regexp.MustCompile(`^(implicit|now|in|standard|true|imap\.example\.com)$`)
 	encodings := []encoding.Encoding{
-		unicode.UTF8, unicode.UTF8BOM, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM),
+		unicode.UTF8, unicode.UTF8BOM,
 		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
-		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
 	}
 	for seed := range uint64(300) {
 		random := rand.New(rand.NewPCG(seed, 0))

@@ -128,7 +128,7 @@ func (d *decoder) readSecret(n *yaml.Node, path string) string {
 	case problem != nil && slices.Contains([]string{".pfx", ".p12"}, fold(filepath.Ext(path))):
 		d.refuse(n, "%q is PKCS #12; convert a certificate with `openssl pkcs12 -in app.pfx -nodes -out app.pem`, and ask Google for a JSON key", path)
 	case problem != nil:
-		d.refuse(n, "%q is not text in UTF-8; save it so, with a binary key written as hex or base64", path)
+		d.refuse(n, "%q, line %d: %s; write a binary key as hex or base64", path, problem.Line, problem.Text)
 	case secret == "":
 		d.refuse(n, "%q is empty; put the secret in it", path)
 	default:

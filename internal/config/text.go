@@ -5,58 +5,32 @@ import (
 	"regexp"
 	"unicode"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	utf16 "golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// toText returns a file as UTF-8 with \n line ends and no byte-order mark.
+// toText returns a file as UTF-8 with \n line ends. It refuses one that is not plain text.
 func toText(data []byte) ([]byte, *Problem) {
-	if wide := wideEncoding(data); wide != nil {
-		decoded, err := wide.NewDecoder().Bytes(data)
-		if err != nil || bytes.ContainsRune(decoded, utf8.RuneError) {
-			return nil, &Problem{Line: 1, Text: "the file is damaged UTF-16 or UTF-32; save it as UTF-8"}
-		}
-		data = decoded
+	text, problem := DecodeText(data)
+	if problem != nil {
+		return nil, problem
 	}
-	data = bytes.TrimLeft(data, "\ufeff")
-	if bytes.HasPrefix(data, []byte(`{\rtf`)) {
+	if bytes.HasPrefix(text, []byte(`{\rtf`)) {
 		return nil, &Problem{Line: 1, Text: "the file is rich text, as TextEdit and WordPad save it; save it as plain text"}
 	}
-	if bytes.IndexByte(data, '\r') >= 0 {
-		data = bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
-	}
 	// DOS tools end a file with Ctrl-Z.
-	data = bytes.TrimSuffix(data, []byte("\x1a"))
-	number := 0
-	for line := range bytes.Lines(data) {
-		number++
-		if !utf8.Valid(line) {
-			return nil, &Problem{Line: number, Text: "the file is not UTF-8, but in a legacy code page such as Windows-1252; save it as UTF-8"}
-		}
-		if bytes.ContainsFunc(line, func(r rune) bool { return unicode.IsControl(r) && r != '\t' && r != '\n' }) {
-			return nil, &Problem{Line: number, Text: "the line has a control character; remove it, and save the file as plain text in UTF-8"}
-		}
+	text = bytes.TrimSuffix(plainLineEnds(text), []byte("\x1a"))
+	if at := bytes.IndexFunc(text, func(r rune) bool { return unicode.IsControl(r) && r != '\t' && r != '\n' }); at >= 0 {
+		return nil, &Problem{Line: lineAt(text, at), Text: "the line has a control character; remove it, and save the file as plain text in UTF-8"}
 	}
-	return data, nil
+	return text, nil
 }
 
-// wideEncoding knows UTF-16 and UTF-32 by their mark, or by the zeros around a
-// first character that is ASCII (YAML 1.2, section 5.2).
-func wideEncoding(data []byte) encoding.Encoding {
-	switch start := string(data[:min(len(data), 4)]); {
-	case len(start) < 2:
-	case len(start) == 4 && start[:2] == "\x00\x00":
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case len(start) == 4 && start[2:] == "\x00\x00":
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case start[:2] == "\xfe\xff" || start[0] == 0:
-		return utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM)
-	case start[:2] == "\xff\xfe" || start[1] == 0:
-		return utf16.UTF16(utf16.LittleEndian, utf16.IgnoreBOM)
+// plainLineEnds turns each \r\n, and each lone \r, into \n.
+func plainLineEnds(text []byte) []byte {
+	if bytes.IndexByte(text, '\r') < 0 {
+		return text
 	}
-	return nil
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 }
 
 // oddSpaces are those that web pages and word processors put in place of plain ones.
