@@ -95,22 +95,8 @@ func createWebhook(c *call) error {
 		return err
 	}
 	f := c.fields()
-	spec := config.WebhookSpec{
-		Account: c.PathValue("account"), Format: contextIOFormat,
-		CallbackURL: f.required("callback_url", "the URL that new mail is posted to"),
-		FailureURL:  f.required("failure_notif_url", "the URL that failures are posted to"),
-		Spec:        readFilters(f, ""),
-		SyncPeriod:  f.text("sync_period"),
-		IncludeBody: f.flag("include_body"), BodyType: f.text("body_type"), IncludeHeader: f.flag("include_header"),
-		IncludeContent: f.flag("include_content"), IncludeFiles: f.text("include_files"),
-		MaxMessageSize: f.text("max_message_size"), LinkLifetime: f.text("link_lifetime"),
-		AutoResume: f.optionalFlag("auto_resume"), Active: f.optionalFlag("active"),
-	}
-	unread := len(f.unread)
-	exclude := readFilters(f, "exclude")
-	if len(f.unread) < unread {
-		spec.Exclude = &exclude
-	}
+	spec := readWebhookSpec(f)
+	spec.Account = c.PathValue("account")
 	f.unsupported("receive_historical", "set start_from on the account")
 	f.unsupported("receive_all_changes", "make a webhook in the format standard, at /api/v1/webhooks")
 	f.unsupported("include_parsed_receipts", "leave it out")
@@ -124,17 +110,34 @@ func createWebhook(c *call) error {
 	return c.reply(http.StatusCreated, done{Success: true, WebhookID: w.ID, ResourceURL: c.describeWebhook(w).ResourceURL})
 }
 
-func readFilters(f *fields, outer string) filters.Spec {
-	filter := func(name string) string { return f.text(nested(outer, "filter_"+name)) }
-	return filters.Spec{
-		From: filter("from"), To: filter("to"), Cc: filter("cc"), FromDomain: filter("from_domain"), ToDomain: filter("to_domain"),
-		Subject: filter("subject"), Thread: filter("thread"), NewImportant: filter("new_important"),
-		FileName: filter("file_name"), FileRevisions: filter("file_revisions"),
-		FolderAdded: filter("folder_added"), FolderRemoved: filter("folder_removed"),
-		Direction: filter("direction"), Header: f.members(nested(outer, "filter_header")),
-		Body: filter("body"), Kind: filter("kind"), MaxAge: filter("max_age"), Authenticated: f.flag(nested(outer, "filter_authenticated")),
+// readWebhookSpec reads the fields of a new webhook that are also configuration keys.
+func readWebhookSpec(f *fields) config.WebhookSpec {
+	callbackURL := f.required("callback_url", "the URL that new mail is posted to")
+	failureURL := f.required("failure_notif_url", "the URL that failures are posted to")
+	keys := append(config.FilterKeys(), "sync_period", "include_body", "body_type", "include_header",
+		"include_content", "include_files", "max_message_size", "link_lifetime", "auto_resume", "active")
+	spec := config.ReadForm[config.WebhookSpec](specForm{fields: f}, keys)
+	spec.Format, spec.CallbackURL, spec.FailureURL = contextIOFormat, callbackURL, failureURL
+
+	unread := len(f.unread)
+	exclude := config.ReadForm[filters.Spec](specForm{fields: f, outer: "exclude"}, config.FilterKeys())
+	if len(f.unread) < unread {
+		spec.Exclude = &exclude
 	}
+	return spec
 }
+
+// specForm is a request's fields as a config.Form. If outer is set, they are named outer[key].
+type specForm struct {
+	fields *fields
+	outer  string
+}
+
+func (s specForm) Text(key string) string { return s.fields.text(nested(s.outer, key)) }
+
+func (s specForm) Flag(key string) *bool { return s.fields.optionalFlag(nested(s.outer, key)) }
+
+func (s specForm) Map(key string) map[string]string { return s.fields.members(nested(s.outer, key)) }
 
 func readWebhook(c *call, w health.Webhook) error { return c.ok(c.describeWebhook(w)) }
 

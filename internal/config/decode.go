@@ -29,17 +29,22 @@ func fieldsOf(t reflect.Type) map[string]field {
 		if f.Anonymous {
 			continue
 		}
-		name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
-		tag := f.Tag.Get("config")
-		if name == "-" {
-			name = tag
-		}
+		name, tag := keyOf(f), f.Tag.Get("config")
 		fields[name] = field{name: name, index: f.Index, secret: tag == "secret"}
 		if (tag == "secret" || tag == "twin") && f.Type.Kind() == reflect.String {
 			fields[name+twinSuffix] = field{name: name, index: f.Index, fromFile: true}
 		}
 	}
 	return fields
+}
+
+// keyOf returns the configuration key of a spec's field.
+func keyOf(f reflect.StructField) string {
+	name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
+	if name == "-" {
+		return f.Tag.Get("config")
+	}
+	return name
 }
 
 // decoder copies a tree into specs. It reads every scalar as the text that was

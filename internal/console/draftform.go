@@ -1,14 +1,9 @@
 package console
 
 import (
-	"errors"
-	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/imaphook/imaphook/delivery"
-	"github.com/imaphook/imaphook/filters"
-	"github.com/imaphook/imaphook/internal/config"
 )
 
 // group is a part of the form that adds a webhook.
@@ -24,6 +19,7 @@ func (g group) Open() bool {
 	return !g.Optional || slices.ContainsFunc(g.Fields, func(f field) bool { return f.Value != "" || f.Error != "" })
 }
 
+// draftGroups lays out the form. A field's Name is all that draftSpec needs to read it.
 func draftGroups(account field) []group {
 	return []group{
 		{Title: "Receiver", Fields: []field{
@@ -73,37 +69,4 @@ func draftGroups(account field) []group {
 			{Name: "ordered", Label: "Send an account's events strictly in order", Type: "checkbox", Wide: true},
 		}},
 	}
-}
-
-// draftSpec reads the form. The problems are those of a body that cannot be read.
-func draftSpec(form url.Values) (config.WebhookSpec, config.Problems) {
-	get := func(name string) string { return strings.TrimSpace(form.Get(name)) }
-	spec := config.WebhookSpec{
-		ID: get("id"), Account: get("account"), Format: get("format"), Pace: get("pace"),
-		CallbackURL: get("callback_url"), FailureURL: get("failure_notif_url"), Secret: form.Get("secret"),
-		IncludeBody: form.Has("include_body"), IncludeHeader: form.Has("include_header"), Ordered: form.Has("ordered"),
-		IncludeContent: form.Has("include_content"), IncludeFiles: get("include_files"), MaxMessageSize: get("max_message_size"),
-		Spec: filters.Spec{
-			From: get("filter_from"), To: get("filter_to"), Cc: get("filter_cc"),
-			FromDomain: get("filter_from_domain"), ToDomain: get("filter_to_domain"),
-			Subject: get("filter_subject"), Thread: get("filter_thread"), NewImportant: get("filter_new_important"),
-			FileName: get("filter_file_name"), FileRevisions: get("filter_file_revisions"),
-			FolderAdded: get("filter_folder_added"), FolderRemoved: get("filter_folder_removed"), Direction: get("filter_direction"),
-			Body: get("filter_body"), Kind: get("filter_kind"), MaxAge: get("filter_max_age"), Authenticated: form.Has("filter_authenticated"),
-		},
-	}
-	if events := strings.Fields(strings.ReplaceAll(get("events"), ",", " ")); len(events) > 0 {
-		spec.Events = events
-	}
-	if header := get("filter_header"); header != "" {
-		name, text, _ := strings.Cut(header, ":")
-		spec.Header = map[string]string{strings.TrimSpace(name): strings.TrimSpace(text)}
-	}
-	if except := (filters.Spec{From: get("exclude.filter_from"), Subject: get("exclude.filter_subject")}); except.From+except.Subject != "" {
-		spec.Exclude = &except
-	}
-	var err error
-	spec.Template, err = config.ParseTemplate(form.Get("body"))
-	problems, _ := errors.AsType[config.Problems](err)
-	return spec, problems
 }
