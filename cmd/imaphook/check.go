@@ -236,14 +236,14 @@ func missingFolders(cfg *config.Config, accountID string, folders []imapwatch.Fo
 		}
 		for _, name := range w.Filter.Folders() {
 			var trouble string
-			switch i := slices.IndexFunc(folders, func(f imapwatch.FolderStatus) bool { return f.Is(name) }); {
-			case i < 0:
+			switch state, _ := routing.FilterFolder(folders, name); state {
+			case routing.FolderMissing:
 				trouble = "does not exist; create it, or correct the filter"
-			case folders[i].Method == imapwatch.Excluded:
+			case routing.FolderExcluded:
 				trouble = "is not watched; change the account's folders or exclude_folders"
-			case folders[i].Error != "":
+			case routing.FolderWillNotOpen:
 				trouble = "will not open"
-			default:
+			case routing.FolderWatched:
 				continue
 			}
 			problems = append(problems, fmt.Sprintf("the webhook %s names the folder '%s', which %s", w.ID, name, trouble))
