@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imaphook/imaphook/internal/sqldb"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -34,7 +35,7 @@ func newPeers(t *testing.T, count int) (peers []peer) {
 }
 
 func (p peer) lapse() {
-	succeed(p.t, p.store.read(p.t.Context()).exec(`UPDATE nodes SET expires = NOW_MICROS - 1 WHERE number = ?`, p.Number))
+	succeed(p.t, p.store.read(p.t.Context()).Exec(`UPDATE nodes SET expires = NOW_MICROS - 1 WHERE number = ?`, p.Number))
 }
 
 // take claims an account or webhook, and reports whether it was free.
@@ -144,7 +145,7 @@ func TestEvictionFreesTheLocksOfAFrozenNode(t *testing.T) {
 	x := frozen.index("work")
 	locked, thaw, outcome := make(chan struct{}), make(chan struct{}), make(chan error)
 	go func() {
-		outcome <- frozen.store.write(ctx, func(tx runner) error {
+		outcome <- frozen.store.write(ctx, func(tx sqldb.Runner) error {
 			err := errors.Join(x.account.fence(tx), logEvents(tx, x.account, make([]Entry, 1)))
 			close(locked)
 			<-thaw
@@ -171,9 +172,9 @@ func TestAFrozenCommandLosesItsLocks(t *testing.T) {
 	ctx, opts := t.Context(), freshPostgres(t)
 	x := newIndexer(t, openStore(t, opts), "work")
 	opts.Lease = time.Second
-	err := openStore(t, opts).write(ctx, func(tx runner) error {
+	err := openStore(t, opts).write(ctx, func(tx sqldb.Runner) error {
 		succeed(t, excludeEnqueue(tx))
-		succeed(t, tx.query(`SELECT 1`).one(new(int))) // which sends that too
+		succeed(t, tx.Query(`SELECT 1`).One(new(int))) // which sends that too
 		x.commit(x.arrival(x.mail("a", "a")))
 		return nil
 	})
@@ -193,7 +194,7 @@ func TestLeasesEndByReleaseLeavingAndRetirement(t *testing.T) {
 		return released
 	}
 	wantSame(t, "released by another node", release(b), 0)
-	succeed(t, a.store.write(ctx, func(tx runner) error {
+	succeed(t, a.store.write(ctx, func(tx sqldb.Runner) error {
 		err := x.account.fence(tx)
 		wantSame(t, "released during a write", release(a), 0)
 		return err

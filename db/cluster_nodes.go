@@ -6,6 +6,8 @@ import (
 	"errors"
 	"sync/atomic"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Node is a daemon's membership of a shared store, from Join until it leaves or
@@ -16,7 +18,7 @@ import (
 type Node struct {
 	// Number is never used again.
 	Number int64
-	engine *postgres
+	engine *sqldb.Postgres
 	// timeline is the server's when the node joined.
 	timeline string
 	// until is on this machine's clocks, and never later than the stored expiry.
@@ -43,30 +45,30 @@ var errNotShared = errors.New("only a PostgreSQL store can be shared")
 
 // Shared reports whether several daemons may use the store at once.
 func (s *Store) Shared() bool {
-	_, shared := s.engine.(*postgres)
+	_, shared := s.engine.(*sqldb.Postgres)
 	return shared
 }
 
 // Join adds a node to a Shared store. It holds nothing yet, and must Renew
 // within Options.Lease.
 func (s *Store) Join(ctx context.Context, name string, beat Beat) (*Node, error) {
-	p, ok := s.engine.(*postgres)
+	p, ok := s.engine.(*sqldb.Postgres)
 	if !ok {
 		return nil, errNotShared
 	}
-	if err := s.checkSame(p.control(ctx)); err != nil {
+	if err := s.checkSame(p.Control(ctx)); err != nil {
 		return nil, err
 	}
-	number, err := p.control(ctx).reserve("nodes", 1)
+	number, err := reserve(p.Control(ctx), "nodes", 1)
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{Number: number, engine: p, timeline: *p.timeline.Load()}
-	n.until.Store(new(time.Now().Add(p.lease)))
-	err = p.control(ctx).exec(`
+	n := &Node{Number: number, engine: p, timeline: p.Timeline()}
+	n.until.Store(new(time.Now().Add(p.Lease())))
+	err = p.Control(ctx).Exec(`
 		INSERT INTO nodes (number, name, sessions, joined, expires, revision, catalog, report)
 		VALUES (?, ?, current_setting('application_name'), NOW_MICROS, NOW_MICROS + ?, ?, ?, ?)`,
-		number, storableText(name), p.lease.Microseconds(), beat.Revision, beat.Catalog, *p.report.Load())
+		number, storableText(name), p.Lease().Microseconds(), beat.Revision, beat.Catalog, *s.report.Load())
 	if err != nil {
 		return nil, err
 	}
@@ -81,15 +83,15 @@ func (s *Store) Join(ctx context.Context, name string, beat Beat) (*Node, error)
 // dropped, which ends all other waits for it.
 func (n *Node) Renew(ctx context.Context, beat Beat) error {
 	p := n.engine
-	ctx, cancel := context.WithTimeout(ctx, p.lease/2)
+	ctx, cancel := context.WithTimeout(ctx, p.Lease()/2)
 	defer cancel()
-	until := time.Now().Add(p.lease)
-	found, err := p.control(ctx).affect(`UPDATE nodes SET expires = NOW_MICROS + ?, revision = ?, catalog = ? WHERE number = ?`,
-		p.lease.Microseconds(), beat.Revision, beat.Catalog, n.Number)
+	until := time.Now().Add(p.Lease())
+	found, err := p.Control(ctx).Affect(`UPDATE nodes SET expires = NOW_MICROS + ?, revision = ?, catalog = ? WHERE number = ?`,
+		p.Lease().Microseconds(), beat.Revision, beat.Catalog, n.Number)
 	switch {
 	case err != nil:
 		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
-			p.conns.closeAll()
+			p.Disconnect()
 		}
 		return err
 	case n.failedOver():
@@ -102,6 +104,11 @@ func (n *Node) Renew(ctx context.Context, beat Beat) error {
 	return nil
 }
 
+// failedOver reports whether a standby has been promoted since the node joined.
+// That standby may lack the last commits, so all that the node remembers of the
+// store, its watchers' positions above all, must be read again.
+func (n *Node) failedOver() bool { return n.engine.Timeline() != n.timeline }
+
 // Live reports, without asking the database, whether the node's leases are
 // sure to be good.
 func (n *Node) Live() bool {
@@ -113,19 +120,19 @@ func (n *Node) Live() bool {
 // Leave ends the node, and frees all that it holds.
 func (n *Node) Leave(ctx context.Context) error {
 	n.until.Store(&time.Time{})
-	return n.engine.control(ctx).exec(`DELETE FROM nodes WHERE number = ?`, n.Number)
+	return n.engine.Control(ctx).Exec(`DELETE FROM nodes WHERE number = ?`, n.Number)
 }
 
 // Evict ends the other nodes whose lease has run out, and returns their names.
 // It frees what they held, and their locks by ending their sessions. Those of
 // another database user are left to run into their own timeouts.
 func (n *Node) Evict(ctx context.Context) (evicted []string, err error) {
-	r := n.engine.control(ctx)
-	expired, err := r.query(`SELECT number FROM nodes WHERE expires < NOW_MICROS AND number <> ?`, n.Number).numbers()
+	r := n.engine.Control(ctx)
+	expired, err := r.Query(`SELECT number FROM nodes WHERE expires < NOW_MICROS AND number <> ?`, n.Number).Numbers()
 	if err != nil || len(expired) == 0 {
 		return nil, err
 	}
-	err = r.exec(`
+	err = r.Exec(`
 		SELECT pg_terminate_backend(pid) FROM pg_stat_activity
 		WHERE usename = current_user AND application_name <> current_setting('application_name')
 			AND application_name IN (SELECT sessions FROM nodes WHERE number IN (?...) AND expires < NOW_MICROS)`, expired)
@@ -133,7 +140,7 @@ func (n *Node) Evict(ctx context.Context) (evicted []string, err error) {
 		return nil, err
 	}
 	var name string
-	err = r.query(`DELETE FROM nodes WHERE number IN (?...) AND expires < NOW_MICROS RETURNING name`, expired).each(func() error {
+	err = r.Query(`DELETE FROM nodes WHERE number IN (?...) AND expires < NOW_MICROS RETURNING name`, expired).Each(func() error {
 		evicted = append(evicted, name)
 		return nil
 	}, &name)
@@ -147,8 +154,8 @@ func (s *Store) Members(ctx context.Context) ([]Member, error) {
 		m      Member
 		joined int64
 	)
-	err := s.read(ctx).query(`SELECT number, name, joined, revision, catalog FROM nodes WHERE expires > NOW_MICROS ORDER BY number`).
-		each(func() error {
+	err := s.read(ctx).Query(`SELECT number, name, joined, revision, catalog FROM nodes WHERE expires > NOW_MICROS ORDER BY number`).
+		Each(func() error {
 			m.Joined = fromMicros(joined)
 			found = append(found, m)
 			return nil

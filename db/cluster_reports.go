@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // reportBlock is the least that a report takes of the lock file, so that the next
@@ -21,12 +22,12 @@ const reportBlock = 4 << 10
 // daemon is a member, and the error is ErrFenced while it is not.
 func (s *Store) SaveReport(ctx context.Context, report string) error {
 	sealed := s.seal(event.Secret(report))
-	p, shared := s.engine.(*postgres)
+	p, shared := s.engine.(*sqldb.Postgres)
 	if !shared {
-		return writeReport(lockFile(s.location), sealed)
+		return writeReport(sqldb.LockFile(s.location), sealed)
 	}
-	p.report.Store(&sealed)
-	n, err := p.control(ctx).affect(`UPDATE nodes SET report = ? WHERE sessions = current_setting('application_name')`, sealed)
+	s.report.Store(&sealed)
+	n, err := p.Control(ctx).Affect(`UPDATE nodes SET report = ? WHERE sessions = current_setting('application_name')`, sealed)
 	if err == nil && n == 0 {
 		return ErrFenced
 	}
@@ -60,14 +61,14 @@ func (s *Store) Reports(ctx context.Context) (map[string]string, error) {
 		return err
 	}
 	if s.Shared() {
-		return reports, s.read(ctx).query(`
+		return reports, s.read(ctx).Query(`
 			SELECT name, report FROM nodes
 			WHERE expires > NOW_MICROS AND length(report) > 0 AND sessions <> current_setting('application_name')`,
-		).each(add, &name, &sealed)
+		).Each(add, &name, &sealed)
 	}
 	// A report that is being written over does not unseal, and nor does an older store's.
 	for range 3 {
-		text, _ := os.ReadFile(lockFile(s.location)) // No daemon may ever have run.
+		text, _ := os.ReadFile(sqldb.LockFile(s.location)) // No daemon may ever have run.
 		line, _, _ := bytes.Cut(text, []byte("\n"))
 		sealed, _ = base64.StdEncoding.AppendDecode(nil, line)
 		if len(line) == 0 || add() == nil {

@@ -2,12 +2,11 @@ package db
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/jackc/pgx/v5"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // signalsPerNotify keeps a notification under PostgreSQL's 8,000 bytes.
@@ -40,16 +39,16 @@ const (
 
 // Notify sends signals to the other stores that Listen.
 func (s *Store) Notify(ctx context.Context, signals ...Signal) error {
-	p, ok := s.engine.(*postgres)
+	p, ok := s.engine.(*sqldb.Postgres)
 	if !ok {
 		return errNotShared
 	}
 	for some := range slices.Chunk(signals, signalsPerNotify) {
-		payload := []byte(p.token)
+		var words []byte
 		for _, signal := range some {
-			payload = fmt.Appendf(payload, " %c%d", signal.Topic, signal.Number)
+			words = fmt.Appendf(words, " %c%d", signal.Topic, signal.Number)
 		}
-		if err := p.control(ctx).exec(`SELECT pg_notify('imaphook', ?)`, string(payload)); err != nil {
+		if err := p.Notify(ctx, string(words[1:])); err != nil {
 			return err
 		}
 	}
@@ -59,50 +58,17 @@ func (s *Store) Notify(ctx context.Context, signals ...Signal) error {
 // Listen gives heard each signal that another store sends, until ctx ends or
 // its connection fails.
 func (s *Store) Listen(ctx context.Context, heard func(Signal)) error {
-	p, ok := s.engine.(*postgres)
+	p, ok := s.engine.(*sqldb.Postgres)
 	if !ok {
 		return errNotShared
 	}
-	conn, err := pgx.ConnectConfig(ctx, p.config)
-	if err != nil {
-		return dbError(err)
-	}
-	defer conn.Close(ctx)
-	for first := true; ; first = false {
-		// Listening again proves a quiet connection alive.
-		round, cancel := context.WithTimeout(ctx, p.lease)
-		if _, err = conn.Exec(round, `LISTEN imaphook`); err == nil {
-			if first {
-				heard(Signal{Topic: Listening})
-			}
-			err = p.relay(round, conn, heard)
-		}
-		cancel()
-		if err != nil || ctx.Err() != nil {
-			return dbError(errors.Join(err, ctx.Err()))
-		}
-	}
-}
-
-// relay passes signals on until ctx ends.
-func (p *postgres) relay(ctx context.Context, conn *pgx.Conn, heard func(Signal)) error {
-	for {
-		note, err := conn.WaitForNotification(ctx)
-		if err != nil {
-			if ctx.Err() != nil {
-				return nil
-			}
-			return err
-		}
-		sender, signals, _ := strings.Cut(note.Payload, " ")
-		if sender == p.token {
-			continue
-		}
-		for word := range strings.FieldsSeq(signals) {
+	listening := func() { heard(Signal{Topic: Listening}) }
+	return p.Listen(ctx, listening, func(message string) {
+		for word := range strings.FieldsSeq(message) {
 			var signal Signal
 			if _, err := fmt.Sscanf(word, "%c%d", &signal.Topic, &signal.Number); err == nil {
 				heard(signal)
 			}
 		}
-	}
+	})
 }

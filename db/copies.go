@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Copy is a whole message in the store. It stays until every delivery that uses
@@ -34,7 +36,7 @@ func (r *copyReader) Read(p []byte) (int, error) {
 		if r.rest.size <= 0 {
 			return 0, io.EOF
 		}
-		err := r.rest.store.read(r.ctx).query(`SELECT data FROM copy_chunks WHERE copy = ? AND number = ?`, r.rest.id, r.next).one(&r.unread)
+		err := r.rest.store.read(r.ctx).Query(`SELECT data FROM copy_chunks WHERE copy = ? AND number = ?`, r.rest.id, r.next).One(&r.unread)
 		if errors.Is(err, ErrNotFound) {
 			return 0, fmt.Errorf("the stored copy of the message was removed while it was being read: %w", err)
 		} else if err != nil {
@@ -50,7 +52,7 @@ func (r *copyReader) Read(p []byte) (int, error) {
 // CopyOf returns the copy of a stored message, or ErrNotFound.
 func (s *Store) CopyOf(ctx context.Context, m *Message) (Copy, error) {
 	c := Copy{store: s}
-	err := s.read(ctx).query(`SELECT id, size FROM copies WHERE message = ? AND message <> 0 LIMIT 1`, m.Key).one(&c.id, &c.size)
+	err := s.read(ctx).Query(`SELECT id, size FROM copies WHERE message = ? AND message <> 0 LIMIT 1`, m.Key).One(&c.id, &c.size)
 	return c, err
 }
 
@@ -62,15 +64,15 @@ func (s *Store) UseCopy(ctx context.Context, d *Delivery) (Copy, error) {
 		message int64
 		used    bool
 	)
-	err := s.read(ctx).query(`
+	err := s.read(ctx).Query(`
 		SELECT c.id, c.size, c.message, EXISTS (SELECT 1 FROM copy_uses WHERE delivery = ?)
 		FROM events e JOIN copies c ON c.message = e.message WHERE e.id = ? AND e.message <> 0 LIMIT 1`, d.ID, d.ID/perEvent,
-	).one(&c.id, &c.size, &message, &used)
+	).One(&c.id, &c.size, &message, &used)
 	if err != nil || used {
 		return c, err
 	}
-	return c, s.write(ctx, func(tx runner) error {
-		if err := tx.query(`SELECT 1 FROM copies WHERE id = ? FOR UPDATE`, c.id).one(new(int)); err != nil {
+	return c, s.write(ctx, func(tx sqldb.Runner) error {
+		if err := tx.Query(`SELECT 1 FROM copies WHERE id = ? FOR UPDATE`, c.id).One(new(int)); err != nil {
 			return err
 		}
 		return useCopy(tx, d, message)
@@ -84,13 +86,13 @@ const unneededCopy = `kept_until < ? AND NOT EXISTS (
 
 // noteCopyUses follows the outcomes of deliveries that use copies: it notes how long
 // their links last, and removes the copies that they were the last to need.
-func noteCopyUses(tx runner, outcomes []Outcome) error {
-	var delivered list
+func noteCopyUses(tx sqldb.Runner, outcomes []Outcome) error {
+	var delivered sqldb.List
 	for i := range outcomes {
 		o := &outcomes[i]
 		if !o.LinksUntil.IsZero() {
 			until := micros(o.LinksUntil)
-			if err := tx.exec(`UPDATE copy_uses SET links_until = ? WHERE delivery IN (?...) AND links_until < ?`, until, list(o.Deliveries), until); err != nil {
+			if err := tx.Exec(`UPDATE copy_uses SET links_until = ? WHERE delivery IN (?...) AND links_until < ?`, until, sqldb.List(o.Deliveries), until); err != nil {
 				return err
 			}
 		} else if o.UsesCopy && o.State == Delivered {
@@ -100,7 +102,7 @@ func noteCopyUses(tx runner, outcomes []Outcome) error {
 	if len(delivered) == 0 {
 		return nil
 	}
-	ids, err := tx.query(`SELECT c.id FROM copy_uses u JOIN copies c ON c.message = u.message WHERE u.delivery IN (?...)`, delivered).numbers()
+	ids, err := tx.Query(`SELECT c.id FROM copy_uses u JOIN copies c ON c.message = u.message WHERE u.delivery IN (?...)`, delivered).Numbers()
 	if err != nil {
 		return err
 	}
@@ -108,44 +110,44 @@ func noteCopyUses(tx runner, outcomes []Outcome) error {
 }
 
 // releaseCopies removes those of some copies that nothing needs.
-func releaseCopies(tx runner, ids list, now time.Time) error {
-	ids, err := tx.query(`SELECT id FROM copies WHERE id IN (?...) AND `+unneededCopy+` FOR UPDATE SKIP LOCKED`, ids, micros(now), micros(now)).numbers()
+func releaseCopies(tx sqldb.Runner, ids sqldb.List, now time.Time) error {
+	ids, err := tx.Query(`SELECT id FROM copies WHERE id IN (?...) AND `+unneededCopy+` FOR UPDATE SKIP LOCKED`, ids, micros(now), micros(now)).Numbers()
 	if err != nil {
 		return err
 	}
 	return deleteCopies(tx, ids)
 }
 
-func deleteCopies(tx runner, ids list) error {
+func deleteCopies(tx sqldb.Runner, ids sqldb.List) error {
 	if len(ids) == 0 {
 		return nil
 	}
-	if err := tx.exec(`DELETE FROM copy_chunks WHERE copy IN (?...)`, ids); err != nil {
+	if err := tx.Exec(`DELETE FROM copy_chunks WHERE copy IN (?...)`, ids); err != nil {
 		return err
 	}
-	messages, err := tx.query(`DELETE FROM copies WHERE id IN (?...) RETURNING message`, ids).numbers()
+	messages, err := tx.Query(`DELETE FROM copies WHERE id IN (?...) RETURNING message`, ids).Numbers()
 	if err != nil {
 		return err
 	}
 	// Two replays at once can each have made a copy.
-	return tx.exec(`DELETE FROM copy_uses WHERE message IN (?...) AND NOT EXISTS (SELECT 1 FROM copies WHERE message = copy_uses.message)`, messages)
+	return tx.Exec(`DELETE FROM copy_uses WHERE message IN (?...) AND NOT EXISTS (SELECT 1 FROM copies WHERE message = copy_uses.message)`, messages)
 }
 
 // PruneCopies removes the copies that nothing needs at a time.
 func (s *Store) PruneCopies(ctx context.Context, now time.Time) error {
-	return s.eachCopies(ctx, func(tx runner, ids list) error { return releaseCopies(tx, ids, now) }, unneededCopy, micros(now), micros(now))
+	return s.eachCopies(ctx, func(tx sqldb.Runner, ids sqldb.List) error { return releaseCopies(tx, ids, now) }, unneededCopy, micros(now), micros(now))
 }
 
 // eachCopies gives the copies for which a condition holds to change, once each, in
 // transactions that are small in bytes.
-func (s *Store) eachCopies(ctx context.Context, change func(runner, list) error, condition string, args ...any) error {
+func (s *Store) eachCopies(ctx context.Context, change func(sqldb.Runner, sqldb.List) error, condition string, args ...any) error {
 	const mostBytes = 16 << 20
 	for after := int64(0); ; {
 		var (
-			ids             list
+			ids             sqldb.List
 			id, size, total int64
 		)
-		err := s.read(ctx).query(`SELECT id, size FROM copies WHERE id > ? AND `+condition+` ORDER BY id LIMIT 200`, append([]any{after}, args...)...).each(func() error {
+		err := s.read(ctx).Query(`SELECT id, size FROM copies WHERE id > ? AND `+condition+` ORDER BY id LIMIT 200`, append([]any{after}, args...)...).Each(func() error {
 			if total < mostBytes {
 				ids, total = append(ids, id), total+size
 			}
@@ -154,7 +156,7 @@ func (s *Store) eachCopies(ctx context.Context, change func(runner, list) error,
 		if err != nil || len(ids) == 0 {
 			return err
 		}
-		if err := s.write(ctx, func(tx runner) error { return change(tx, ids) }); err != nil {
+		if err := s.write(ctx, func(tx sqldb.Runner) error { return change(tx, ids) }); err != nil {
 			return err
 		}
 		after = ids[len(ids)-1]
@@ -163,6 +165,6 @@ func (s *Store) eachCopies(ctx context.Context, change func(runner, list) error,
 
 // purgeCopyUses gives up a webhook's claims, and removes the copies that only it needed.
 func (s *Store) purgeCopyUses(ctx context.Context, webhook int64) error {
-	err := s.write(ctx, func(tx runner) error { return tx.exec(`DELETE FROM copy_uses WHERE webhook = ?`, webhook) })
+	err := s.write(ctx, func(tx sqldb.Runner) error { return tx.Exec(`DELETE FROM copy_uses WHERE webhook = ?`, webhook) })
 	return errors.Join(err, s.PruneCopies(ctx, time.Now()))
 }

@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 const (
@@ -81,14 +83,14 @@ func (n *NewCopy) Discard() {
 	}
 	c := n.copier
 	if n.saved > 0 {
-		_ = c.store.write(c.ctx, func(tx runner) error { return deleteCopies(tx, list{n.id}) })
+		_ = c.store.write(c.ctx, func(tx sqldb.Runner) error { return deleteCopies(tx, sqldb.List{n.id}) })
 	}
 	n.chunks, n.saved = nil, 0
 }
 
 func (c *Copier) flush() error {
 	pending := slices.DeleteFunc(slices.Clone(c.copies), func(n *NewCopy) bool { return len(n.chunks) == 0 })
-	err := c.store.write(c.ctx, func(tx runner) error {
+	err := c.store.write(c.ctx, func(tx sqldb.Runner) error {
 		for _, n := range pending {
 			if err := n.save(tx, 0, time.Now().Add(commitGrace)); err != nil {
 				return err
@@ -108,21 +110,21 @@ func (c *Copier) flush() error {
 var errCopyRemoved = errors.New("the copy of a message was removed while it was being written")
 
 // save stores the chunks that are not yet stored. It may be repeated.
-func (n *NewCopy) save(tx runner, message int64, keptUntil time.Time) error {
+func (n *NewCopy) save(tx sqldb.Runner, message int64, keptUntil time.Time) error {
 	if n.saved == 0 {
-		err := tx.exec(`INSERT INTO copies (id, account, message, size, kept_until) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+		err := tx.Exec(`INSERT INTO copies (id, account, message, size, kept_until) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
 			n.id, n.copier.account, message, n.size, micros(keptUntil))
 		if err != nil {
 			return err
 		}
-	} else if found, err := tx.affect(`UPDATE copies SET message = ?, size = ?, kept_until = ? WHERE id = ?`,
+	} else if found, err := tx.Affect(`UPDATE copies SET message = ?, size = ?, kept_until = ? WHERE id = ?`,
 		message, n.size, micros(keptUntil), n.id); err != nil {
 		return err
 	} else if found == 0 {
 		return errCopyRemoved
 	}
 	for i, chunk := range n.chunks {
-		err := tx.exec(`INSERT INTO copy_chunks (copy, number, data) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`, n.id, n.saved+int64(i), chunk)
+		err := tx.Exec(`INSERT INTO copy_chunks (copy, number, data) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`, n.id, n.saved+int64(i), chunk)
 		if err != nil {
 			return err
 		}
@@ -131,11 +133,11 @@ func (n *NewCopy) save(tx runner, message int64, keptUntil time.Time) error {
 }
 
 // commit keeps the whole copies of the messages that have these keys, and drops the others.
-func (c *Copier) commit(tx runner, used map[int64]bool) error {
+func (c *Copier) commit(tx sqldb.Runner, used map[int64]bool) error {
 	if c == nil {
 		return nil
 	}
-	var dropped list
+	var dropped sqldb.List
 	for _, n := range c.copies {
 		if n.whole && used[n.of.Key] {
 			if err := n.save(tx, n.of.Key, time.Time{}); err != nil {
@@ -154,8 +156,8 @@ func (c *Copier) Retain(m *Message) (found bool, err error) {
 	if _, err := c.store.CopyOf(c.ctx, m); errors.Is(err, ErrNotFound) {
 		return false, nil
 	}
-	err = c.store.write(c.ctx, func(tx runner) error {
-		n, err := tx.affect(`UPDATE copies SET kept_until = ? WHERE message = ?`, micros(time.Now().Add(commitGrace)), m.Key)
+	err = c.store.write(c.ctx, func(tx sqldb.Runner) error {
+		n, err := tx.Affect(`UPDATE copies SET kept_until = ? WHERE message = ?`, micros(time.Now().Add(commitGrace)), m.Key)
 		found = n > 0
 		return err
 	})
@@ -163,7 +165,7 @@ func (c *Copier) Retain(m *Message) (found bool, err error) {
 }
 
 // claimCopies stores the uses that entries make of copies, and then the copies that have one.
-func claimCopies(tx runner, copier *Copier, entries []Entry) error {
+func claimCopies(tx sqldb.Runner, copier *Copier, entries []Entry) error {
 	if copier == nil {
 		return nil
 	}
@@ -177,7 +179,7 @@ func claimCopies(tx runner, copier *Copier, entries []Entry) error {
 			}
 		}
 	}
-	if err := tx.insert("copy_uses (delivery, message, webhook, links_until)", uses); err != nil {
+	if err := tx.Insert("copy_uses (delivery, message, webhook, links_until)", uses); err != nil {
 		return err
 	}
 	return copier.commit(tx, used)
@@ -198,7 +200,7 @@ func (s *Store) SaveCopy(ctx context.Context, d *Delivery, of *Message, source i
 		n.Discard()
 		return Copy{}, err
 	}
-	return Copy{s, n.id, n.size}, s.write(ctx, func(tx runner) error {
+	return Copy{s, n.id, n.size}, s.write(ctx, func(tx sqldb.Runner) error {
 		if err := useCopy(tx, d, of.Key); err != nil {
 			return err
 		}
@@ -206,7 +208,7 @@ func (s *Store) SaveCopy(ctx context.Context, d *Delivery, of *Message, source i
 	})
 }
 
-func useCopy(tx runner, d *Delivery, message int64) error {
-	return tx.exec(`INSERT INTO copy_uses (delivery, message, webhook, links_until) VALUES (?, ?, ?, 0) ON CONFLICT DO NOTHING`,
+func useCopy(tx sqldb.Runner, d *Delivery, message int64) error {
+	return tx.Exec(`INSERT INTO copy_uses (delivery, message, webhook, links_until) VALUES (?, ?, ?, 0) ON CONFLICT DO NOTHING`,
 		d.ID, message, d.Webhook)
 }

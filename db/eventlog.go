@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Entry is an event on its way into the log, with the deliveries it causes.
@@ -38,13 +39,13 @@ func appendEntries(to []accountEntry, account Account, entries []Entry) []accoun
 }
 
 // logEvents is logEntries for one account.
-func logEvents(tx runner, account Account, entries []Entry) error {
+func logEvents(tx sqldb.Runner, account Account, entries []Entry) error {
 	return logEntries(tx, appendEntries(nil, account, entries))
 }
 
 // logEntries appends to the log and the outbox. It comes last in a transaction,
 // because it holds off excludeEnqueue until the commit.
-func logEntries(tx runner, entries []accountEntry) error {
+func logEntries(tx sqldb.Runner, entries []accountEntry) error {
 	if len(entries) == 0 {
 		return nil
 	}
@@ -70,17 +71,17 @@ func logEntries(tx runner, entries []accountEntry) error {
 		if e.Message != nil && slices.ContainsFunc(e.Routes, func(r Route) bool { return r.Content }) {
 			contents = append(contents, e.Sequence, encode(func(r *record) { r.content(e.Message) }))
 		}
-		if len(contents) >= 2*64 || blobBytes(contents) > maxStatement { // They are not all held twice over.
-			if err := tx.insert("contents (event, content)", contents); err != nil {
+		if len(contents) >= 2*64 || sqldb.BlobBytes(contents) > sqldb.MaxStatementBytes { // They are not all held twice over.
+			if err := tx.Insert("contents (event, content)", contents); err != nil {
 				return err
 			}
 			contents = nil
 		}
 	}
-	if err := tx.insert("events (id, account, type, at, message, detail)", events); err != nil {
+	if err := tx.Insert("events (id, account, type, at, message, detail)", events); err != nil {
 		return err
 	}
-	if err := tx.insert("contents (event, content)", contents); err != nil {
+	if err := tx.Insert("contents (event, content)", contents); err != nil {
 		return err
 	}
 	return enqueue(tx, entries)
@@ -104,7 +105,7 @@ type Size struct{ Event, Content int64 }
 // bodies, and only the headers that filters named when they were indexed. If
 // largest is maxInline, an event of a message is deferred if a record of it is
 // larger than that, or if the page is full.
-func readEvents(r runner, largest int, clause string, args ...any) ([]storedEvent, error) {
+func readEvents(r sqldb.Runner, largest int, clause string, args ...any) ([]storedEvent, error) {
 	var (
 		found                          []storedEvent
 		sequence, at, held             int64
@@ -112,7 +113,7 @@ func readEvents(r runner, largest int, clause string, args ...any) ([]storedEven
 		kind, account, detail, summary string
 		row                            Message
 	)
-	err := r.query(`
+	err := r.Query(`
 		SELECT e.id, e.type, e.at, coalesce(a.id, ''), coalesce(m.fingerprint, 0), coalesce(m.twin, 0), coalesce(m.thread, 0),
 			CASE WHEN m.id IS NULL OR octet_length(e.detail) <= ? THEN e.detail ELSE '' END,
 			CASE WHEN octet_length(m.summary) <= ? THEN m.summary ELSE '' END,
@@ -120,7 +121,7 @@ func readEvents(r runner, largest int, clause string, args ...any) ([]storedEven
 			coalesce((SELECT octet_length(content) FROM contents WHERE event = e.id), 0)
 		FROM events e LEFT JOIN accounts a ON a.number = e.account LEFT JOIN messages m ON m.id = e.message `+clause,
 		append([]any{largest, largest}, args...)...,
-	).each(func() error {
+	).Each(func() error {
 		found = append(found, storedEvent{Event: event.Event{Type: event.Type(kind), AccountID: account}, size: size})
 		e := &found[len(found)-1]
 		setEventID(&e.Event, sequence, fromMicros(at))
@@ -142,19 +143,19 @@ func readEvents(r runner, largest int, clause string, args ...any) ([]storedEven
 }
 
 // eventsAt returns the events that have these sequence numbers, in order.
-func eventsAt(r runner, largest int, sequences list) ([]storedEvent, error) {
+func eventsAt(r sqldb.Runner, largest int, sequences sqldb.List) ([]storedEvent, error) {
 	return readEvents(r, largest, `WHERE e.id IN (?...) ORDER BY e.id`, sequences)
 }
 
 // readContent gives an event's message the bodies and headers that were stored
 // for its deliveries, or none if they have been dropped.
-func readContent(r runner, e *event.Event) error {
+func readContent(r sqldb.Runner, e *event.Event) error {
 	if e.Message == nil {
 		return nil
 	}
 	e.Message.Headers = nil
 	var content string
-	return r.query(`SELECT content FROM contents WHERE event = ?`, e.Sequence).each(func() error {
+	return r.Query(`SELECT content FROM contents WHERE event = ?`, e.Sequence).Each(func() error {
 		return decode(content, func(r *record) { r.content(e.Message) })
 	}, &content)
 }
@@ -185,7 +186,7 @@ func (s *Store) EachEvent(ctx context.Context, q EventQuery) iter.Seq2[event.Eve
 		for i := 0; i < len(page) && err == nil; i++ {
 			whole := page[i : i+1]
 			if page[i].deferred {
-				whole, err = eventsAt(s.read(ctx), math.MaxInt32, list{page[i].Sequence})
+				whole, err = eventsAt(s.read(ctx), math.MaxInt32, sqldb.List{page[i].Sequence})
 			}
 			if err == nil && len(whole) > 0 && !yield(whole[0].Event, nil) {
 				return
@@ -217,7 +218,7 @@ func (s *Store) eventPage(ctx context.Context, q EventQuery) ([]storedEvent, err
 		query, args = query+` AND e.account + 0 = ?`, append(args, q.Account)
 	case q.Account != 0 && !rare:
 		// Given "=", PostgreSQL would read the whole log for a quiet account.
-		query, args, order = query+` AND e.account IN (?...)`, append(args, list{q.Account}), `e.account, e.id`
+		query, args, order = query+` AND e.account IN (?...)`, append(args, sqldb.List{q.Account}), `e.account, e.id`
 	case q.Account != 0:
 		query, args = query+` AND e.account = ?`, append(args, q.Account)
 	}
@@ -240,7 +241,7 @@ func (s *Store) eventPage(ctx context.Context, q EventQuery) ([]storedEvent, err
 // Event returns the event that has this ID.
 func (s *Store) Event(ctx context.Context, id string) (event.Event, error) {
 	sequence, _ := parseEventID(id)
-	found, err := eventsAt(s.read(ctx), math.MaxInt32, list{sequence})
+	found, err := eventsAt(s.read(ctx), math.MaxInt32, sqldb.List{sequence})
 	if err != nil {
 		return event.Event{}, err
 	}

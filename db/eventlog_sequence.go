@@ -1,6 +1,10 @@
 package db
 
-import "math"
+import (
+	"math"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
+)
 
 // Events are numbered by a counter on SQLite, whose one writer commits them in
 // order. On PostgreSQL a counter's row would make all nodes commit one at a
@@ -8,22 +12,14 @@ import "math"
 // whoever needs them all to have finished takes that lock alone.
 const enqueueLock = `'event_numbers'::regclass::oid::bigint`
 
-func (r runner) onPostgres() bool {
-	switch r.executor.(type) {
-	case postgresExecutor, *postgresTx:
-		return true
-	}
-	return false
-}
-
 // numberEvents returns rising numbers for n events.
-func numberEvents(tx runner, n int) (list, error) {
-	if tx.onPostgres() {
-		return tx.query(`SELECT nextval('event_numbers')
-			FROM pg_advisory_xact_lock_shared(`+enqueueLock+`), generate_series(1, ?::bigint)`, n).numbers()
+func numberEvents(tx sqldb.Runner, n int) (sqldb.List, error) {
+	if tx.OnPostgres() {
+		return tx.Query(`SELECT nextval('event_numbers')
+			FROM pg_advisory_xact_lock_shared(`+enqueueLock+`), generate_series(1, ?::bigint)`, n).Numbers()
 	}
-	first, err := tx.reserve("events", n)
-	numbers := make(list, n)
+	first, err := reserve(tx, "events", n)
+	numbers := make(sqldb.List, n)
 	for i := range numbers {
 		numbers[i] = first + int64(i)
 	}
@@ -32,21 +28,21 @@ func numberEvents(tx runner, n int) (list, error) {
 
 // excludeEnqueue waits for every node's enqueue in progress, and keeps others
 // from starting until the transaction ends.
-func excludeEnqueue(tx runner) error {
-	if !tx.onPostgres() {
+func excludeEnqueue(tx sqldb.Runner) error {
+	if !tx.OnPostgres() {
 		return nil
 	}
-	return tx.exec(`SELECT pg_advisory_xact_lock(` + enqueueLock + `)`)
+	return tx.Exec(`SELECT pg_advisory_xact_lock(` + enqueueLock + `)`)
 }
 
 // eventWatermark returns a number below which no event after the given one is
 // still to appear.
-func eventWatermark(r runner, after int64) (int64, error) {
-	if !r.onPostgres() {
+func eventWatermark(r sqldb.Runner, after int64) (int64, error) {
+	if !r.OnPostgres() {
 		return math.MaxInt64, nil
 	}
 	var drawn int64
-	if err := r.query(`SELECT last_value FROM event_numbers`).one(&drawn); err != nil || drawn <= after {
+	if err := r.Query(`SELECT last_value FROM event_numbers`).One(&drawn); err != nil || drawn <= after {
 		return drawn + 1, err
 	}
 	return drawn + 1, excludeEnqueue(r)

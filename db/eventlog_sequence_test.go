@@ -3,6 +3,7 @@ package db
 import (
 	"testing"
 
+	"github.com/imaphook/imaphook/internal/sqldb"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -11,7 +12,7 @@ func TestSlowCommitHoldsUpNoOtherAndIsNotPagedPast(t *testing.T) {
 	slow, quick := newIndexer(t, s, "slow"), newIndexer(t, s, "quick")
 	numbered, finish, committed := make(chan struct{}), make(chan struct{}), make(chan error)
 	go func() {
-		committed <- s.write(ctx, func(tx runner) error {
+		committed <- s.write(ctx, func(tx sqldb.Runner) error {
 			err := logEvents(tx, slow.account, make([]Entry, 1))
 			close(numbered)
 			<-finish
@@ -35,8 +36,8 @@ func TestSlowCommitHoldsUpNoOtherAndIsNotPagedPast(t *testing.T) {
 	}()
 	testbed.Until(t, "the reader to wait or answer", func() bool {
 		var waiting bool
-		succeed(t, s.read(ctx).query(`SELECT count(*) > 0 FROM pg_stat_activity
-			WHERE wait_event = 'advisory' AND datname = current_database()`).one(&waiting))
+		succeed(t, s.read(ctx).Query(`SELECT count(*) > 0 FROM pg_stat_activity
+			WHERE wait_event = 'advisory' AND datname = current_database()`).One(&waiting))
 		return waiting || len(paged) > 0
 	})
 	close(finish)

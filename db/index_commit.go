@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Change is what one look at a mailbox found. It is stored whole or not at all.
@@ -53,7 +55,7 @@ type accountChange struct {
 	account      Account
 	newFolders   []*Folder
 	fresh, known []summarised
-	moved        list
+	moved        sqldb.List
 }
 
 func prepare(account Account, c *Change) *accountChange {
@@ -76,7 +78,7 @@ func (c *Change) rows() int {
 
 // storeChanges stores the changes of different accounts, which have passed their fences.
 // What new mail needs takes the same statements for any number of them.
-func storeChanges(tx runner, changes []*accountChange) error {
+func storeChanges(tx sqldb.Runner, changes []*accountChange) error {
 	if err := saveFolders(tx, changes); err != nil {
 		return err
 	}
@@ -97,7 +99,7 @@ func storeChanges(tx runner, changes []*accountChange) error {
 		}
 		entries = appendEntries(entries, c.account, c.Entries)
 	}
-	if err := tx.insert("placements (folder, uid, message, flags, dated)", added); err != nil {
+	if err := tx.Insert("placements (folder, uid, message, flags, dated)", added); err != nil {
 		return err
 	}
 	if err := logEntries(tx, entries); err != nil {
@@ -112,7 +114,7 @@ func storeChanges(tx runner, changes []*accountChange) error {
 }
 
 // updateKnown stores what a change holds beside folders, new mail and events.
-func (c *accountChange) updateKnown(tx runner) error {
+func (c *accountChange) updateKnown(tx sqldb.Runner) error {
 	if err := updateMessages(tx, c.account, c.known); err != nil {
 		return err
 	}
@@ -146,8 +148,8 @@ func summarise(m *Message) summarised {
 }
 
 // insertMessages gives each account's new messages the keys that follow its last.
-func insertMessages(tx runner, changes []*accountChange) error {
-	var accounts list
+func insertMessages(tx sqldb.Runner, changes []*accountChange) error {
+	var accounts sqldb.List
 	for _, c := range changes {
 		if len(c.Messages) > 0 {
 			accounts = append(accounts, c.account.Number)
@@ -176,7 +178,7 @@ func insertMessages(tx runner, changes []*accountChange) error {
 			micros(m.Missing), micros(m.Deleted), m.summary, m.Alias, m.HeaderHash, m.BodyHash)
 	}
 	const table = "messages (id, fingerprint, twin, reference, thread, settled, missing, deleted, summary, alias, header_hash, body_hash)"
-	if err := tx.insert(table, values); err != nil {
+	if err := tx.Insert(table, values); err != nil {
 		return err
 	}
 	if err := reopenConversations(tx, messages); err != nil {
@@ -188,11 +190,11 @@ func insertMessages(tx runner, changes []*accountChange) error {
 // errPruned means that retention removed a deleted message while it came back.
 var errPruned = errors.New("a message was forgotten while it was being updated")
 
-func updateMessages(tx runner, account Account, messages []summarised) error {
+func updateMessages(tx sqldb.Runner, account Account, messages []summarised) error {
 	if len(messages) == 0 {
 		return nil
 	}
-	var live, deleted list
+	var live, deleted sqldb.List
 	for _, m := range messages {
 		if m.Deleted.IsZero() {
 			live = append(live, m.Key)
@@ -200,13 +202,13 @@ func updateMessages(tx runner, account Account, messages []summarised) error {
 			deleted = append(deleted, m.Key)
 		}
 	}
-	turned, err := tx.query(`SELECT id FROM messages WHERE id IN (?...) AND deleted + 0 > 0
-		UNION ALL SELECT id FROM messages WHERE id IN (?...) AND deleted + 0 = 0`, live, deleted).numbers()
+	turned, err := tx.Query(`SELECT id FROM messages WHERE id IN (?...) AND deleted + 0 > 0
+		UNION ALL SELECT id FROM messages WHERE id IN (?...) AND deleted + 0 = 0`, live, deleted).Numbers()
 	if err != nil {
 		return err
 	}
 	for _, m := range messages {
-		n, err := tx.affect(`
+		n, err := tx.Affect(`
 			UPDATE messages SET settled = ?, missing = ?, deleted = ?, summary = ?, alias = ?, header_hash = ?, body_hash = ? WHERE id = ?`,
 			m.Settled, micros(m.Missing), micros(m.Deleted), m.summary, m.Alias, m.HeaderHash, m.BodyHash, m.Key)
 		if err != nil {
@@ -221,13 +223,13 @@ func updateMessages(tx runner, account Account, messages []summarised) error {
 	return repost(tx, account, turned)
 }
 
-func removePlacements(tx runner, placements []Placement) error {
-	removed := map[int64]list{}
+func removePlacements(tx sqldb.Runner, placements []Placement) error {
+	removed := map[int64]sqldb.List{}
 	for _, p := range placements {
 		removed[p.Folder] = append(removed[p.Folder], int64(p.UID))
 	}
 	for folder, uids := range removed {
-		if err := tx.exec(`DELETE FROM placements WHERE folder = ? AND uid IN (?...)`, folder, uids); err != nil {
+		if err := tx.Exec(`DELETE FROM placements WHERE folder = ? AND uid IN (?...)`, folder, uids); err != nil {
 			return err
 		}
 	}
@@ -235,7 +237,7 @@ func removePlacements(tx runner, placements []Placement) error {
 }
 
 // moved returns the keys of the known messages that enter or leave a folder.
-func (c *Change) moved() (keys list) {
+func (c *Change) moved() (keys sqldb.List) {
 	type place struct{ folder, message int64 }
 	balance := map[place]int{}
 	for _, p := range c.Removed {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 const (
@@ -22,12 +24,12 @@ const (
 // commitGroups stores as one the small changes that queue up while others are being
 // stored. Whoever gets a turn takes along those that wait.
 type commitGroups struct {
-	engine  engine
+	engine  sqldb.Engine
 	turns   chan struct{}
 	waiting chan *member
 }
 
-func newCommitGroups(e engine) commitGroups {
+func newCommitGroups(e sqldb.Engine) commitGroups {
 	return commitGroups{e, make(chan struct{}, groupsAtOnce), make(chan *member)}
 }
 
@@ -61,7 +63,7 @@ func (g commitGroups) commit(ctx context.Context, c *accountChange) error {
 			return m.err
 		}
 	}
-	return g.engine.write(ctx, func(tx runner) error {
+	return g.engine.Write(ctx, func(tx sqldb.Runner) error {
 		if err := c.account.fence(tx); err != nil {
 			return err
 		}
@@ -88,14 +90,14 @@ func (g commitGroups) store(group []*member) {
 	ctx, release := untilAllEnd(group)
 	defer release()
 	var committing bool
-	err := g.engine.write(ctx, func(tx runner) error {
+	err := g.engine.Write(ctx, func(tx sqldb.Runner) error {
 		committing = false
 		changes, err := fenceGroup(tx, group)
 		if err == nil {
 			err = storeChanges(tx, changes)
 		}
 		if err == nil && len(changes) > 1 {
-			err = tx.flush()
+			err = tx.Flush()
 		}
 		committing = err == nil
 		return err
@@ -131,8 +133,8 @@ func untilAllEnd(group []*member) (ctx context.Context, release func()) {
 
 // fenceGroup returns the changes that pass their account's fence at once, one for each
 // account, and leaves the others out. So a group never waits for a member's lock.
-func fenceGroup(tx runner, group []*member) (passed []*accountChange, err error) {
-	accounts := make(list, len(group))
+func fenceGroup(tx sqldb.Runner, group []*member) (passed []*accountChange, err error) {
+	accounts := make(sqldb.List, len(group))
 	for i, m := range group {
 		accounts[i], m.leftOut = m.account.Number, true
 	}
@@ -140,7 +142,7 @@ func fenceGroup(tx runner, group []*member) (passed []*accountChange, err error)
 		number, epoch int64
 		live          sql.NullBool
 	)
-	err = tx.query(`SELECT number, epoch, `+holderIsLive+` FROM accounts WHERE number IN (?...) FOR UPDATE SKIP LOCKED`, accounts).each(func() error {
+	err = tx.Query(`SELECT number, epoch, `+holderIsLive+` FROM accounts WHERE number IN (?...) FOR UPDATE SKIP LOCKED`, accounts).Each(func() error {
 		m := group[slices.Index(accounts, number)]
 		if lease := m.account.lease; lease.epoch == epoch && (lease.node == nil || live.Bool && !lease.node.failedOver()) {
 			passed, m.leftOut = append(passed, m.accountChange), false

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // asGroup stores one change of each indexer as a group, and says which were left out.
@@ -39,7 +41,9 @@ func TestAGroupKeepsItsAccountsApart(t *testing.T) {
 		succeed(t, err)
 		_, err = s.RaiseFailure(ctx, failing.account, hook.Number, "refused", false)
 		succeed(t, err)
-		succeed(t, s.write(ctx, func(tx runner) error { return tx.exec(`UPDATE accounts SET epoch = epoch + 1 WHERE id = 'moved'`) }))
+		succeed(t, s.write(ctx, func(tx sqldb.Runner) error {
+			return tx.Exec(`UPDATE accounts SET epoch = epoch + 1 WHERE id = 'moved'`)
+		}))
 		work.commit(work.arrival(work.mail("old", "old")))
 		routed := func(x *indexer, names ...string) *Change {
 			var mails []*Message
@@ -114,7 +118,7 @@ func TestAChangeThatFailsTakesNoOtherWithIt(t *testing.T) {
 func TestAGroupDoesNotWaitForALockedAccount(t *testing.T) {
 	s := openStore(t, freshPostgres(t))
 	locked, free := newIndexer(t, s, "locked"), newIndexer(t, s, "free")
-	succeed(t, s.write(t.Context(), func(tx runner) error {
+	succeed(t, s.write(t.Context(), func(tx sqldb.Runner) error {
 		succeed(t, lockAccount(tx, locked.account.Number))
 		leftOut := asGroup(t, s, []*indexer{locked, free}, locked.arrival(locked.mail("a", "a")), free.arrival(free.mail("b", "b")))
 		wantSame(t, "left out", leftOut, []int{0})
@@ -130,7 +134,7 @@ func TestAGroupLastsWhileAnyMemberWaits(t *testing.T) {
 	ctx, release := untilAllEnd([]*member{{ctx: gone}, {ctx: last}})
 	defer release()
 	s := openStore(t, freshSQLite(t))
-	succeed(t, s.write(ctx, func(runner) error { return nil }))
+	succeed(t, s.write(ctx, func(sqldb.Runner) error { return nil }))
 	leaveLast()
 	<-ctx.Done()
 }

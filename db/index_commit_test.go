@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // indexer commits mail to one folder, as a watcher would.
@@ -201,7 +202,7 @@ func TestFailedCommitsStoreNothing(t *testing.T) {
 		if s.Commit(ctx, x.account, twice) == nil {
 			t.Error("one UID was stored twice")
 		}
-		succeed(t, s.write(ctx, func(tx runner) error { return tx.exec(`UPDATE accounts SET epoch = epoch + 1`) }))
+		succeed(t, s.write(ctx, func(tx sqldb.Runner) error { return tx.Exec(`UPDATE accounts SET epoch = epoch + 1`) }))
 		if err := s.Commit(ctx, x.account, x.arrival(x.mail("b", "b"))); !errors.Is(err, ErrFenced) {
 			t.Errorf("the former holder got %v", err)
 		}

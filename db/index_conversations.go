@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // A conversation names this many authors at most, in this many bytes.
@@ -76,7 +77,7 @@ func (t *totals) add(m *Message) {
 }
 
 // extend adds the messages at some positions of a thread.
-func (t *totals) extend(r runner, positions []Position) error {
+func (t *totals) extend(r sqldb.Runner, positions []Position) error {
 	for m, err := range eachMessage(r, keysOf(positions)) {
 		if err != nil {
 			return err
@@ -92,12 +93,12 @@ func (t *totals) extend(r runner, positions []Position) error {
 
 // lastTotals returns a thread's last stored totals before a position, and the
 // next positions after those.
-func lastTotals(r runner, thread int64, before Position, limit int) (t totals, next []Position, err error) {
+func lastTotals(r sqldb.Runner, thread int64, before Position, limit int) (t totals, next []Position, err error) {
 	var blob string
 	t.through.At = math.MinInt64
-	err = r.query(`SELECT at, message, last_key, totals FROM conversations WHERE thread = ? AND (at, message) < (?, ?)
+	err = r.Query(`SELECT at, message, last_key, totals FROM conversations WHERE thread = ? AND (at, message) < (?, ?)
 		ORDER BY at DESC, message DESC LIMIT 1`, thread, before.At, before.Key,
-	).each(func() error {
+	).Each(func() error {
 		return decode(blob, func(r *record) { r.totals(&t) })
 	}, &t.through.At, &t.through.Key, &t.lastKey, &blob)
 	if err != nil {
@@ -118,7 +119,7 @@ func (s *Store) Conversation(ctx context.Context, m *event.Message) (Conversatio
 	r, before := s.read(ctx), Position{At: m.Received.Unix()}
 	fingerprint, tail, _ := parseID(m.ID)
 	var thread int64
-	err := r.query(`SELECT id, thread FROM messages WHERE fingerprint = ? AND twin = ?`, fingerprint, tail>>fileBits).one(&before.Key, &thread)
+	err := r.Query(`SELECT id, thread FROM messages WHERE fingerprint = ? AND twin = ?`, fingerprint, tail>>fileBits).One(&before.Key, &thread)
 	if errors.Is(err, ErrNotFound) {
 		return Conversation{}, nil
 	}
@@ -127,7 +128,7 @@ func (s *Store) Conversation(ctx context.Context, m *event.Message) (Conversatio
 		if err == nil && len(next) < 2*savedEvery {
 			return t.conversation(r, next)
 		} else if err == nil {
-			err = s.write(ctx, func(tx runner) error { return saveTotals(tx, thread, before) })
+			err = s.write(ctx, func(tx sqldb.Runner) error { return saveTotals(tx, thread, before) })
 		}
 		if err != nil {
 			return Conversation{}, err
@@ -137,14 +138,14 @@ func (s *Store) Conversation(ctx context.Context, m *event.Message) (Conversatio
 }
 
 // saveTotals stores a thread's next few totals before a position.
-func saveTotals(tx runner, thread int64, before Position) error {
+func saveTotals(tx sqldb.Runner, thread int64, before Position) error {
 	if err := lockAccount(tx, before.Key>>messageBits); err != nil {
 		return err
 	}
 	t, next, err := lastTotals(tx, thread, before, 4*savedEvery)
 	for ; len(next) >= savedEvery && err == nil; next = next[savedEvery:] {
 		if err = t.extend(tx, next[:savedEvery]); err == nil {
-			err = tx.exec(`INSERT INTO conversations (thread, at, message, last_key, totals) VALUES (?, ?, ?, ?, ?)`,
+			err = tx.Exec(`INSERT INTO conversations (thread, at, message, last_key, totals) VALUES (?, ?, ?, ?, ?)`,
 				thread, t.through.At, t.through.Key, t.lastKey, encode(func(r *record) { r.totals(&t) }))
 		}
 	}
@@ -152,12 +153,12 @@ func saveTotals(tx runner, thread int64, before Position) error {
 }
 
 // conversation completes the totals with the messages at the next positions.
-func (t *totals) conversation(r runner, next []Position) (Conversation, error) {
+func (t *totals) conversation(r sqldb.Runner, next []Position) (Conversation, error) {
 	if err := t.extend(r, next); err != nil || t.messages == 0 {
 		return Conversation{}, err
 	}
 	c := Conversation{Messages: t.messages, Files: t.files, Authors: t.authors}
-	for first, err := range eachMessage(r, list{t.first}) {
+	for first, err := range eachMessage(r, sqldb.List{t.first}) {
 		if err != nil {
 			return c, err
 		}
@@ -168,7 +169,7 @@ func (t *totals) conversation(r runner, next []Position) (Conversation, error) {
 		id    int64
 		name  string
 	)
-	err := r.query(`SELECT id, name FROM folders WHERE id IN (?...)`, list(t.folders)).each(func() error {
+	err := r.Query(`SELECT id, name FROM folders WHERE id IN (?...)`, sqldb.List(t.folders)).Each(func() error {
 		names[id] = name
 		return nil
 	}, &id, &name)
@@ -181,9 +182,9 @@ func (t *totals) conversation(r runner, next []Position) (Conversation, error) {
 }
 
 // reopenConversations drops the totals that messages have entered a thread before.
-func reopenConversations(tx runner, messages []summarised) error {
+func reopenConversations(tx sqldb.Runner, messages []summarised) error {
 	earliest := make(map[int64]Position, len(messages))
-	threads := make(list, 0, len(messages))
+	threads := make(sqldb.List, 0, len(messages))
 	for _, m := range messages {
 		at := Position{m.Received.Unix(), m.Key}
 		if known, ok := earliest[m.Thread]; !ok {
@@ -192,16 +193,16 @@ func reopenConversations(tx runner, messages []summarised) error {
 			earliest[m.Thread] = at
 		}
 	}
-	summed, err := tx.query(`SELECT value FROM EACH(?...) WHERE EXISTS (SELECT 1 FROM conversations WHERE thread = value)`, threads).numbers()
+	summed, err := tx.Query(`SELECT value FROM EACH(?...) WHERE EXISTS (SELECT 1 FROM conversations WHERE thread = value)`, threads).Numbers()
 	for i := 0; i < len(summed) && err == nil; i++ {
 		at := earliest[summed[i]]
-		err = tx.exec(`DELETE FROM conversations WHERE thread = ? AND (at, message) > (?, ?)`, summed[i], at.At, at.Key)
+		err = tx.Exec(`DELETE FROM conversations WHERE thread = ? AND (at, message) > (?, ?)`, summed[i], at.At, at.Key)
 	}
 	return err
 }
 
 // dropConversations drops the totals that may cover messages which have changed.
-func dropConversations(tx runner, keys list) error {
+func dropConversations(tx sqldb.Runner, keys sqldb.List) error {
 	if len(keys) == 0 {
 		return nil
 	}
@@ -209,12 +210,12 @@ func dropConversations(tx runner, keys list) error {
 		changed     = map[int64]int64{}
 		thread, key int64
 	)
-	err := tx.query(`SELECT thread, min(id) FROM messages m WHERE id IN (?...)
+	err := tx.Query(`SELECT thread, min(id) FROM messages m WHERE id IN (?...)
 		AND (SELECT max(last_key) FROM conversations c WHERE c.thread = m.thread) >= m.id GROUP BY thread`, keys,
-	).each(func() error { changed[thread] = key; return nil }, &thread, &key)
+	).Each(func() error { changed[thread] = key; return nil }, &thread, &key)
 	for thread, key := range changed {
 		if err == nil {
-			err = tx.exec(`DELETE FROM conversations WHERE thread = ? AND last_key >= ?`, thread, key)
+			err = tx.Exec(`DELETE FROM conversations WHERE thread = ? AND last_key >= ?`, thread, key)
 		}
 	}
 	return err

@@ -3,6 +3,8 @@ package db
 import (
 	"context"
 	"slices"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 const (
@@ -19,19 +21,19 @@ const (
 // on the question alone.
 func (s *Store) Twins(ctx context.Context, fingerprints []int64, folder int64, retired []int64) ([]*Outline, error) {
 	r := s.read(ctx)
-	aliased, err := r.query(`SELECT id FROM messages WHERE alias IN (?...) AND alias <> 0 LIMIT ?`,
-		list(fingerprints), copiedTwins+len(fingerprints)).numbers()
+	aliased, err := r.Query(`SELECT id FROM messages WHERE alias IN (?...) AND alias <> 0 LIMIT ?`,
+		sqldb.List(fingerprints), copiedTwins+len(fingerprints)).Numbers()
 	if err != nil {
 		return nil, err
 	}
-	keys, err := lookUp(r, "fingerprint", fingerprints, func(fingerprint int64, n int, _ list) (list, error) {
+	keys, err := lookUp(r, "fingerprint", fingerprints, func(fingerprint int64, n int, _ sqldb.List) (sqldb.List, error) {
 		var key, last int64
-		err := r.query(`SELECT id, twin FROM messages WHERE fingerprint = ? ORDER BY twin DESC LIMIT 1`, fingerprint).one(&key, &last)
-		keys := list{key}
+		err := r.Query(`SELECT id, twin FROM messages WHERE fingerprint = ? ORDER BY twin DESC LIMIT 1`, fingerprint).One(&key, &last)
+		keys := sqldb.List{key}
 		add := func(query string, args ...any) {
 			if err == nil {
-				var found list
-				found, err = r.query(query, args...).numbers()
+				var found sqldb.List
+				found, err = r.Query(query, args...).Numbers()
 				keys = append(keys, found...)
 			}
 		}
@@ -58,7 +60,7 @@ func (s *Store) Twins(ctx context.Context, fingerprints []int64, folder int64, r
 // all of them, unless very many share one.
 func (s *Store) MessagesSharing(ctx context.Context, references []int64) ([]*Outline, error) {
 	r := s.read(ctx)
-	keys, err := lookUp(r, "reference", references, func(_ int64, _ int, some list) (list, error) { return some, nil })
+	keys, err := lookUp(r, "reference", references, func(_ int64, _ int, some sqldb.List) (sqldb.List, error) { return some, nil })
 	if err != nil {
 		return nil, err
 	}
@@ -68,12 +70,12 @@ func (s *Store) MessagesSharing(ctx context.Context, references []int64) ([]*Out
 // lookUp returns the keys of the messages whose column has one of values. For a value
 // that was asked for n times and that many more messages have, choose gets some of
 // their keys and returns those to read.
-func lookUp(r runner, column string, values list, choose func(value int64, n int, some list) (list, error)) (list, error) {
-	var keys list
-	for todo := []list{slices.Sorted(slices.Values(values))}; len(todo) > 0; todo = todo[1:] {
+func lookUp(r sqldb.Runner, column string, values sqldb.List, choose func(value int64, n int, some sqldb.List) (sqldb.List, error)) (sqldb.List, error) {
+	var keys sqldb.List
+	for todo := []sqldb.List{slices.Sorted(slices.Values(values))}; len(todo) > 0; todo = todo[1:] {
 		asked := todo[0]
 		limit := 2*len(asked) + spareMatches
-		found, err := r.query(`SELECT id FROM messages WHERE `+column+` IN (?...) LIMIT ?`, asked, limit).numbers()
+		found, err := r.Query(`SELECT id FROM messages WHERE `+column+` IN (?...) LIMIT ?`, asked, limit).Numbers()
 		switch distinct := slices.Compact(slices.Clone(asked)); {
 		case len(found) < limit:
 		case len(distinct) == 1:
@@ -90,7 +92,7 @@ func lookUp(r runner, column string, values list, choose func(value int64, n int
 	return keys, nil
 }
 
-func outlinesInOrder(r runner, keys list) ([]*Outline, error) {
+func outlinesInOrder(r sqldb.Runner, keys sqldb.List) ([]*Outline, error) {
 	if len(keys) == 0 {
 		return nil, nil
 	}

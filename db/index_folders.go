@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Mailbox is where a watcher left off.
@@ -95,20 +96,20 @@ func (s *Store) Mailbox(ctx context.Context, account Account) (Mailbox, error) {
 			return box, err
 		}
 	}
-	err := r.query(`SELECT login, started, listed, last_sized FROM mailboxes WHERE account = ?`, account.Number).
-		one(&box.Login, &started, &listed, &box.LastSized)
+	err := r.Query(`SELECT login, started, listed, last_sized FROM mailboxes WHERE account = ?`, account.Number).
+		One(&box.Login, &started, &listed, &box.LastSized)
 	if errors.Is(err, ErrNotFound) {
-		err = r.query(`SELECT coalesce(max(created), 0) FROM accounts WHERE number = ?`, account.Number).one(&started)
+		err = r.Query(`SELECT coalesce(max(created), 0) FROM accounts WHERE number = ?`, account.Number).One(&started)
 		return Mailbox{Started: fromMicros(started)}, err
 	} else if err != nil {
 		return box, err
 	}
 	box.Started, box.Listed = fromMicros(started), fromMicros(listed)
-	err = r.query(`
+	err = r.Query(`
 		SELECT id, name, role, prefix, state, uid_validity, next_uid, messages, unseen, mod_seq, origin, indexed_from, unindexed,
 			unverified_below
 		FROM folders WHERE account = ? ORDER BY id`, account.Number,
-	).each(func() error {
+	).Each(func() error {
 		f.UIDValidity, f.ModSeq = uint64(validity), uint64(modSeq)
 		box.Folders = append(box.Folders, new(f))
 		return nil
@@ -121,11 +122,11 @@ func (s *Store) Mailbox(ctx context.Context, account Account) (Mailbox, error) {
 }
 
 // saveFolders stores the mailboxes and folders of changes, and gives new folders their IDs.
-func saveFolders(tx runner, changes []*accountChange) error {
+func saveFolders(tx sqldb.Runner, changes []*accountChange) error {
 	var (
 		mailboxes, folders []any
 		unnumbered         []*Folder
-		forgotten          list
+		forgotten          sqldb.List
 	)
 	for _, c := range changes {
 		if box := c.Mailbox; box != nil {
@@ -133,7 +134,7 @@ func saveFolders(tx runner, changes []*accountChange) error {
 		}
 		unnumbered = append(unnumbered, c.newFolders...)
 	}
-	err := tx.upsert("mailboxes (account, login, started, listed)",
+	err := tx.Upsert("mailboxes (account, login, started, listed)",
 		`ON CONFLICT (account) DO UPDATE SET login = excluded.login, started = excluded.started, listed = excluded.listed`, mailboxes)
 	if err == nil {
 		err = numberFolders(tx, unnumbered)
@@ -155,7 +156,7 @@ func saveFolders(tx runner, changes []*accountChange) error {
 			forgotten = append(forgotten, f.ID)
 		}
 	}
-	err = tx.upsert(`folders (id, account, name, role, prefix, state, uid_validity, next_uid, messages, unseen, mod_seq,
+	err = tx.Upsert(`folders (id, account, name, role, prefix, state, uid_validity, next_uid, messages, unseen, mod_seq,
 			origin, indexed_from, unindexed, unverified_below)`, `
 		ON CONFLICT (id) DO UPDATE SET name = excluded.name, role = excluded.role, prefix = excluded.prefix,
 			state = excluded.state, uid_validity = excluded.uid_validity, next_uid = excluded.next_uid,
@@ -165,14 +166,14 @@ func saveFolders(tx runner, changes []*accountChange) error {
 	if err != nil || len(forgotten) == 0 {
 		return err
 	}
-	return tx.exec(`DELETE FROM folders WHERE id IN (?...)`, forgotten)
+	return tx.Exec(`DELETE FROM folders WHERE id IN (?...)`, forgotten)
 }
 
-func numberFolders(tx runner, folders []*Folder) error {
+func numberFolders(tx sqldb.Runner, folders []*Folder) error {
 	if len(folders) == 0 {
 		return nil
 	}
-	first, err := tx.reserve("folders", len(folders))
+	first, err := reserve(tx, "folders", len(folders))
 	for i := 0; i < len(folders) && err == nil; i++ {
 		folders[i].ID = first + int64(i)
 	}

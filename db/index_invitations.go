@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Meeting is what the latest event about a meeting said.
@@ -30,8 +31,8 @@ func (s *Store) Meeting(ctx context.Context, id string) (m Meeting, err error) {
 		return m, ErrNotFound
 	}
 	var stored string
-	err = s.read(ctx).query(`SELECT a.id, m.message, m.invitation FROM meetings m JOIN accounts a ON a.number = m.account WHERE m.id = ?`, hash).
-		one(&m.AccountID, &m.MessageID, &stored)
+	err = s.read(ctx).Query(`SELECT a.id, m.message, m.invitation FROM meetings m JOIN accounts a ON a.number = m.account WHERE m.id = ?`, hash).
+		One(&m.AccountID, &m.MessageID, &stored)
 	if err != nil {
 		return m, err
 	}
@@ -40,7 +41,7 @@ func (s *Store) Meeting(ctx context.Context, id string) (m Meeting, err error) {
 
 // saveMeetings stores what entries say of meetings. Retention counts from a meeting's
 // end, or from now if that is later. A series is kept until it is cancelled.
-func saveMeetings(tx runner, account Account, entries []Entry) error {
+func saveMeetings(tx sqldb.Runner, account Account, entries []Entry) error {
 	for i := range entries {
 		told := entries[i].Invitation
 		if told == nil {
@@ -54,7 +55,7 @@ func saveMeetings(tx runner, account Account, entries []Entry) error {
 			}
 		}
 		hash, _, _ := parseID(told.ID)
-		err := tx.exec(`
+		err := tx.Exec(`
 			INSERT INTO meetings (id, account, message, ends, invitation) VALUES (?, ?, ?, ?, ?)
 			ON CONFLICT (id) DO UPDATE SET message = excluded.message, ends = excluded.ends, invitation = excluded.invitation`,
 			hash, account.Number, entries[i].Of.ID, ends, encode(func(r *record) { r.invitation(told) }))

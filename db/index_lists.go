@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Position is a message's place in a list: a time in Unix seconds, then its Key.
@@ -59,13 +60,13 @@ func (s *Store) Search(ctx context.Context, q Search) Messages {
 	case len(terms) > 0:
 		w.lists = terms
 	case q.FileName != "":
-		w.lists = list{valueTerm(q.Account, fileNames, event.Fold(q.FileName)), valueTerm(q.Account, fileNames, anyValue)}
+		w.lists = sqldb.List{valueTerm(q.Account, fileNames, event.Fold(q.FileName)), valueTerm(q.Account, fileNames, anyValue)}
 	case len(q.Folders) > 0:
 		w.lists, w.folders = q.Folders, true
 	case q.WithFiles:
-		w.lists, w.sketch = list{listTerm(q.Account, listWithFiles)}, sketch(q.Subject)
+		w.lists, w.sketch = sqldb.List{listTerm(q.Account, listWithFiles)}, sketch(q.Subject)
 	default:
-		w.lists, w.sketch = list{listTerm(q.Account, listByDate)}, sketch(q.Subject)
+		w.lists, w.sketch = sqldb.List{listTerm(q.Account, listByDate)}, sketch(q.Subject)
 	}
 	r := s.read(ctx)
 	if q.IndexedSince == nil || q.IndexedUntil == nil {
@@ -85,17 +86,17 @@ const maxSorted = 10_000
 
 // indexedWithin returns the positions by date of what was indexed in a search's
 // period. It stops once they are more than maxSorted.
-func indexedWithin(r runner, q Search) (found []Position, err error) {
+func indexedWithin(r sqldb.Runner, q Search) (found []Position, err error) {
 	var p Position
-	err = r.query(`SELECT sketch, message FROM postings WHERE term = ? AND at >= ? AND at < ? ORDER BY at LIMIT ?`,
+	err = r.Query(`SELECT sketch, message FROM postings WHERE term = ? AND at >= ? AND at < ? ORDER BY at LIMIT ?`,
 		listTerm(q.Account, listByIndexed), *q.IndexedSince, *q.IndexedUntil, maxSorted+1,
-	).each(func() error { found = append(found, p); return nil }, &p.At, &p.Key)
+	).Each(func() error { found = append(found, p); return nil }, &p.At, &p.Key)
 	return found, err
 }
 
 // addressTerms returns the lists that a search's addresses are in, or none if
 // one of them has no list.
-func addressTerms(q Search) (terms list) {
+func addressTerms(q Search) (terms sqldb.List) {
 	for _, field := range q.Fields {
 		for _, address := range q.Addresses {
 			user, domain := foldAddress(address)
@@ -136,8 +137,8 @@ func (s *Store) Indexed(ctx context.Context, account Account, before int64) Mess
 			last = min(last, before-1)
 		}
 		for limit := firstStep; ; limit = min(2*limit, maxStep) {
-			keys, err := s.read(ctx).query(`SELECT id FROM messages WHERE id BETWEEN ? AND ? AND deleted = 0 ORDER BY id DESC LIMIT ?`,
-				first, last, limit).numbers()
+			keys, err := s.read(ctx).Query(`SELECT id FROM messages WHERE id BETWEEN ? AND ? AND deleted = 0 ORDER BY id DESC LIMIT ?`,
+				first, last, limit).Numbers()
 			if !yieldMessages(s.read(ctx), keys, cmp.Or(err, ctx.Err()), isLive, yield) || len(keys) < limit {
 				return
 			}
@@ -155,7 +156,7 @@ const (
 // walk goes through several lists as one, between two positions that it leaves out.
 type walk struct {
 	// lists are terms, or the IDs of folders.
-	lists list
+	lists sqldb.List
 	// unposted belong to the lists, and may have no posting there.
 	unposted       []Position
 	folders        bool
@@ -175,7 +176,7 @@ func newWalk(account int64, backwards bool, terms ...int64) walk {
 }
 
 // next returns the next positions, fewer than limit only at the end, and moves past them.
-func (w *walk) next(r runner, limit int) ([]Position, error) {
+func (w *walk) next(r sqldb.Runner, limit int) ([]Position, error) {
 	// Given "= 0", PostgreSQL would expect few rows, and sort the whole list.
 	query := `SELECT at, message FROM postings WHERE term = ? AND (at, message) > (?, ?) AND (at, message) < (?, ?)
 		AND sign(~sketch & ?) <> 1`
@@ -194,7 +195,7 @@ func (w *walk) next(r runner, limit int) ([]Position, error) {
 		if !w.folders {
 			args = append(args, w.sketch)
 		}
-		err := r.query(query+order, append(args, limit)...).each(func() error { found = append(found, p); return nil }, &p.At, &p.Key)
+		err := r.Query(query+order, append(args, limit)...).Each(func() error { found = append(found, p); return nil }, &p.At, &p.Key)
 		if err != nil {
 			return nil, err
 		}
@@ -220,15 +221,15 @@ func (w *walk) arrange(found []Position) []Position {
 	return slices.Compact(found)
 }
 
-func keysOf(positions []Position) list {
-	keys := make(list, len(positions))
+func keysOf(positions []Position) sqldb.List {
+	keys := make(sqldb.List, len(positions))
 	for i, p := range positions {
 		keys[i] = p.Key
 	}
 	return keys
 }
 
-func (w walk) messages(r runner, keep func(*Message) bool) Messages {
+func (w walk) messages(r sqldb.Runner, keep func(*Message) bool) Messages {
 	wanted := func(m *Message) bool { return m.Key >= w.minKey && m.Key <= w.maxKey && keep(m) }
 	return func(yield func(*Message, error) bool) {
 		for rest, limit := w, firstStep; ; limit = min(2*limit, maxStep) {
@@ -242,7 +243,7 @@ func (w walk) messages(r runner, keep func(*Message) bool) Messages {
 
 // yieldMessages yields an error, or else the messages that have some keys, and
 // reports whether to go on.
-func yieldMessages(r runner, keys list, err error, keep func(*Message) bool, yield func(*Message, error) bool) bool {
+func yieldMessages(r sqldb.Runner, keys sqldb.List, err error, keep func(*Message) bool, yield func(*Message, error) bool) bool {
 	if err != nil {
 		yield(nil, err)
 		return false
@@ -259,7 +260,7 @@ func yieldMessages(r runner, keys list, err error, keep func(*Message) bool, yie
 const maxInline = 4 << 10
 
 // eachMessage yields the messages that have these keys, in their order.
-func eachMessage(r runner, keys list) Messages {
+func eachMessage(r sqldb.Runner, keys sqldb.List) Messages {
 	return func(yield func(*Message, error) bool) {
 		for some := range slices.Chunk(keys, maxStep) {
 			small, err := readMessages(r, selectMessages+`WHERE id IN (?...) AND octet_length(summary) <= ?`, some, maxInline)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // history makes seeded changes to an account's mail, and is the model of its index.
@@ -164,7 +165,7 @@ func (h *history) checkConversation(of *Message) {
 
 func rowsOf(t *testing.T, s *Store, table string) (n int) {
 	t.Helper()
-	succeed(t, s.read(t.Context()).query(`SELECT count(*) FROM `+table).one(&n))
+	succeed(t, s.read(t.Context()).Query(`SELECT count(*) FROM `+table).One(&n))
 	return n
 }
 
@@ -215,7 +216,7 @@ func TestMailOfAnEarlierReleaseIsPosted(t *testing.T) {
 		}
 		unpost := func() {
 			for _, statement := range []string{`DELETE FROM postings`, `DELETE FROM posted`, `UPDATE placements SET dated = 0`} {
-				succeed(t, h.store.write(t.Context(), func(tx runner) error { return tx.exec(statement) }))
+				succeed(t, h.store.write(t.Context(), func(tx sqldb.Runner) error { return tx.Exec(statement) }))
 			}
 		}
 		unpost()

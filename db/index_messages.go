@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // messageBits is how much of a message's key counts messages. The rest is the
@@ -69,14 +70,14 @@ const selectMessages = `SELECT id, fingerprint, twin, reference, thread, settled
 	alias, header_hash, body_hash FROM messages `
 
 // readMessages runs a query that starts with selectMessages.
-func readMessages(r runner, query string, args ...any) ([]*Message, error) {
+func readMessages(r sqldb.Runner, query string, args ...any) ([]*Message, error) {
 	var (
 		found            []*Message
 		row              Message
 		missing, deleted int64
 		summary          string
 	)
-	err := r.query(query, args...).each(func() error {
+	err := r.Query(query, args...).Each(func() error {
 		m := new(row)
 		m.Missing, m.Deleted = fromMicros(missing), fromMicros(deleted)
 		found = append(found, m)
@@ -90,8 +91,8 @@ func readMessages(r runner, query string, args ...any) ([]*Message, error) {
 	return found, readPlacements(r, found)
 }
 
-func readPlacements(r runner, messages []*Message) error {
-	keys := make(list, len(messages))
+func readPlacements(r sqldb.Runner, messages []*Message) error {
+	keys := make(sqldb.List, len(messages))
 	byKey := make(map[int64]*Message, len(messages))
 	for i, m := range messages {
 		keys[i], byKey[m.Key] = m.Key, m
@@ -100,11 +101,11 @@ func readPlacements(r runner, messages []*Message) error {
 		p Placement
 		f event.Folder
 	)
-	return r.query(`
+	return r.Query(`
 		SELECT p.folder, p.uid, p.message, p.flags, f.name, f.role, f.prefix
 		FROM placements p JOIN folders f ON f.id = p.folder
 		WHERE p.message IN (?...) ORDER BY p.message, p.folder`, keys,
-	).each(func() error {
+	).Each(func() error {
 		m := byKey[p.Message]
 		if len(m.Placements) == 0 {
 			m.Folders, m.Flags = nil, strings.Fields(p.Flags)
@@ -119,12 +120,12 @@ func readPlacements(r runner, messages []*Message) error {
 
 // MessagesByKey returns the messages that have these keys.
 func (s *Store) MessagesByKey(ctx context.Context, keys []int64) ([]*Message, error) {
-	return readMessages(s.read(ctx), selectMessages+`WHERE id IN (?...)`, list(keys))
+	return readMessages(s.read(ctx), selectMessages+`WHERE id IN (?...)`, sqldb.List(keys))
 }
 
 // MessagesByFingerprint returns the messages that have these fingerprints.
 func (s *Store) MessagesByFingerprint(ctx context.Context, fingerprints []int64) ([]*Message, error) {
-	return readMessages(s.read(ctx), selectMessages+`WHERE fingerprint IN (?...)`, list(fingerprints))
+	return readMessages(s.read(ctx), selectMessages+`WHERE fingerprint IN (?...)`, sqldb.List(fingerprints))
 }
 
 // MissingMessages returns messages that have left their last folder and are
@@ -149,7 +150,7 @@ func (s *Store) Messages(ctx context.Context, account Account, before int64, lim
 
 // CountMessages returns how many of an account's messages are indexed.
 func (s *Store) CountMessages(ctx context.Context, account Account) (n int64, err error) {
-	err = s.read(ctx).query(`SELECT coalesce(max(messages), 0) FROM posted WHERE account = ?`, account.Number).one(&n)
+	err = s.read(ctx).Query(`SELECT coalesce(max(messages), 0) FROM posted WHERE account = ?`, account.Number).One(&n)
 	return n, err
 }
 
@@ -183,13 +184,13 @@ func (s *Store) Placements(ctx context.Context, folder int64, below uint32, limi
 // PlacementsAt returns those of a folder's placements that have these UIDs.
 func (s *Store) PlacementsAt(ctx context.Context, folder int64, uids []int64) ([]Placement, error) {
 	return queryPlacements(s.read(ctx), folder,
-		`SELECT uid, message, flags FROM placements WHERE folder = ? AND uid IN (?...)`, folder, list(uids))
+		`SELECT uid, message, flags FROM placements WHERE folder = ? AND uid IN (?...)`, folder, sqldb.List(uids))
 }
 
-func queryPlacements(r runner, folder int64, query string, args ...any) ([]Placement, error) {
+func queryPlacements(r sqldb.Runner, folder int64, query string, args ...any) ([]Placement, error) {
 	var found []Placement
 	p := Placement{Folder: folder}
-	err := r.query(query, args...).each(func() error {
+	err := r.Query(query, args...).Each(func() error {
 		found = append(found, p)
 		return nil
 	}, &p.UID, &p.Message, &p.Flags)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // outlineText is how much of a subject or a Message-ID an outline keeps.
@@ -42,7 +43,7 @@ func HeadingOf(m *event.Message) Heading {
 
 // Outlines returns the outlines of the messages that have these keys.
 func (s *Store) Outlines(ctx context.Context, keys []int64) ([]*Outline, error) {
-	return readOutlines(s.read(ctx), `WHERE id IN (?...)`, list(keys))
+	return readOutlines(s.read(ctx), `WHERE id IN (?...)`, sqldb.List(keys))
 }
 
 // MissingOutlines is MissingMessages for outlines.
@@ -51,16 +52,16 @@ func (s *Store) MissingOutlines(ctx context.Context, account Account, limit int)
 	return readOutlines(s.read(ctx), whereMissing, first, last, limit)
 }
 
-func readOutlines(r runner, where string, args ...any) ([]*Outline, error) {
+func readOutlines(r sqldb.Runner, where string, args ...any) ([]*Outline, error) {
 	var (
 		found            []*Outline
-		keys             list
+		keys             sqldb.List
 		byKey            = map[int64]*Outline{}
 		row              Outline
 		missing, deleted int64
 		summary          string
 	)
-	err := r.query(`SELECT id, fingerprint, reference, twin, missing, deleted, summary, alias, header_hash, body_hash FROM messages `+where, args...).each(func() error {
+	err := r.Query(`SELECT id, fingerprint, reference, twin, missing, deleted, summary, alias, header_hash, body_hash FROM messages `+where, args...).Each(func() error {
 		var m event.Message
 		err := decode(summary, func(r *record) { r.heading(&m) })
 		o := new(row)
@@ -73,7 +74,7 @@ func readOutlines(r runner, where string, args ...any) ([]*Outline, error) {
 		return nil, err
 	}
 	var p Placement
-	return found, r.query(`SELECT folder, uid, message, flags FROM placements WHERE message IN (?...) ORDER BY message, folder`, keys).each(func() error {
+	return found, r.Query(`SELECT folder, uid, message, flags FROM placements WHERE message IN (?...) ORDER BY message, folder`, keys).Each(func() error {
 		byKey[p.Message].Placements = append(byKey[p.Message].Placements, p)
 		return nil
 	}, &p.Folder, &p.UID, &p.Message, &p.Flags)

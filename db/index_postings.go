@@ -3,20 +3,22 @@ package db
 import (
 	"context"
 	"errors"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
-func addPostings(tx runner, postings []posting) error {
+func addPostings(tx sqldb.Runner, postings []posting) error {
 	postings = inOrderOnce(postings)
 	values := make([]any, 0, 4*len(postings))
 	for _, p := range postings {
 		values = append(values, p.term, p.At, p.Key, p.sketch)
 	}
-	return tx.upsert("postings (term, at, message, sketch)", "ON CONFLICT DO NOTHING", values)
+	return tx.Upsert("postings (term, at, message, sketch)", "ON CONFLICT DO NOTHING", values)
 }
 
-func removePostings(tx runner, postings []posting) error {
+func removePostings(tx sqldb.Runner, postings []posting) error {
 	for _, p := range inOrderOnce(postings) {
-		if err := tx.exec(`DELETE FROM postings WHERE term = ? AND at = ? AND message = ?`, p.term, p.At, p.Key); err != nil {
+		if err := tx.Exec(`DELETE FROM postings WHERE term = ? AND at = ? AND message = ?`, p.term, p.At, p.Key); err != nil {
 			return err
 		}
 	}
@@ -26,7 +28,7 @@ func removePostings(tx runner, postings []posting) error {
 // posted is how far an account's messages have been put into their lists, and how many live ones that added.
 type posted struct{ account, lastKey, live int64 }
 
-func post(tx runner, postings []posting, progress ...posted) error {
+func post(tx sqldb.Runner, postings []posting, progress ...posted) error {
 	if err := addPostings(tx, postings); err != nil {
 		return err
 	}
@@ -34,12 +36,12 @@ func post(tx runner, postings []posting, progress ...posted) error {
 	for _, p := range progress {
 		values = append(values, p.account, p.lastKey, p.live)
 	}
-	return tx.upsert("posted (account, last_key, messages)",
+	return tx.Upsert("posted (account, last_key, messages)",
 		`ON CONFLICT (account) DO UPDATE SET last_key = excluded.last_key, messages = posted.messages + excluded.messages`, values)
 }
 
 // postNew posts messages that have their keys, but are not yet stored. They are in order, an account at a time.
-func postNew(tx runner, messages []summarised) error {
+func postNew(tx sqldb.Runner, messages []summarised) error {
 	opens, err := openThreads(tx, messages)
 	if err != nil {
 		return err
@@ -68,10 +70,10 @@ func postNew(tx runner, messages []summarised) error {
 // postOld posts the next chunk of the messages that an earlier release stored,
 // and reports whether there were none. A node of that release may have stored
 // them only just now.
-func postOld(tx runner, account Account) (done bool, err error) {
+func postOld(tx sqldb.Runner, account Account) (done bool, err error) {
 	first, last := account.messageKeys()
-	keys, err := tx.query(`SELECT id FROM messages WHERE id > coalesce((SELECT last_key FROM posted WHERE account = ?), ?) AND id <= ?
-		ORDER BY id`+chunkLimit, account.Number, first, last).numbers()
+	keys, err := tx.Query(`SELECT id FROM messages WHERE id > coalesce((SELECT last_key FROM posted WHERE account = ?), ?) AND id <= ?
+		ORDER BY id`+chunkLimit, account.Number, first, last).Numbers()
 	if err != nil || len(keys) == 0 {
 		return true, err
 	}
@@ -87,7 +89,7 @@ func postOld(tx runner, account Account) (done bool, err error) {
 		if m.Deleted.IsZero() {
 			postings, live = livePostings(postings, m), live+1
 		}
-		if err := tx.exec(`UPDATE placements SET dated = ? WHERE message = ?`, m.Date.Unix(), m.Key); err != nil {
+		if err := tx.Exec(`UPDATE placements SET dated = ? WHERE message = ?`, m.Date.Unix(), m.Key); err != nil {
 			return false, err
 		}
 	}
@@ -95,21 +97,21 @@ func postOld(tx runner, account Account) (done bool, err error) {
 }
 
 // postAllOld is postOld to its end for some accounts, within one transaction. It returns the last Key of each.
-func postAllOld(tx runner, accounts list) (lastKeys map[int64]int64, err error) {
+func postAllOld(tx sqldb.Runner, accounts sqldb.List) (lastKeys map[int64]int64, err error) {
 	if len(accounts) == 0 {
 		return nil, nil
 	}
 	const span = int64(1) << messageBits
 	var (
 		account, lastKey, lastPosted int64
-		behind                       list
+		behind                       sqldb.List
 	)
 	lastKeys = make(map[int64]int64, len(accounts))
-	err = tx.query(`SELECT value,
+	err = tx.Query(`SELECT value,
 			coalesce((SELECT id FROM messages WHERE id >= value * ? AND id < (value + 1) * ? ORDER BY id DESC LIMIT 1), value * ?),
 			coalesce((SELECT last_key FROM posted WHERE account = value), value * ?)
 		FROM EACH(?...)`, span, span, span, span, accounts,
-	).each(func() error {
+	).Each(func() error {
 		lastKeys[account] = lastKey
 		if lastPosted < lastKey {
 			behind = append(behind, account)
@@ -127,13 +129,13 @@ func postAllOld(tx runner, accounts list) (lastKeys map[int64]int64, err error) 
 // backfill posts all that an earlier release stored. It works in small
 // transactions, and goes on from where it was if it is cut short.
 func (s *Store) backfill(ctx context.Context) error {
-	behind, err := s.read(ctx).query(`
+	behind, err := s.read(ctx).Query(`
 		SELECT a.number FROM accounts a LEFT JOIN posted p ON p.account = a.number
 		WHERE (SELECT max(id) FROM messages WHERE id > a.number * ? AND id < (a.number + 1) * ?) > coalesce(p.last_key, 0)`,
-		int64(1)<<messageBits, int64(1)<<messageBits).numbers()
+		int64(1)<<messageBits, int64(1)<<messageBits).Numbers()
 	for _, number := range behind {
 		for done := false; !done && err == nil; {
-			err = s.write(ctx, func(tx runner) (err error) {
+			err = s.write(ctx, func(tx sqldb.Runner) (err error) {
 				if err := lockAccount(tx, number); err != nil {
 					return err
 				}
@@ -146,8 +148,8 @@ func (s *Store) backfill(ctx context.Context) error {
 }
 
 // lockAccount waits for the account's Commit in progress, and holds off the next.
-func lockAccount(tx runner, number int64) error {
-	err := tx.query(`SELECT number FROM accounts WHERE number = ? FOR UPDATE`, number).one(&number)
+func lockAccount(tx sqldb.Runner, number int64) error {
+	err := tx.Query(`SELECT number FROM accounts WHERE number = ? FOR UPDATE`, number).One(&number)
 	if errors.Is(err, ErrNotFound) {
 		return nil
 	}
@@ -155,7 +157,7 @@ func lockAccount(tx runner, number int64) error {
 }
 
 // repost follows messages that have just been found deleted, or have come back.
-func repost(tx runner, account Account, keys list) error {
+func repost(tx sqldb.Runner, account Account, keys sqldb.List) error {
 	if len(keys) == 0 {
 		return nil
 	}
@@ -179,11 +181,11 @@ func repost(tx runner, account Account, keys list) error {
 	if err := errors.Join(addPostings(tx, added), removePostings(tx, removed)); err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE posted SET messages = messages + ? WHERE account = ?`, change, account.Number)
+	return tx.Exec(`UPDATE posted SET messages = messages + ? WHERE account = ?`, change, account.Number)
 }
 
 // deleteMessages forgets messages, with their placements and postings.
-func deleteMessages(tx runner, keys list) (int64, error) {
+func deleteMessages(tx sqldb.Runner, keys sqldb.List) (int64, error) {
 	var postings []posting
 	for m, err := range eachMessage(tx, keys) {
 		if err != nil {
@@ -200,14 +202,14 @@ func deleteMessages(tx runner, keys list) (int64, error) {
 	if err := dropConversations(tx, keys); err != nil {
 		return 0, err
 	}
-	if err := tx.exec(`DELETE FROM actions WHERE message IN (?...)`, keys); err != nil {
+	if err := tx.Exec(`DELETE FROM actions WHERE message IN (?...)`, keys); err != nil {
 		return 0, err
 	}
-	if err := tx.exec(`DELETE FROM placements WHERE message IN (?...)`, keys); err != nil {
+	if err := tx.Exec(`DELETE FROM placements WHERE message IN (?...)`, keys); err != nil {
 		return 0, err
 	}
-	if err := tx.exec(`DELETE FROM delivered_messages WHERE message IN (?...)`, keys); err != nil {
+	if err := tx.Exec(`DELETE FROM delivered_messages WHERE message IN (?...)`, keys); err != nil {
 		return 0, err
 	}
-	return tx.affect(`DELETE FROM messages WHERE id IN (?...)`, keys)
+	return tx.Affect(`DELETE FROM messages WHERE id IN (?...)`, keys)
 }

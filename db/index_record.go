@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // record reads or writes a stored blob: fields in a fixed order, each a varint
@@ -29,7 +30,7 @@ func decode(blob string, layout func(*record)) error {
 	r := record{reading: true, in: blob}
 	layout(&r)
 	if r.damaged {
-		return dbError(damage("a stored record is damaged"))
+		return dbError(sqldb.Damage("a stored record is damaged"))
 	}
 	return nil
 }

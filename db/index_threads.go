@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 const maxThread = 1000
@@ -76,7 +78,7 @@ func (s *Store) CountThread(ctx context.Context, id string) (n int64, err error)
 	}
 	w, err := threadWalk(s.read(ctx), thread)
 	if err == nil {
-		err = s.read(ctx).query(`SELECT count(*) FROM postings WHERE term = ? AND message NOT IN (?...)`, thread, keysOf(w.unposted)).one(&n)
+		err = s.read(ctx).Query(`SELECT count(*) FROM postings WHERE term = ? AND message NOT IN (?...)`, thread, keysOf(w.unposted)).One(&n)
 	}
 	return n + int64(len(w.unposted)), err
 }
@@ -86,8 +88,8 @@ func (s *Store) CountThread(ctx context.Context, id string) (n int64, err error)
 // postings, being ordered by hash, would each have a page of their own to write.
 
 // openThreads says which of some messages, about to be stored in this order, open a thread.
-func openThreads(tx runner, messages []summarised) ([]bool, error) {
-	var references list
+func openThreads(tx sqldb.Runner, messages []summarised) ([]bool, error) {
+	var references sqldb.List
 	for _, m := range messages {
 		if m.Thread == m.Reference {
 			references = append(references, m.Reference)
@@ -97,7 +99,7 @@ func openThreads(tx runner, messages []summarised) ([]bool, error) {
 	if len(references) == 0 {
 		return opens, nil
 	}
-	known, err := tx.query(`SELECT value FROM EACH(?...) WHERE (SELECT min(id) FROM messages WHERE reference = value) > 0`, references).numbers()
+	known, err := tx.Query(`SELECT value FROM EACH(?...) WHERE (SELECT min(id) FROM messages WHERE reference = value) > 0`, references).Numbers()
 	taken := make(map[int64]bool, len(messages))
 	for _, reference := range known {
 		taken[reference] = true
@@ -109,9 +111,9 @@ func openThreads(tx runner, messages []summarised) ([]bool, error) {
 }
 
 // threadWalk returns a walk through a thread's live messages.
-func threadWalk(r runner, thread int64) (walk, error) {
+func threadWalk(r sqldb.Runner, thread int64) (walk, error) {
 	w := newWalk(0, false, thread)
-	openers, err := readMessages(r, selectMessages+firstByReference, list{thread})
+	openers, err := readMessages(r, selectMessages+firstByReference, sqldb.List{thread})
 	for _, m := range openers {
 		if m.Thread == thread && isLive(m) {
 			w.unposted = append(w.unposted, Position{m.Received.Unix(), m.Key})
@@ -126,14 +128,14 @@ const firstByReference = `WHERE id IN (SELECT (SELECT min(id) FROM messages WHER
 
 // MessagesByReference returns the first message to have had each reference.
 func (s *Store) MessagesByReference(ctx context.Context, references []int64) ([]*Message, error) {
-	return readMessages(s.read(ctx), selectMessages+firstByReference, list(references))
+	return readMessages(s.read(ctx), selectMessages+firstByReference, sqldb.List(references))
 }
 
 // Ancestors is MessagesByReference for threading. The messages have only their
 // keys, hashes and ids, so they are small whatever their headers hold.
 func (s *Store) Ancestors(ctx context.Context, references []int64) (found []*Message, err error) {
 	var row Message
-	err = s.read(ctx).query(`SELECT id, fingerprint, twin, reference, thread FROM messages `+firstByReference, list(references)).each(func() error {
+	err = s.read(ctx).Query(`SELECT id, fingerprint, twin, reference, thread FROM messages `+firstByReference, sqldb.List(references)).Each(func() error {
 		row.Identify()
 		found = append(found, new(row))
 		return nil
@@ -143,24 +145,24 @@ func (s *Store) Ancestors(ctx context.Context, references []int64) (found []*Mes
 
 // rethreadReplies moves replies that were indexed before the message they answer,
 // and so took it for the start of their thread, into its thread.
-func rethreadReplies(tx runner, messages []summarised) error {
+func rethreadReplies(tx sqldb.Runner, messages []summarised) error {
 	const replies = `thread = ? AND thread <> reference`
 	for _, m := range messages {
 		if m.Thread == m.Reference || m.GmailThreadID != "" {
 			continue
 		}
-		if err := tx.query(`SELECT 1 FROM messages WHERE `+replies+` LIMIT 1`, m.Reference).one(new(int)); errors.Is(err, ErrNotFound) {
+		if err := tx.Query(`SELECT 1 FROM messages WHERE `+replies+` LIMIT 1`, m.Reference).One(new(int)); errors.Is(err, ErrNotFound) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		err := tx.exec(`UPDATE postings SET term = ? WHERE term = ? AND message IN (SELECT id FROM messages WHERE `+replies+`)`,
+		err := tx.Exec(`UPDATE postings SET term = ? WHERE term = ? AND message IN (SELECT id FROM messages WHERE `+replies+`)`,
 			m.Thread, m.Reference, m.Reference)
 		if err == nil {
-			err = tx.exec(`UPDATE messages SET thread = ? WHERE `+replies, m.Thread, m.Reference)
+			err = tx.Exec(`UPDATE messages SET thread = ? WHERE `+replies, m.Thread, m.Reference)
 		}
 		if err == nil {
-			err = tx.exec(`DELETE FROM conversations WHERE thread IN (?...)`, list{m.Thread, m.Reference})
+			err = tx.Exec(`DELETE FROM conversations WHERE thread IN (?...)`, sqldb.List{m.Thread, m.Reference})
 		}
 		if err != nil {
 			return err

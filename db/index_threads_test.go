@@ -32,7 +32,7 @@ func TestAThreadHasItsOpenerOnce(t *testing.T) {
 		x.commit(x.arrival(last, early))
 		want("at first", "[early opener beside later]", 4)
 		var posted int
-		succeed(t, s.read(ctx).query(`SELECT count(*) FROM postings WHERE term = ?`, opener.Thread).one(&posted))
+		succeed(t, s.read(ctx).Query(`SELECT count(*) FROM postings WHERE term = ?`, opener.Thread).One(&posted))
 		wantSame(t, "postings", posted, 3)
 		before, err := s.Conversation(ctx, &last.Message)
 		succeed(t, err)

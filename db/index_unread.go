@@ -3,6 +3,8 @@ package db
 import (
 	"context"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Unread is a message that is set aside: its server lists it, but has not given
@@ -21,16 +23,16 @@ type Unread struct {
 	Cause string
 }
 
-func readUnread(r runner, account Account) ([]Unread, error) {
+func readUnread(r sqldb.Runner, account Account) ([]Unread, error) {
 	var (
 		all         []Unread
 		u           Unread
 		waited, due int64
 	)
-	err := r.query(`
+	err := r.Query(`
 		SELECT u.folder, u.uid, u.origin, u.waited, u.due, u.no_structure, u.cause
 		FROM folders f JOIN unread u ON u.folder = f.id WHERE f.account = ? ORDER BY u.folder, u.uid`, account.Number,
-	).each(func() error {
+	).Each(func() error {
 		u.Waited, u.Due = time.Duration(waited)*time.Microsecond, fromMicros(due)
 		all = append(all, u)
 		return nil
@@ -38,9 +40,9 @@ func readUnread(r runner, account Account) ([]Unread, error) {
 	return all, err
 }
 
-func saveUnread(tx runner, c *Change) error {
+func saveUnread(tx sqldb.Runner, c *Change) error {
 	for _, u := range c.Resolved {
-		if err := tx.exec(`DELETE FROM unread WHERE folder = ? AND uid = ?`, u.Folder, int64(u.UID)); err != nil {
+		if err := tx.Exec(`DELETE FROM unread WHERE folder = ? AND uid = ?`, u.Folder, int64(u.UID)); err != nil {
 			return err
 		}
 	}
@@ -48,14 +50,14 @@ func saveUnread(tx runner, c *Change) error {
 	for _, u := range c.SetAside {
 		values = append(values, u.Folder, int64(u.UID), string(u.Origin), u.Waited.Microseconds(), micros(u.Due), u.NoStructure, storableText(u.Cause))
 	}
-	return tx.insert("unread (folder, uid, origin, waited, due, no_structure, cause)", values)
+	return tx.Insert("unread (folder, uid, origin, waited, due, no_structure, cause)", values)
 }
 
 // CountKnown returns how many of a folder's UIDs from lo to hi are indexed or set aside.
 func (s *Store) CountKnown(ctx context.Context, folder int64, lo, hi uint32) (n uint32, err error) {
-	err = s.read(ctx).query(`
+	err = s.read(ctx).Query(`
 		SELECT (SELECT count(*) FROM placements WHERE folder = ? AND uid BETWEEN ? AND ?)
 		     + (SELECT count(*) FROM unread WHERE folder = ? AND uid BETWEEN ? AND ?)`,
-		folder, int64(lo), int64(hi), folder, int64(lo), int64(hi)).one(&n)
+		folder, int64(lo), int64(hi), folder, int64(lo), int64(hi)).One(&n)
 	return n, err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 const maxAttemptsShown = 200
@@ -78,14 +79,14 @@ type Attempt struct {
 const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch FROM deliveries `
 
 // readDeliveries runs a query that starts with selectDeliveries, lazily.
-func readDeliveries(r runner, query string, args ...any) ([]Delivery, error) {
+func readDeliveries(r sqldb.Runner, query string, args ...any) ([]Delivery, error) {
 	var (
 		found                               []Delivery
 		d                                   Delivery
 		state                               string
 		lane, due, changed, tries, attempts int64
 	)
-	err := r.query(query, args...).each(func() error {
+	err := r.Query(query, args...).Each(func() error {
 		d.State, d.Lane, d.Tries, d.Attempts = DeliveryState(state), Lane(lane), int(tries), int(attempts)
 		d.Due, d.Changed = fromMicros(due), fromMicros(changed)
 		found = append(found, d)
@@ -98,8 +99,8 @@ func readDeliveries(r runner, query string, args ...any) ([]Delivery, error) {
 }
 
 // withEvents gives deliveries their events, as readEvents reads them.
-func withEvents(r runner, found []Delivery, largest int) ([]Delivery, error) {
-	sequences := make(list, len(found))
+func withEvents(r sqldb.Runner, found []Delivery, largest int) ([]Delivery, error) {
+	sequences := make(sqldb.List, len(found))
 	for i := range found {
 		sequences[i], found[i].Event = found[i].ID/perEvent, nil
 	}
@@ -148,7 +149,7 @@ func (o LazyOutbox) Deliveries(ctx context.Context, q DeliveryQuery) ([]Delivery
 	case q.State == Held, q.State == Dead:
 		account = ` AND account + 0 = ?`
 	case q.Account != 0 && q.Webhook == 0 && q.Event == 0: // As for events.
-		account, ofAccount, order = ` AND account IN (?...) AND id <> -1`, list{q.Account}, ` ORDER BY account DESC, id DESC LIMIT ?`
+		account, ofAccount, order = ` AND account IN (?...) AND id <> -1`, sqldb.List{q.Account}, ` ORDER BY account DESC, id DESC LIMIT ?`
 	}
 	if q.Webhook != 0 {
 		query, args = query+webhook, append(args, q.Webhook)
@@ -175,8 +176,8 @@ func (o LazyOutbox) Deliveries(ctx context.Context, q DeliveryQuery) ([]Delivery
 
 // fewWait reports whether 2,000 deliveries at most wait for a webhook, or for any.
 func (o LazyOutbox) fewWait(ctx context.Context, webhook int64) bool {
-	waiting, err := o.store.read(ctx).query(`SELECT id FROM deliveries WHERE state = 'waiting' AND webhook BETWEEN ? AND ?
-		ORDER BY webhook, lane, due LIMIT 1 OFFSET 2000`, webhook, cmp.Or(webhook, math.MaxInt64)).numbers()
+	waiting, err := o.store.read(ctx).Query(`SELECT id FROM deliveries WHERE state = 'waiting' AND webhook BETWEEN ? AND ?
+		ORDER BY webhook, lane, due LIMIT 1 OFFSET 2000`, webhook, cmp.Or(webhook, math.MaxInt64)).Numbers()
 	return err == nil && len(waiting) == 0 // The query that follows meets the same error.
 }
 
@@ -202,15 +203,15 @@ func (s *Store) LastAttempt(ctx context.Context, delivery int64) (Attempt, error
 	return attempts[0], nil
 }
 
-func readAttempts(r runner, delivery int64, limit int) ([]Attempt, error) {
+func readAttempts(r sqldb.Runner, delivery int64, limit int) ([]Attempt, error) {
 	var (
 		found        []Attempt
 		a            Attempt
 		at, duration int64
 	)
-	err := r.query(`SELECT at, status, duration, reply, error FROM attempts WHERE delivery = ? ORDER BY number DESC LIMIT ?`,
+	err := r.Query(`SELECT at, status, duration, reply, error FROM attempts WHERE delivery = ? ORDER BY number DESC LIMIT ?`,
 		delivery, limit,
-	).each(func() error {
+	).Each(func() error {
 		a.At, a.Duration = fromMicros(at), time.Duration(duration)*time.Microsecond
 		found = append(found, a)
 		return nil
@@ -229,8 +230,8 @@ func (s *Store) LoadContent(ctx context.Context, e *event.Event) error {
 // has, for a delivery that is being replayed. It returns their stored size.
 func (s *Store) RestoreContent(ctx context.Context, e *event.Event) (int64, error) {
 	content := encode(func(r *record) { r.content(e.Message) })
-	return int64(len(content)), s.write(ctx, func(tx runner) error {
-		return tx.exec(`INSERT INTO contents (event, content) SELECT id, ? FROM events WHERE id = ?
+	return int64(len(content)), s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(`INSERT INTO contents (event, content) SELECT id, ? FROM events WHERE id = ?
 			ON CONFLICT (event) DO UPDATE SET content = excluded.content`, content, e.Sequence)
 	})
 }

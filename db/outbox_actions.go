@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Action is what is done to a message in its mailbox. The zero value does nothing.
@@ -63,7 +64,7 @@ type owedBy []int64
 
 // add stores the action that follows those of some deliveries which are of new mail and
 // have come to that state. A delivery causes one at most once for each way to end.
-func (accounts *owedBy) add(tx runner, a Actions, state DeliveryState, deliveries list) error {
+func (accounts *owedBy) add(tx sqldb.Runner, a Actions, state DeliveryState, deliveries sqldb.List) error {
 	action := a.AfterDelivery
 	if state == Dead {
 		action = a.AfterFailure
@@ -71,7 +72,7 @@ func (accounts *owedBy) add(tx runner, a Actions, state DeliveryState, deliverie
 	if action.IsZero() || len(deliveries) == 0 {
 		return nil
 	}
-	owing, err := tx.query(`
+	owing, err := tx.Query(`
 		INSERT INTO actions (message, webhook, account, event, succeeded, add_flags, move_to, since)
 		SELECT e.message, d.webhook, d.account, max(e.id), CAST(? AS BOOLEAN), CAST(? AS TEXT), CAST(? AS TEXT), CAST(? AS BIGINT)
 		FROM deliveries d JOIN events e ON e.id = d.id / 1000000
@@ -83,17 +84,17 @@ func (accounts *owedBy) add(tx runner, a Actions, state DeliveryState, deliverie
 		WHERE excluded.event > actions.event OR excluded.succeeded AND NOT actions.succeeded
 		RETURNING account`,
 		state == Delivered, strings.Join(action.AddFlags, " "), action.MoveTo, micros(time.Now()), deliveries, string(state),
-	).numbers()
+	).Numbers()
 	*accounts = append(*accounts, owing...)
 	return err
 }
 
 // addOutcomes is add for outcomes that have been saved.
-func (accounts *owedBy) addOutcomes(tx runner, a Actions, outcomes []Outcome) error {
+func (accounts *owedBy) addOutcomes(tx sqldb.Runner, a Actions, outcomes []Outcome) error {
 	if a.AfterDelivery.IsZero() && a.AfterFailure.IsZero() {
 		return nil
 	}
-	ended := map[DeliveryState]list{}
+	ended := map[DeliveryState]sqldb.List{}
 	for i := range outcomes {
 		ended[outcomes[i].State] = append(ended[outcomes[i].State], outcomes[i].Deliveries...)
 	}
@@ -123,14 +124,14 @@ func (s *Store) OwedActions(ctx context.Context, account Account, limit int) (ow
 		overtaken     bool
 		deleted       bool
 	)
-	err = s.read(ctx).query(`
+	err = s.read(ctx).Query(`
 		SELECT message, webhook, event, succeeded, add_flags, move_to, due, tries, cause, source, validity, next_uid, removed, failure,
 			source = 0 AND NOT removed AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to <> ''
 				AND (o.done > 0 OR o.source > 0 OR o.removed OR (o.since, o.webhook) < (a.since, a.webhook))),
 			source = 0 AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to = ''
 				AND (o.source > 0 OR o.removed))
 		FROM actions a WHERE account = ? AND done = 0 ORDER BY due, message LIMIT ?`, account.Number, limit,
-	).each(func() error {
+	).Each(func() error {
 		a.AddFlags, a.Due, a.Begun.UIDValidity = strings.Fields(flags), fromMicros(due), uint64(validity)
 		if overtaken {
 			a.MoveTo = ""
@@ -148,7 +149,7 @@ func (s *Store) OwedActions(ctx context.Context, account Account, limit int) (ow
 // ArrivalFolder returns the name of the folder in which an action's message came, or
 // nothing if retention has removed its event. Of several labels, it is INBOX.
 func (s *Store) ArrivalFolder(ctx context.Context, a *OwedAction) (string, error) {
-	found, err := eventsAt(s.read(ctx), math.MaxInt32, list{a.Event})
+	found, err := eventsAt(s.read(ctx), math.MaxInt32, sqldb.List{a.Event})
 	switch {
 	case err != nil || len(found) == 0:
 	case found[0].Folder != nil:
@@ -163,8 +164,8 @@ func (s *Store) ArrivalFolder(ctx context.Context, a *OwedAction) (string, error
 
 // saveActions leaves alone any that a later outcome has replaced. A message that
 // imaphook moves can no longer be new, as it would be on leaving Junk.
-func saveActions(tx runner, actions []*OwedAction) error {
-	var moving list
+func saveActions(tx sqldb.Runner, actions []*OwedAction) error {
+	var moving sqldb.List
 	for _, a := range actions {
 		var done time.Time
 		begun := a.Begun
@@ -173,7 +174,7 @@ func saveActions(tx runner, actions []*OwedAction) error {
 		} else if begun.Source != 0 {
 			moving = append(moving, a.Message)
 		}
-		err := tx.exec(`
+		err := tx.Exec(`
 			UPDATE actions SET add_flags = ?, move_to = ?, done = ?, due = ?, tries = ?, cause = ?, removed = ?, failure = ?,
 				source = ?, validity = ?, next_uid = ?
 			WHERE message = ? AND webhook = ? AND event = ? AND succeeded = ?`,
@@ -187,7 +188,7 @@ func saveActions(tx runner, actions []*OwedAction) error {
 	if len(moving) == 0 {
 		return nil
 	}
-	return tx.exec(`UPDATE messages SET settled = TRUE WHERE id IN (?...)`, moving)
+	return tx.Exec(`UPDATE messages SET settled = TRUE WHERE id IN (?...)`, moving)
 }
 
 // ActionBacklog sums up the actions that an account owes.
@@ -209,7 +210,7 @@ func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, er
 		account, oldest int64
 		b               ActionBacklog
 	)
-	err := s.read(ctx).query(`SELECT account, count(*), min(since), max(cause) FROM actions WHERE done = 0 GROUP BY account`).each(func() error {
+	err := s.read(ctx).Query(`SELECT account, count(*), min(since), max(cause) FROM actions WHERE done = 0 GROUP BY account`).Each(func() error {
 		b.Oldest = fromMicros(oldest)
 		found[account] = b
 		return nil
@@ -217,9 +218,9 @@ func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, er
 	if err != nil {
 		return nil, err
 	}
-	return found, s.read(ctx).query(`SELECT account, count(*), max(failure) FROM actions WHERE failure <> '' AND done > ? GROUP BY account`,
+	return found, s.read(ctx).Query(`SELECT account, count(*), max(failure) FROM actions WHERE failure <> '' AND done > ? GROUP BY account`,
 		micros(time.Now().Add(-time.Hour)),
-	).each(func() error {
+	).Each(func() error {
 		owed := found[account]
 		owed.Failed, owed.Failure = b.Failed, b.Failure
 		found[account] = owed
@@ -230,8 +231,8 @@ func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, er
 // pruneActions forgets what was done about events that retention has removed.
 func (s *Store) pruneActions(ctx context.Context, before int64) error {
 	const spent = `done > 0 AND done < ? AND NOT EXISTS (SELECT 1 FROM events e WHERE e.id = actions.event)`
-	_, err := s.inChunks(ctx, func(tx runner, messages list) (int64, error) {
-		return tx.affect(`DELETE FROM actions WHERE message IN (?...) AND `+spent, messages, before)
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, messages sqldb.List) (int64, error) {
+		return tx.Affect(`DELETE FROM actions WHERE message IN (?...) AND `+spent, messages, before)
 	}, `SELECT message FROM actions WHERE `+spent, before)
 	return err
 }

@@ -23,13 +23,13 @@ func (s *Store) Backlogs(ctx context.Context) (map[int64]Backlog, error) {
 		webhook, count, at int64
 		state              DeliveryState
 	)
-	return backlogs, s.read(ctx).query(`
+	return backlogs, s.read(ctx).Query(`
 		SELECT b.webhook, b.state, b.n, coalesce(e.at, 0) FROM (
 			SELECT webhook, 'waiting' AS state, count(*) AS n, min(id) AS oldest FROM deliveries WHERE state = 'waiting' GROUP BY webhook
 			UNION ALL SELECT webhook, 'held', count(*), min(id) FROM deliveries WHERE state = 'held' GROUP BY webhook
 			UNION ALL SELECT webhook, 'dead', count(*), min(id) FROM deliveries WHERE state = 'dead' GROUP BY webhook
 		) b LEFT JOIN events e ON e.id = b.oldest / 1000000`,
-	).each(func() error {
+	).Each(func() error {
 		b, oldest := backlogs[webhook], fromMicros(at)
 		if state == Held {
 			b.Held = count
@@ -62,9 +62,9 @@ func (s *Store) LastDay(ctx context.Context, webhook int64) ([]Tally, error) {
 		day[i].Hour = first.Add(time.Duration(i) * time.Hour)
 	}
 	var hour, delivered, failed int64
-	return day, s.read(ctx).query(`SELECT hour, delivered, failed FROM tallies WHERE webhook = ? AND hour BETWEEN ? AND ?`,
+	return day, s.read(ctx).Query(`SELECT hour, delivered, failed FROM tallies WHERE webhook = ? AND hour BETWEEN ? AND ?`,
 		webhook, micros(first), micros(day[talliedHours-1].Hour),
-	).each(func() error {
+	).Each(func() error {
 		t := &day[fromMicros(hour).Sub(first)/time.Hour]
 		t.Delivered, t.Failed = delivered, failed
 		return nil

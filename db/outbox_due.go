@@ -6,6 +6,8 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // DueQuery picks the deliveries that a queue should send next.
@@ -28,13 +30,13 @@ func (o LazyOutbox) Due(ctx context.Context, q DueQuery) (due []Delivery, next t
 		order = `ORDER BY due DESC, id DESC LIMIT ?`
 	}
 	due, err = readDeliveries(o.store.read(ctx), selectDeliveries+lane+`AND due <= ? AND id NOT IN (?...) `+order,
-		q.Webhook, int64(q.Lane), micros(q.Now), list(q.Except), q.Limit)
+		q.Webhook, int64(q.Lane), micros(q.Now), sqldb.List(q.Except), q.Limit)
 	if err != nil || len(due) == q.Limit || q.Lane == LaneUntried || q.Lane == LaneHistory {
 		return due, time.Time{}, err
 	}
 	var at int64
-	err = o.store.read(ctx).query(`SELECT due FROM deliveries `+lane+`AND due > ? ORDER BY due LIMIT 1`,
-		q.Webhook, int64(q.Lane), micros(q.Now)).one(&at)
+	err = o.store.read(ctx).Query(`SELECT due FROM deliveries `+lane+`AND due > ? ORDER BY due LIMIT 1`,
+		q.Webhook, int64(q.Lane), micros(q.Now)).One(&at)
 	if errors.Is(err, ErrNotFound) {
 		err = nil
 	}
@@ -51,7 +53,7 @@ func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next
 		heads []head
 		h     head
 	)
-	err = o.store.read(ctx).query(`
+	err = o.store.read(ctx).Query(`
 		WITH RECURSIVE heads (id) AS (
 			SELECT (SELECT id FROM deliveries WHERE webhook = ? AND `+inOrder+` ORDER BY account, id LIMIT 1)
 			UNION ALL
@@ -59,8 +61,8 @@ func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next
 			FROM heads JOIN deliveries d ON d.id = heads.id
 		)
 		SELECT d.id, d.lane, d.due FROM heads JOIN deliveries d ON d.id = heads.id WHERE d.account NOT IN (?...)`,
-		q.Webhook, list(q.Except),
-	).each(func() error {
+		q.Webhook, sqldb.List(q.Except),
+	).Each(func() error {
 		if at := fromMicros(h.due); !at.After(q.Now) {
 			heads = append(heads, h)
 		} else if next.IsZero() || at.Before(next) {
@@ -74,7 +76,7 @@ func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next
 	slices.SortFunc(heads, func(a, b head) int {
 		return cmp.Or(cmp.Compare(a.lane, b.lane), cmp.Compare(a.due, b.due), cmp.Compare(a.id, b.id))
 	})
-	ids := make(list, min(q.Limit, len(heads)))
+	ids := make(sqldb.List, min(q.Limit, len(heads)))
 	for i := range ids {
 		ids[i] = heads[i].id
 	}
@@ -96,12 +98,12 @@ func (o LazyOutbox) Batch(ctx context.Context, batch int64) ([]Delivery, error) 
 // SealBatch makes deliveries the members of a batch, which from then on is
 // tried, and dies, as one.
 func (s *Store) SealBatch(ctx context.Context, w Webhook, batch int64, members []int64) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if err := w.fence(tx); err != nil {
 			return err
 		}
-		return tx.exec(`
+		return tx.Exec(`
 			UPDATE deliveries SET batch = ?, started = (SELECT max(started) FROM deliveries WHERE id IN (?...))
-			WHERE id IN (?...)`, batch, list(members), list(members))
+			WHERE id IN (?...)`, batch, sqldb.List(members), sqldb.List(members))
 	})
 }

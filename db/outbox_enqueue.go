@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // perEvent is how many delivery ids each event has to itself, which makes an
@@ -34,7 +35,7 @@ type enqueueState struct {
 	condition       Condition
 	paused, ordered bool
 	// failed are the accounts, of those in question, for which it has a Failure.
-	failed list
+	failed sqldb.List
 }
 
 func (in enqueueState) stateOf(r Route, lane Lane, account int64) DeliveryState {
@@ -61,7 +62,7 @@ func laneOf(e *event.Event) Lane {
 
 // enqueue stores the deliveries of events that have just been logged. Routes to
 // a webhook that has been deleted meanwhile are dropped.
-func enqueue(tx runner, entries []accountEntry) error {
+func enqueue(tx sqldb.Runner, entries []accountEntry) error {
 	states, err := readEnqueueStates(tx, entries)
 	if err != nil || len(states) == 0 {
 		return err
@@ -82,11 +83,11 @@ func enqueue(tx runner, entries []accountEntry) error {
 			}
 		}
 	}
-	return tx.insert("deliveries (id, webhook, account, state, lane, as_new, ordered, started, changed)", values)
+	return tx.Insert("deliveries (id, webhook, account, state, lane, as_new, ordered, started, changed)", values)
 }
 
-func readEnqueueStates(tx runner, entries []accountEntry) (map[int64]enqueueState, error) {
-	var webhooks, accounts list
+func readEnqueueStates(tx sqldb.Runner, entries []accountEntry) (map[int64]enqueueState, error) {
+	var webhooks, accounts sqldb.List
 	for _, e := range entries {
 		accounts = append(accounts, e.account)
 		for _, route := range e.Routes {
@@ -102,12 +103,12 @@ func readEnqueueStates(tx runner, entries []accountEntry) (map[int64]enqueueStat
 		number, failed int64
 		in             enqueueState
 	)
-	return states, tx.query(`
+	return states, tx.Query(`
 		SELECT w.number, coalesce(q.state, ''), coalesce(q.paused, 0) > 0, coalesce(q.ordered, FALSE), coalesce(f.account, 0)
 		FROM webhooks w LEFT JOIN queues q ON q.webhook = w.number
 		LEFT JOIN failures f ON f.webhook = w.number AND f.account IN (?...)
 		WHERE w.number IN (?...)`, slices.Compact(accounts), slices.Compact(webhooks),
-	).each(func() error {
+	).Each(func() error {
 		in.failed = states[number].failed
 		if failed != 0 {
 			in.failed = append(in.failed, failed)
@@ -118,16 +119,16 @@ func readEnqueueStates(tx runner, entries []accountEntry) (map[int64]enqueueStat
 }
 
 // recordAlarm notes an Alarm or an AllClear, and says whether to deliver it.
-func recordAlarm(tx runner, account int64, r Route) (bool, error) {
+func recordAlarm(tx sqldb.Runner, account int64, r Route) (bool, error) {
 	if r.Alarm {
-		return true, tx.exec(`INSERT INTO alarms (webhook, account) VALUES (?, ?) ON CONFLICT DO NOTHING`, r.Webhook, account)
+		return true, tx.Exec(`INSERT INTO alarms (webhook, account) VALUES (?, ?) ON CONFLICT DO NOTHING`, r.Webhook, account)
 	}
-	n, err := tx.affect(`DELETE FROM alarms WHERE webhook = ? AND account = ?`, r.Webhook, account)
+	n, err := tx.Affect(`DELETE FROM alarms WHERE webhook = ? AND account = ?`, r.Webhook, account)
 	return n > 0, err
 }
 
 // signalOutbox tells the daemons that a queue must read its state again.
-func signalOutbox(tx runner) error {
-	_, err := tx.reserve("changes", 1)
+func signalOutbox(tx sqldb.Runner) error {
+	_, err := reserve(tx, "changes", 1)
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Failure says that an account cannot be watched for a webhook.
@@ -25,10 +26,10 @@ func (s *Store) Failures(ctx context.Context, webhook int64) ([]Failure, error) 
 		since int64
 	)
 	first, last := oneOrAll(webhook)
-	err := s.read(ctx).query(`
+	err := s.read(ctx).Query(`
 		SELECT f.webhook, f.account, a.id, f.reason, f.since FROM failures f JOIN accounts a ON a.number = f.account
 		WHERE f.webhook BETWEEN ? AND ? ORDER BY f.webhook, f.account`, first, last,
-	).each(func() error {
+	).Each(func() error {
 		f.Since = fromMicros(since)
 		found = append(found, f)
 		return nil
@@ -48,11 +49,11 @@ func oneOrAll(number int64) (first, last int64) {
 // stores its failure notification. It reports whether the failure is new: one
 // that is already marked stays as it is, and is not told again.
 func (s *Store) RaiseFailure(ctx context.Context, account Account, webhook int64, reason string, notify bool) (raised bool, err error) {
-	err = s.write(ctx, func(tx runner) error {
+	err = s.write(ctx, func(tx sqldb.Runner) error {
 		if err := account.fence(tx); err != nil {
 			return err
 		}
-		n, err := tx.affect(`
+		n, err := tx.Affect(`
 			INSERT INTO failures (webhook, account, reason, since) SELECT number, ?, ?, ? FROM webhooks WHERE number = ?
 			ON CONFLICT DO NOTHING`, account.Number, storableText(reason), micros(time.Now()), webhook)
 		if raised = n > 0; err != nil || !raised {
@@ -72,7 +73,7 @@ func (s *Store) RaiseFailure(ctx context.Context, account Account, webhook int64
 // and reports whether there was one. If there was none it writes nothing.
 func (s *Store) ClearFailure(ctx context.Context, account Account, webhook int64) (cleared bool, err error) {
 	var since int64
-	err = s.read(ctx).query(`SELECT since FROM failures WHERE webhook = ? AND account = ?`, webhook, account.Number).one(&since)
+	err = s.read(ctx).Query(`SELECT since FROM failures WHERE webhook = ? AND account = ?`, webhook, account.Number).One(&since)
 	if errors.Is(err, ErrNotFound) {
 		return false, nil
 	}
@@ -80,7 +81,7 @@ func (s *Store) ClearFailure(ctx context.Context, account Account, webhook int64
 		err = s.releaseInChunks(ctx, webhook, account.Number)
 	}
 	if err == nil {
-		err = s.write(ctx, func(tx runner) error {
+		err = s.write(ctx, func(tx sqldb.Runner) error {
 			if err := account.fence(tx); err != nil {
 				return err
 			}
@@ -102,7 +103,7 @@ type Notice struct {
 	Text    string
 }
 
-func logNotice(tx runner, webhook int64, n Notice) (*event.Event, error) {
+func logNotice(tx sqldb.Runner, webhook int64, n Notice) (*event.Event, error) {
 	entries := []Entry{{Event: event.Event{Type: event.WebhookFailure, Error: n.Text}, Routes: []Route{{Webhook: webhook}}}}
 	return &entries[0].Event, logEvents(tx, Account{Number: n.Account}, entries)
 }
@@ -119,22 +120,22 @@ const heldFor = ` WHERE webhook = ? AND state = 'held' AND account BETWEEN ? AND
 // which leaves endFailures only those that are being stored meanwhile.
 func (s *Store) releaseInChunks(ctx context.Context, webhook, account int64) error {
 	first, last := oneOrAll(account)
-	_, err := s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		if err := excludeEnqueue(tx); err != nil {
 			return 0, err
 		}
 		now := micros(time.Now())
-		return tx.affect(startWaiting+` WHERE id IN (?...) AND `+unindexedState+` = 'held'`, now, now, ids)
+		return tx.Affect(startWaiting+` WHERE id IN (?...) AND `+unindexedState+` = 'held'`, now, now, ids)
 	}, `SELECT id FROM deliveries`+heldFor+` ORDER BY id`, webhook, first, last)
 	return err
 }
 
 // endFailures ends a webhook's failure for one account, or for all if 0.
-func endFailures(tx runner, webhook, account int64) error {
+func endFailures(tx sqldb.Runner, webhook, account int64) error {
 	first, last := oneOrAll(account)
 	now := micros(time.Now())
-	if err := tx.exec(startWaiting+heldFor, now, now, webhook, first, last); err != nil {
+	if err := tx.Exec(startWaiting+heldFor, now, now, webhook, first, last); err != nil {
 		return err
 	}
-	return tx.exec(`DELETE FROM failures WHERE webhook = ? AND account BETWEEN ? AND ?`, webhook, first, last)
+	return tx.Exec(`DELETE FROM failures WHERE webhook = ? AND account BETWEEN ? AND ?`, webhook, first, last)
 }

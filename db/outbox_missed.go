@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // ReceivedSince yields the messages that an account, or any for 0, has received since a
@@ -13,7 +14,7 @@ import (
 func (s *Store) ReceivedSince(ctx context.Context, account int64, since time.Time) (messages Messages, count int, err error) {
 	w := newWalk(account, false, listTerm(account, listByReceived))
 	w.low = Position{since.Unix(), 0}
-	err = s.read(ctx).query(`SELECT count(*) FROM postings WHERE term = ? AND at >= ?`, w.lists[0], w.low.At).one(&count)
+	err = s.read(ctx).Query(`SELECT count(*) FROM postings WHERE term = ? AND at >= ?`, w.lists[0], w.low.At).One(&count)
 	return w.messages(s.read(ctx), func(*Message) bool { return true }), count, err
 }
 
@@ -29,20 +30,20 @@ const isNewMail = `(e.type = 'message.created' OR d.as_new)`
 
 // earlierDelivery also returns the latest delivery that came to nothing, or 0. Of a message's
 // entering a folder, it counts one only if that stood for new mail, or the entry is such an event too.
-func earlierDelivery(r runner, webhook int64, entry *Entry) (got bool, stopped int64, err error) {
+func earlierDelivery(r sqldb.Runner, webhook int64, entry *Entry) (got bool, stopped int64, err error) {
 	anyFolder := entry.Type == event.FolderAdded && !entry.Routes[0].AsNew
 	var (
 		id    int64
 		state DeliveryState
 	)
 	// "+ 0" has them found by the message, and not among all of the webhook's.
-	err = r.query(`
+	err = r.Query(`
 		SELECT d.id, d.state FROM events e JOIN deliveries d ON d.id BETWEEN e.id * 1000000 AND e.id * 1000000 + 999999
 		WHERE e.message = ? AND d.webhook + 0 = ? AND (e.type = 'message.created' OR e.type = 'message.folder_added')
 			AND (`+isNewMail+` OR CAST(? AS BOOLEAN))
 		UNION ALL SELECT 0, 'delivered' FROM delivered_messages WHERE message = ? AND webhook = ? AND (as_new = 1 OR CAST(? AS BOOLEAN))`,
 		entry.Of.Key, webhook, anyFolder, entry.Of.Key, webhook, anyFolder,
-	).each(func() error {
+	).Each(func() error {
 		if state == Dead || state == Skipped {
 			stopped = max(stopped, id)
 		} else {
@@ -58,11 +59,11 @@ func earlierDelivery(r runner, webhook int64, entry *Entry) (got bool, stopped i
 // skipped has that again, under its event id. The others' events are left out of the log's pages,
 // since they are no news to anyone else. Calls at one time, on any nodes, send no message twice.
 func (s *Store) SendMissed(ctx context.Context, webhook int64, entries []Entry) (sent []bool, err error) {
-	err = s.write(ctx, func(tx runner) error {
+	err = s.write(ctx, func(tx sqldb.Runner) error {
 		if err := excludeEnqueue(tx); err != nil {
 			return err
 		}
-		var made, revived list
+		var made, revived sqldb.List
 		sent = make([]bool, len(entries))
 		for i, e := range entries {
 			got, stopped, err := earlierDelivery(tx, webhook, &e)
@@ -83,11 +84,11 @@ func (s *Store) SendMissed(ctx context.Context, webhook int64, entries []Entry) 
 		if len(revived) == 0 {
 			return nil
 		}
-		if err := tx.exec(`UPDATE events SET made_for = ? WHERE id IN (?...)`, webhook, made); err != nil {
+		if err := tx.Exec(`UPDATE events SET made_for = ? WHERE id IN (?...)`, webhook, made); err != nil {
 			return err
 		}
 		now := micros(time.Now())
-		if err := tx.exec(startWaiting+`, lane = ? WHERE id IN (?...) AND state <> 'waiting'`, now, now, int64(LaneHistory), revived); err != nil {
+		if err := tx.Exec(startWaiting+`, lane = ? WHERE id IN (?...) AND state <> 'waiting'`, now, now, int64(LaneHistory), revived); err != nil {
 			return err
 		}
 		return signalOutbox(tx)
@@ -96,8 +97,8 @@ func (s *Store) SendMissed(ctx context.Context, webhook int64, entries []Entry) 
 }
 
 // rememberDelivered notes the messages of those deliveries that have succeeded, before they are removed.
-func rememberDelivered(tx runner, deliveries list) error {
-	return tx.exec(`
+func rememberDelivered(tx sqldb.Runner, deliveries sqldb.List) error {
+	return tx.Exec(`
 		INSERT INTO delivered_messages (message, webhook, as_new)
 		SELECT e.message, d.webhook, max(CASE WHEN `+isNewMail+` THEN 1 ELSE 0 END)
 		FROM deliveries d JOIN events e ON e.id = d.id / 1000000
@@ -109,12 +110,12 @@ func rememberDelivered(tx runner, deliveries list) error {
 // purgeDelivered forgets which messages a webhook got, in one pass.
 func (s *Store) purgeDelivered(ctx context.Context, webhook int64) error {
 	for after := int64(math.MinInt64); ; {
-		keys, err := s.read(ctx).query(`SELECT message FROM delivered_messages WHERE message > ? AND webhook = ? ORDER BY message`+chunkLimit, after, webhook).numbers()
+		keys, err := s.read(ctx).Query(`SELECT message FROM delivered_messages WHERE message > ? AND webhook = ? ORDER BY message`+chunkLimit, after, webhook).Numbers()
 		if err != nil || len(keys) == 0 {
 			return err
 		}
-		err = s.write(ctx, func(tx runner) error {
-			return tx.exec(`DELETE FROM delivered_messages WHERE message IN (?...) AND webhook = ?`, keys, webhook)
+		err = s.write(ctx, func(tx sqldb.Runner) error {
+			return tx.Exec(`DELETE FROM delivered_messages WHERE message IN (?...) AND webhook = ?`, keys, webhook)
 		})
 		after = keys[len(keys)-1]
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Outcome is an attempt, and what it makes of the deliveries that it carried.
@@ -48,13 +49,13 @@ type Progress struct {
 func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 	var owing owedBy
 	defer owing.tell(p.Actions)
-	return s.writeAs(ctx, writer{WebhookKind, w.Number}, func(tx runner) (err error) {
+	return s.writeAs(ctx, writer{WebhookKind, w.Number}, func(tx sqldb.Runner) (err error) {
 		if err := w.fence(tx); err != nil {
 			return err
 		}
 		if e := p.lastNotice; e != nil {
-			err := tx.query(`SELECT 1 FROM deliveries WHERE id = ? AND webhook = ? AND lane = 3 AND started = ?`,
-				e.Sequence*perEvent, w.Number, micros(e.Time)).one(new(int))
+			err := tx.Query(`SELECT 1 FROM deliveries WHERE id = ? AND webhook = ? AND lane = 3 AND started = ?`,
+				e.Sequence*perEvent, w.Number, micros(e.Time)).One(new(int))
 			if !errors.Is(err, ErrNotFound) {
 				return err
 			}
@@ -69,7 +70,7 @@ func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 			return err
 		}
 		if len(p.Hastened) > 0 {
-			if err := tx.exec(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, list(p.Hastened)); err != nil {
+			if err := tx.Exec(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, sqldb.List(p.Hastened)); err != nil {
 				return err
 			}
 		}
@@ -97,11 +98,11 @@ type attemptLog struct {
 	values []any
 }
 
-func (l *attemptLog) update(tx runner, change string, args ...any) error {
+func (l *attemptLog) update(tx sqldb.Runner, change string, args ...any) error {
 	var id, number int64
-	return tx.query(`UPDATE deliveries SET attempts = attempts + 1, `+change+`
+	return tx.Query(`UPDATE deliveries SET attempts = attempts + 1, `+change+`
 		WHERE id IN (?...) AND `+unindexedState+` = 'waiting' RETURNING id, attempts`, args...,
-	).each(func() error {
+	).Each(func() error {
 		a := l.of[id]
 		l.values = append(l.values, id, number, micros(a.At), int64(a.Status), a.Duration.Microseconds(),
 			storableText(a.Reply), storableText(a.Error))
@@ -109,13 +110,13 @@ func (l *attemptLog) update(tx runner, change string, args ...any) error {
 	}, &id, &number)
 }
 
-func saveOutcomes(tx runner, webhook int64, p *Progress) error {
+func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) error {
 	if len(p.Outcomes) == 0 {
 		return nil
 	}
 	var (
 		log       = attemptLog{make(map[int64]*Attempt, len(p.Outcomes)), make([]any, 0, 7*len(p.Outcomes))}
-		delivered = make(list, 0, len(p.Outcomes))
+		delivered = make(sqldb.List, 0, len(p.Outcomes))
 		failed    int
 		now       = time.Now()
 	)
@@ -137,7 +138,7 @@ func saveOutcomes(tx runner, webhook int64, p *Progress) error {
 		}
 		failed += len(o.Deliveries)
 		err := log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?`,
-			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, list(o.Deliveries))
+			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, sqldb.List(o.Deliveries))
 		if err != nil {
 			return err
 		}
@@ -153,7 +154,7 @@ func saveOutcomes(tx runner, webhook int64, p *Progress) error {
 	if err := log.save(tx); err != nil {
 		return err
 	}
-	return tx.exec(`
+	return tx.Exec(`
 		INSERT INTO tallies (webhook, hour, delivered, failed) VALUES (?, ?, ?, ?) ON CONFLICT (webhook, hour)
 		DO UPDATE SET delivered = tallies.delivered + excluded.delivered, failed = tallies.failed + excluded.failed`,
 		webhook, micros(now.Truncate(time.Hour)), len(delivered), failed)
@@ -164,12 +165,12 @@ func saveOutcomes(tx runner, webhook int64, p *Progress) error {
 const unneededContent = `NOT EXISTS (SELECT 1 FROM deliveries d
 	WHERE d.id BETWEEN contents.event * 1000000 AND contents.event * 1000000 + 999999 AND d.state <> 'delivered')`
 
-func dropContents(tx runner, delivered list) error {
-	events := make(list, len(delivered))
+func dropContents(tx sqldb.Runner, delivered sqldb.List) error {
+	events := make(sqldb.List, len(delivered))
 	for i, id := range delivered {
 		events[i] = id / perEvent
 	}
-	return tx.exec(`DELETE FROM contents WHERE event IN (?...) AND `+unneededContent, events)
+	return tx.Exec(`DELETE FROM contents WHERE event IN (?...) AND `+unneededContent, events)
 }
 
 // storableText makes a stranger's bytes fit for PostgreSQL's type TEXT.
@@ -199,7 +200,7 @@ func (s *Store) Expire(ctx context.Context, w Webhook, e Expiry) (int64, error) 
 	}
 	var owing owedBy
 	defer owing.tell(e.Actions)
-	return s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
+	return s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		if err := w.fence(tx); err != nil {
 			return 0, err
 		}
@@ -216,9 +217,9 @@ func (s *Store) Expire(ctx context.Context, w Webhook, e Expiry) (int64, error) 
 		}
 		return int64(len(log.values) / 7), log.save(tx)
 	}, `SELECT id FROM deliveries WHERE webhook = ? AND state = 'waiting' AND `+lanes+` AND started < ? AND id NOT IN (?...)`,
-		w.Number, micros(e.Before), list(e.Except))
+		w.Number, micros(e.Before), sqldb.List(e.Except))
 }
 
-func (l *attemptLog) save(tx runner) error {
-	return tx.insert("attempts (delivery, number, at, status, duration, reply, error)", l.values)
+func (l *attemptLog) save(tx sqldb.Runner) error {
+	return tx.Insert("attempts (delivery, number, at, status, duration, reply, error)", l.values)
 }

@@ -3,15 +3,17 @@ package db
 import (
 	"context"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Replay sends one delivery again, under the same event id and with a new
 // schedule. One that is still waiting just becomes due at once.
 func (s *Store) Replay(ctx context.Context, delivery int64) error {
-	return s.write(ctx, func(tx runner) error {
-		n, err := replay(tx, list{delivery})
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		n, err := replay(tx, sqldb.List{delivery})
 		if err == nil && n == 0 {
-			n, err = tx.affect(`UPDATE deliveries SET due = 0 WHERE id = ?`, delivery)
+			n, err = tx.Affect(`UPDATE deliveries SET due = 0 WHERE id = ?`, delivery)
 		}
 		if err == nil && n == 0 {
 			return ErrNotFound
@@ -36,12 +38,12 @@ func (s *Store) ReplaySince(ctx context.Context, webhook int64, since time.Time)
 // keep dying. Failure notifications are left out: their news is stale.
 func (s *Store) replayAll(ctx context.Context, webhook int64, condition string, args ...any) (total int64, err error) {
 	var after, last int64
-	if err := s.read(ctx).query(`SELECT coalesce(max(id), 0) FROM deliveries`).one(&last); err != nil {
+	if err := s.read(ctx).Query(`SELECT coalesce(max(id), 0) FROM deliveries`).One(&last); err != nil {
 		return 0, err
 	}
 	for {
-		ids, err := s.read(ctx).query(`SELECT id FROM deliveries WHERE webhook = ? AND id > ? AND id <= ? AND lane <> 3 AND `+
-			condition+` ORDER BY id`+chunkLimit, append([]any{webhook, after, last}, args...)...).numbers()
+		ids, err := s.read(ctx).Query(`SELECT id FROM deliveries WHERE webhook = ? AND id > ? AND id <= ? AND lane <> 3 AND `+
+			condition+` ORDER BY id`+chunkLimit, append([]any{webhook, after, last}, args...)...).Numbers()
 		if err != nil || len(ids) == 0 {
 			return total, err
 		}
@@ -53,12 +55,12 @@ func (s *Store) replayAll(ctx context.Context, webhook int64, condition string, 
 	}
 }
 
-func replay(tx runner, ids list) (int64, error) {
+func replay(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 	if err := excludeEnqueue(tx); err != nil {
 		return 0, err
 	}
 	now := micros(time.Now())
-	n, err := tx.affect(startWaiting+`, lane = CASE lane WHEN 3 THEN 3 ELSE 2 END WHERE id IN (?...) AND state <> 'waiting'`, now, now, ids)
+	n, err := tx.Affect(startWaiting+`, lane = CASE lane WHEN 3 THEN 3 ELSE 2 END WHERE id IN (?...) AND state <> 'waiting'`, now, now, ids)
 	if err != nil {
 		return 0, err
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Condition is what a webhook is doing.
@@ -58,13 +60,13 @@ const selectStates = `
 		coalesce(q.requests, 0), coalesce(q.failures, 0), coalesce(q.dying, FALSE)
 	FROM webhooks w LEFT JOIN queues q ON q.webhook = w.number `
 
-func readStates(r runner, query string, args ...any) (map[int64]WebhookState, error) {
+func readStates(r sqldb.Runner, query string, args ...any) (map[int64]WebhookState, error) {
 	var (
 		states                                   = map[int64]WebhookState{}
 		s                                        WebhookState
 		number, paused, resumed, since, troubled int64
 	)
-	return states, r.query(query, args...).each(func() error {
+	return states, r.Query(query, args...).Each(func() error {
 		s.Resumed, s.Since, s.Troubled = fromMicros(resumed), fromMicros(since), fromMicros(troubled)
 		if paused > 0 && !s.Condition.halts() {
 			s.Condition, s.Reason, s.Since = Paused, "", fromMicros(paused)
@@ -74,7 +76,7 @@ func readStates(r runner, query string, args ...any) (map[int64]WebhookState, er
 	}, &number, &paused, &resumed, &s.Verified, &s.Condition, &s.Reason, &since, &s.Streak, &troubled, &s.Requests, &s.Failures, &s.Dying)
 }
 
-func readState(r runner, webhook int64) (WebhookState, error) {
+func readState(r sqldb.Runner, webhook int64) (WebhookState, error) {
 	states, err := readStates(r, selectStates+`WHERE w.number = ?`, webhook)
 	if err == nil && len(states) == 0 {
 		err = ErrNotFound
@@ -93,13 +95,13 @@ func (s *Store) WebhookStates(ctx context.Context) (map[int64]WebhookState, erro
 }
 
 // openQueue makes sure that a webhook has its row in queues.
-func openQueue(tx runner, webhook int64) error {
-	return tx.exec(`INSERT INTO queues (webhook) SELECT number FROM webhooks WHERE number = ? ON CONFLICT DO NOTHING`, webhook)
+func openQueue(tx sqldb.Runner, webhook int64) error {
+	return tx.Exec(`INSERT INTO queues (webhook) SELECT number FROM webhooks WHERE number = ? ON CONFLICT DO NOTHING`, webhook)
 }
 
 // changeQueue runs a change of a webhook's state that no enqueue may overlap.
-func (s *Store) changeQueue(ctx context.Context, webhook int64, change func(runner, WebhookState) error) error {
-	return s.write(ctx, func(tx runner) error {
+func (s *Store) changeQueue(ctx context.Context, webhook int64, change func(sqldb.Runner, WebhookState) error) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if err := excludeEnqueue(tx); err != nil {
 			return err
 		}
@@ -119,8 +121,8 @@ func (s *Store) changeQueue(ctx context.Context, webhook int64, change func(runn
 
 // Pause stops a webhook's callbacks until Resume. Failure notifications go on.
 func (s *Store) Pause(ctx context.Context, webhook int64) error {
-	return s.changeQueue(ctx, webhook, func(tx runner, _ WebhookState) error {
-		return tx.exec(`UPDATE queues SET paused = ? WHERE webhook = ? AND paused = 0`, micros(time.Now()), webhook)
+	return s.changeQueue(ctx, webhook, func(tx sqldb.Runner, _ WebhookState) error {
+		return tx.Exec(`UPDATE queues SET paused = ? WHERE webhook = ? AND paused = 0`, micros(time.Now()), webhook)
 	})
 }
 
@@ -130,12 +132,12 @@ func (s *Store) Resume(ctx context.Context, webhook int64) error {
 	if err := s.releaseInChunks(ctx, webhook, 0); err != nil {
 		return err
 	}
-	return s.changeQueue(ctx, webhook, func(tx runner, state WebhookState) error {
+	return s.changeQueue(ctx, webhook, func(tx sqldb.Runner, state WebhookState) error {
 		if state.Condition.Stopped() {
 			state.Verified = ""
 		}
 		now := max(micros(time.Now()), micros(state.Resumed)+1)
-		err := tx.exec(`
+		err := tx.Exec(`
 			UPDATE queues SET paused = 0, resumed = ?, verified = ?, state = 'active', reason = '', since = ?,
 				streak = 0, troubled = 0, requests = 0, failures = 0, dying = FALSE
 			WHERE webhook = ?`, now, state.Verified, now, webhook)
@@ -148,8 +150,8 @@ func (s *Store) Resume(ctx context.Context, webhook int64) error {
 
 // SetVerified notes which receiver has shaken hands.
 func (s *Store) SetVerified(ctx context.Context, webhook int64, receiver string) error {
-	return s.changeQueue(ctx, webhook, func(tx runner, _ WebhookState) error {
-		return tx.exec(`UPDATE queues SET verified = ? WHERE webhook = ?`, receiver, webhook)
+	return s.changeQueue(ctx, webhook, func(tx sqldb.Runner, _ WebhookState) error {
+		return tx.Exec(`UPDATE queues SET verified = ? WHERE webhook = ?`, receiver, webhook)
 	})
 }
 
@@ -158,45 +160,45 @@ func (s *Store) SetVerified(ctx context.Context, webhook int64, receiver string)
 // since been set back, becomes due at once.
 func (s *Store) PrepareQueue(ctx context.Context, w Webhook, ordered bool, now time.Time) error {
 	var was bool
-	err := s.read(ctx).query(`SELECT ordered FROM queues WHERE webhook = ?`, w.Number).one(&was)
+	err := s.read(ctx).Query(`SELECT ordered FROM queues WHERE webhook = ?`, w.Number).One(&was)
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
 	if was != ordered {
-		err := s.changeQueue(ctx, w.Number, func(tx runner, _ WebhookState) error { return setOrdered(tx, w, ordered) })
+		err := s.changeQueue(ctx, w.Number, func(tx sqldb.Runner, _ WebhookState) error { return setOrdered(tx, w, ordered) })
 		if err != nil {
 			return err
 		}
 	}
-	_, err = s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
-		return tx.affect(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, ids)
+	_, err = s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
+		return tx.Affect(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, ids)
 	}, `SELECT id FROM deliveries WHERE webhook = ? AND state = 'waiting' AND lane IN (1, 3) AND due > ? AND changed > ?`,
 		w.Number, micros(now), micros(now))
 	return err
 }
 
-func setOrdered(tx runner, w Webhook, ordered bool) error {
+func setOrdered(tx sqldb.Runner, w Webhook, ordered bool) error {
 	if err := w.fence(tx); err != nil {
 		return err
 	}
-	if err := tx.exec(`UPDATE queues SET ordered = ? WHERE webhook = ?`, ordered, w.Number); err != nil || !ordered {
+	if err := tx.Exec(`UPDATE queues SET ordered = ? WHERE webhook = ?`, ordered, w.Number); err != nil || !ordered {
 		return err
 	}
-	return tx.exec(`UPDATE deliveries SET ordered = TRUE WHERE webhook = ? AND state = 'waiting' AND lane IN (0, 1, 2)`, w.Number)
+	return tx.Exec(`UPDATE deliveries SET ordered = TRUE WHERE webhook = ? AND state = 'waiting' AND lane IN (0, 1, 2)`, w.Number)
 }
 
 // saveHealth does nothing if the webhook has been resumed since health was read.
-func saveHealth(tx runner, webhook int64, h *Health, resumed time.Time) error {
+func saveHealth(tx sqldb.Runner, webhook int64, h *Health, resumed time.Time) error {
 	if err := openQueue(tx, webhook); err != nil {
 		return err
 	}
 	const current = ` WHERE webhook = ? AND resumed = ?`
-	err := tx.exec(`UPDATE queues SET streak = ?, troubled = ?, requests = ?, failures = ?, dying = ?`+current,
+	err := tx.Exec(`UPDATE queues SET streak = ?, troubled = ?, requests = ?, failures = ?, dying = ?`+current,
 		h.Streak, micros(h.Troubled), h.Requests, h.Failures, h.Dying, webhook, micros(resumed))
 	if err != nil {
 		return err
 	}
-	changed, err := tx.affect(`UPDATE queues SET state = ?, reason = ?, since = ?`+current+` AND (state <> ? OR reason <> ?)`,
+	changed, err := tx.Affect(`UPDATE queues SET state = ?, reason = ?, since = ?`+current+` AND (state <> ? OR reason <> ?)`,
 		string(h.Condition), h.Reason, micros(h.Since), webhook, micros(resumed), string(h.Condition), h.Reason)
 	if err != nil || changed == 0 {
 		return err

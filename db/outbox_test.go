@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // outbox is a store with two accounts and two webhooks.
@@ -63,7 +64,7 @@ func (o *outbox) find(q DeliveryQuery) []int64 { return o.ids(o.Deliveries(o.t.C
 func (o *outbox) rows(tables ...string) []int {
 	counts := make([]int, len(tables))
 	for i, table := range tables {
-		succeed(o.t, o.read(o.t.Context()).query(`SELECT count(*) FROM `+table).one(&counts[i]))
+		succeed(o.t, o.read(o.t.Context()).Query(`SELECT count(*) FROM `+table).One(&counts[i]))
 	}
 	return counts
 }
@@ -265,15 +266,15 @@ func TestOutcomeDoesNotReadABacklogThatPostgresHasNotCounted(t *testing.T) {
 		return ids
 	}
 	succeed(t, s.Record(ctx, hook, &Progress{Outcomes: []Outcome{{Deliveries: enqueue(), State: Delivered}}}))
-	succeed(t, s.read(ctx).exec(`VACUUM FULL ANALYZE deliveries`))
+	succeed(t, s.read(ctx).Exec(`VACUUM FULL ANALYZE deliveries`))
 	sent := enqueue()[:100]
 
 	var before, after int64
 	const entriesRead = `SELECT pg_stat_get_xact_tuples_returned('due_deliveries'::regclass)`
-	succeed(t, s.write(ctx, func(tx runner) error {
-		return errors.Join(tx.query(entriesRead).one(&before),
+	succeed(t, s.write(ctx, func(tx sqldb.Runner) error {
+		return errors.Join(tx.Query(entriesRead).One(&before),
 			saveOutcomes(tx, hook.Number, &Progress{Outcomes: []Outcome{{Deliveries: sent, State: Delivered}}}),
-			tx.query(entriesRead).one(&after))
+			tx.Query(entriesRead).One(&after))
 	}))
 	wantSame(t, "entries of the backlog read", after-before, 0)
 }

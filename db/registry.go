@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // ErrTaken means that an id belongs to another account or webhook.
@@ -74,15 +75,15 @@ func (s *Store) Registration(ctx context.Context, kind Kind, id string) (Registr
 	return found[0], nil
 }
 
-func (s *Store) registrations(r runner, kind Kind, clause string, args ...any) ([]Registration, error) {
+func (s *Store) registrations(r sqldb.Runner, kind Kind, clause string, args ...any) ([]Registration, error) {
 	var (
 		found                     []Registration
 		row                       Registration
 		created, dormant, deleted int64
 		sealed                    []byte
 	)
-	err := r.query(`SELECT id, number, epoch, origin, created, dormant, deleted, definition FROM `+kind.table()+` `+clause, args...).
-		each(func() (err error) {
+	err := r.Query(`SELECT id, number, epoch, origin, created, dormant, deleted, definition FROM `+kind.table()+` `+clause, args...).
+		Each(func() (err error) {
 			row.Created, row.Dormant, row.Deleted, row.Definition = fromMicros(created), fromMicros(dormant), fromMicros(deleted), ""
 			if len(sealed) > 0 {
 				row.Definition, err = s.unseal(sealed)
@@ -98,9 +99,9 @@ func (s *Store) registrations(r runner, kind Kind, clause string, args ...any) (
 // stored and the error is ErrTaken. In a Shared store, a change is logged as an
 // Edit without an ID.
 func (s *Store) Declare(ctx context.Context, accounts, webhooks []string) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		// Nodes that start together take turns, so that one file counts whole.
-		if _, err := tx.reserve("declarations", 1); err != nil {
+		if _, err := reserve(tx, "declarations", 1); err != nil {
 			return err
 		}
 		accountsChanged, err := s.declare(tx, AccountKind, accounts)
@@ -115,7 +116,7 @@ func (s *Store) Declare(ctx context.Context, accounts, webhooks []string) error 
 	})
 }
 
-func (s *Store) declare(tx runner, kind Kind, ids []string) (changed bool, err error) {
+func (s *Store) declare(tx sqldb.Runner, kind Kind, ids []string) (changed bool, err error) {
 	stored, err := s.registrations(tx, kind, `WHERE origin = 'file' AND dormant = 0`)
 	if err != nil {
 		return false, err
@@ -135,7 +136,7 @@ func (s *Store) declare(tx runner, kind Kind, ids []string) (changed bool, err e
 		if err != nil {
 			return false, err
 		}
-		n, err := tx.affect(`UPDATE `+kind.table()+` SET origin = 'file', dormant = 0,
+		n, err := tx.Affect(`UPDATE `+kind.table()+` SET origin = 'file', dormant = 0,
 			created = CASE created WHEN 0 THEN ? ELSE created END WHERE number = ? AND origin <> 'api'`, now, number)
 		if err != nil {
 			return false, err
@@ -144,7 +145,7 @@ func (s *Store) declare(tx runner, kind Kind, ids []string) (changed bool, err e
 		}
 	}
 	for _, number := range left {
-		if err := tx.exec(`UPDATE `+kind.table()+` SET dormant = ? WHERE number = ?`, now, number); err != nil {
+		if err := tx.Exec(`UPDATE `+kind.table()+` SET dormant = ? WHERE number = ?`, now, number); err != nil {
 			return false, err
 		}
 	}
@@ -154,7 +155,7 @@ func (s *Store) declare(tx runner, kind Kind, ids []string) (changed bool, err e
 // InactiveInFile returns the ids of the webhooks marked by SetInactiveInFile.
 func (s *Store) InactiveInFile(ctx context.Context) (map[string]bool, error) {
 	ids, id := map[string]bool{}, ""
-	return ids, s.read(ctx).query(`SELECT w.id FROM inactive_in_file i JOIN webhooks w ON w.number = i.webhook`).each(func() error {
+	return ids, s.read(ctx).Query(`SELECT w.id FROM inactive_in_file i JOIN webhooks w ON w.number = i.webhook`).Each(func() error {
 		ids[id] = true
 		return nil
 	}, &id)
@@ -163,10 +164,10 @@ func (s *Store) InactiveInFile(ctx context.Context) (map[string]bool, error) {
 // SetInactiveInFile remembers what the file says of a webhook, so that a change
 // of the file can be told from a pause or resume by other means.
 func (s *Store) SetInactiveInFile(ctx context.Context, webhook Webhook, inactive bool) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if inactive {
-			return tx.exec(`INSERT INTO inactive_in_file (webhook) VALUES (?) ON CONFLICT DO NOTHING`, webhook.Number)
+			return tx.Exec(`INSERT INTO inactive_in_file (webhook) VALUES (?) ON CONFLICT DO NOTHING`, webhook.Number)
 		}
-		return tx.exec(`DELETE FROM inactive_in_file WHERE webhook = ?`, webhook.Number)
+		return tx.Exec(`DELETE FROM inactive_in_file WHERE webhook = ?`, webhook.Number)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Edit says that an account or webhook was defined, deleted or purged. One
@@ -18,7 +19,7 @@ type Edit struct {
 // Revision returns a number that rises with every Edit, and with every change
 // to a webhook's state. It costs one row.
 func (s *Store) Revision(ctx context.Context) (revision int64, err error) {
-	err = s.read(ctx).query(`SELECT value FROM counters WHERE name = 'changes'`).one(&revision)
+	err = s.read(ctx).Query(`SELECT value FROM counters WHERE name = 'changes'`).One(&revision)
 	if errors.Is(err, ErrNotFound) {
 		return 0, nil
 	}
@@ -32,44 +33,44 @@ func (s *Store) Edits(ctx context.Context, after, until int64) ([]Edit, error) {
 		found []Edit
 		edit  Edit
 	)
-	err := s.read(ctx).query(`SELECT kind, id FROM edits WHERE revision > ? AND revision <= ? ORDER BY revision`, after, until).each(func() error {
+	err := s.read(ctx).Query(`SELECT kind, id FROM edits WHERE revision > ? AND revision <= ? ORDER BY revision`, after, until).Each(func() error {
 		found = append(found, edit)
 		return nil
 	}, &edit.Kind, &edit.ID)
 	return found, err
 }
 
-func logEdit(tx runner, kind Kind, id string) error {
-	revision, err := tx.reserve("changes", 1)
+func logEdit(tx sqldb.Runner, kind Kind, id string) error {
+	revision, err := reserve(tx, "changes", 1)
 	if err != nil {
 		return err
 	}
 	now := time.Now()
-	err = tx.exec(`DELETE FROM edits WHERE revision = (SELECT min(revision) FROM edits) AND at < ?`, micros(now.AddDate(0, 0, -7)))
+	err = tx.Exec(`DELETE FROM edits WHERE revision = (SELECT min(revision) FROM edits) AND at < ?`, micros(now.AddDate(0, 0, -7)))
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO edits (revision, kind, id, at) VALUES (?, ?, ?, ?)`, revision, int64(kind), id, micros(now))
+	return tx.Exec(`INSERT INTO edits (revision, kind, id, at) VALUES (?, ?, ?, ?)`, revision, int64(kind), id, micros(now))
 }
 
 // Define stores, encrypted, a new account or webhook that is in no file. It
 // returns ErrTaken if the id is in use.
 func (s *Store) Define(ctx context.Context, kind Kind, id string, definition event.Secret) error {
-	return s.write(ctx, func(tx runner) error { return s.define(tx, kind, id, definition, nil) })
+	return s.write(ctx, func(tx sqldb.Runner) error { return s.define(tx, kind, id, definition, nil) })
 }
 
 // DefineStarted is Define for an account whose login has been tried. The Mailbox and the
 // Folders of start, which that login found, are stored in the same transaction. start may be nil.
 func (s *Store) DefineStarted(ctx context.Context, id string, definition event.Secret, start *Change) error {
-	return s.write(ctx, func(tx runner) error { return s.define(tx, AccountKind, id, definition, start) })
+	return s.write(ctx, func(tx sqldb.Runner) error { return s.define(tx, AccountKind, id, definition, start) })
 }
 
-func (s *Store) define(tx runner, kind Kind, id string, definition event.Secret, start *Change) error {
-	number, err := tx.reserve(kind.table(), 1)
+func (s *Store) define(tx sqldb.Runner, kind Kind, id string, definition event.Secret, start *Change) error {
+	number, err := reserve(tx, kind.table(), 1)
 	if err != nil {
 		return err
 	}
-	n, err := tx.affect(`INSERT INTO `+kind.table()+` (number, id, origin, created, definition)
+	n, err := tx.Affect(`INSERT INTO `+kind.table()+` (number, id, origin, created, definition)
 			VALUES (?, ?, 'api', ?, ?) ON CONFLICT DO NOTHING`, number, id, micros(time.Now()), s.seal(definition))
 	if err != nil {
 		return err
@@ -87,14 +88,14 @@ func (s *Store) define(tx runner, kind Kind, id string, definition event.Secret,
 
 // Redefine replaces what Define was given.
 func (s *Store) Redefine(ctx context.Context, kind Kind, id string, definition event.Secret) error {
-	return s.write(ctx, func(tx runner) error { return edit(tx, kind, id, `definition = ?`, s.seal(definition)) })
+	return s.write(ctx, func(tx sqldb.Runner) error { return edit(tx, kind, id, `definition = ?`, s.seal(definition)) })
 }
 
 // Delete marks as deleted an account that Define made, and forgets its
 // definition. The webhooks named are marked too, but keep theirs, so that they
 // can deliver what they owe. Everything else stays until it is purged.
 func (s *Store) Delete(ctx context.Context, account string, webhooks []string) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		now := micros(time.Now())
 		if err := edit(tx, AccountKind, account, `deleted = ?, definition = NULL`, now); err != nil {
 			return err
@@ -108,8 +109,8 @@ func (s *Store) Delete(ctx context.Context, account string, webhooks []string) e
 	})
 }
 
-func edit(tx runner, kind Kind, id, assignments string, value any) error {
-	n, err := tx.affect(`UPDATE `+kind.table()+` SET `+assignments+` WHERE id = ? AND origin = 'api' AND deleted = 0`, value, id)
+func edit(tx sqldb.Runner, kind Kind, id, assignments string, value any) error {
+	n, err := tx.Affect(`UPDATE `+kind.table()+` SET `+assignments+` WHERE id = ? AND origin = 'api' AND deleted = 0`, value, id)
 	if err != nil {
 		return err
 	} else if n == 0 {
@@ -120,8 +121,8 @@ func edit(tx runner, kind Kind, id, assignments string, value any) error {
 
 // TestWrite makes the smallest of writes, to learn whether a Fault has passed.
 func (s *Store) TestWrite(ctx context.Context) error {
-	return s.write(ctx, func(tx runner) error {
-		_, err := tx.reserve("test writes", 1)
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		_, err := reserve(tx, "test writes", 1)
 		return err
 	})
 }

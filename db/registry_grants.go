@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Grant is an account's OAuth2 tokens, which are stored encrypted. Grants are
@@ -36,10 +37,10 @@ func (s *Store) Grant(ctx context.Context, account Account) (Grant, error) {
 		refresh, access []byte
 		fresh           int64
 	)
-	err := s.read(ctx).query(`
+	err := s.read(ctx).Query(`
 		SELECT revision, client, seed, refresh, access, stale - NOW_MICROS, `+claimed+`
 		FROM grants WHERE account = ?`, account.Number,
-	).one(&g.Revision, &g.Client, &g.Seed, &refresh, &access, &fresh, &g.Claimed)
+	).One(&g.Revision, &g.Client, &g.Seed, &refresh, &access, &fresh, &g.Claimed)
 	if errors.Is(err, ErrNotFound) {
 		return g, nil
 	} else if err != nil || g.Revision == 0 {
@@ -57,15 +58,15 @@ func (s *Store) Grant(ctx context.Context, account Account) (Grant, error) {
 // claim ends with its term, with a save, or with ReleaseGrant.
 func (s *Store) ClaimGrant(ctx context.Context, account Account, revision int64, term time.Duration) (*GrantClaim, error) {
 	claim := GrantClaim{account: account.Number}
-	err := s.write(ctx, func(tx runner) error {
+	err := s.write(ctx, func(tx sqldb.Runner) error {
 		if err := ensureGrant(tx, account); err != nil {
 			return err
 		}
 		claim.until = 0
-		return tx.query(`
+		return tx.Query(`
 			UPDATE grants SET claim = NOW_MICROS + ? WHERE account = ? AND revision = ? AND NOT `+claimed+`
 			RETURNING claim`, min(term, time.Hour).Microseconds(), account.Number, revision,
-		).each(func() error { return nil }, &claim.until)
+		).Each(func() error { return nil }, &claim.until)
 	})
 	if err != nil || claim.until == 0 {
 		return nil, err
@@ -75,8 +76,8 @@ func (s *Store) ClaimGrant(ctx context.Context, account Account, revision int64,
 
 // ReleaseGrant ends a claim that led to no new tokens.
 func (s *Store) ReleaseGrant(ctx context.Context, claim *GrantClaim) error {
-	return s.write(ctx, func(tx runner) error {
-		return tx.exec(`UPDATE grants SET claim = 0 WHERE account = ? AND claim = ?`, claim.account, claim.until)
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(`UPDATE grants SET claim = 0 WHERE account = ? AND claim = ?`, claim.account, claim.until)
 	})
 }
 
@@ -92,21 +93,21 @@ func (s *Store) grantValues(account Account, g Grant) []any {
 // RenewGrant stores the tokens that a claimed refresh of g.Revision gave. If
 // that revision has been replaced meanwhile, as by a new login, it does nothing.
 func (s *Store) RenewGrant(ctx context.Context, account Account, g Grant) error {
-	return s.write(ctx, func(tx runner) error {
-		return tx.exec(updateGrant+` AND revision = ?`, append(s.grantValues(account, g), g.Revision)...)
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(updateGrant+` AND revision = ?`, append(s.grantValues(account, g), g.Revision)...)
 	})
 }
 
 // ReplaceGrant stores the tokens of a new login, whatever was there.
 func (s *Store) ReplaceGrant(ctx context.Context, account Account, g Grant) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if err := ensureGrant(tx, account); err != nil {
 			return err
 		}
-		return tx.exec(updateGrant, s.grantValues(account, g)...)
+		return tx.Exec(updateGrant, s.grantValues(account, g)...)
 	})
 }
 
-func ensureGrant(tx runner, account Account) error {
-	return tx.exec(`INSERT INTO grants (account) VALUES (?) ON CONFLICT DO NOTHING`, account.Number)
+func ensureGrant(tx sqldb.Runner, account Account) error {
+	return tx.Exec(`INSERT INTO grants (account) VALUES (?) ON CONFLICT DO NOTHING`, account.Number)
 }

@@ -3,6 +3,8 @@ package db
 import (
 	"testing"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 func TestGrantClaimsAndRevisions(t *testing.T) {
@@ -32,8 +34,8 @@ func TestGrantClaimsAndRevisions(t *testing.T) {
 		holds(Grant{Claimed: true})
 		succeed(t, s.ReleaseGrant(ctx, held))
 		claim("after release", 0, time.Hour, true)
-		succeed(t, s.write(ctx, func(tx runner) error {
-			return tx.exec(`UPDATE grants SET claim = claim + ?`, (24 * time.Hour).Microseconds())
+		succeed(t, s.write(ctx, func(tx sqldb.Runner) error {
+			return tx.Exec(`UPDATE grants SET claim = claim + ?`, (24 * time.Hour).Microseconds())
 		}))
 		holds(Grant{})
 		claim("after the clock was set back", 0, time.Hour, true)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Checkup is an account's last stored health.
@@ -33,8 +34,8 @@ func (s *Store) Checkups(ctx context.Context, accounts []int64) (map[int64]Check
 		h                Checkup
 		number, lastSync int64
 	)
-	err := s.read(ctx).query(`SELECT account, connected, announced, last_sync, report FROM health WHERE account IN (?...)`, list(accounts)).
-		each(func() error {
+	err := s.read(ctx).Query(`SELECT account, connected, announced, last_sync, report FROM health WHERE account IN (?...)`, sqldb.List(accounts)).
+		Each(func() error {
 			h.LastSync = fromMicros(lastSync)
 			found[number] = h
 			return nil
@@ -45,7 +46,7 @@ func (s *Store) Checkups(ctx context.Context, accounts []int64) (map[int64]Check
 // SaveCheckups stores changes together with their events. Those of accounts that
 // are no longer held are left out.
 func (s *Store) SaveCheckups(ctx context.Context, changes []CheckupChange) error {
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		var held []CheckupChange
 		for _, c := range changes {
 			if err := c.Account.fence(tx); errors.Is(err, ErrFenced) {
@@ -53,7 +54,7 @@ func (s *Store) SaveCheckups(ctx context.Context, changes []CheckupChange) error
 			} else if err != nil {
 				return err
 			}
-			err := tx.exec(`
+			err := tx.Exec(`
 				INSERT INTO health (account, connected, announced, last_sync, report) VALUES (?, ?, ?, ?, ?)
 				ON CONFLICT (account) DO UPDATE SET connected = excluded.connected, announced = excluded.announced,
 					last_sync = excluded.last_sync, report = excluded.report`,
@@ -75,14 +76,14 @@ func (s *Store) SaveCheckups(ctx context.Context, changes []CheckupChange) error
 // SaveLastSyncs stores, to the second, when accounts were last looked at. The
 // keys are their numbers.
 func (s *Store) SaveLastSyncs(ctx context.Context, times map[int64]time.Time) error {
-	bySecond := map[int64]list{}
+	bySecond := map[int64]sqldb.List{}
 	for number, at := range times {
 		second := micros(at.Truncate(time.Second))
 		bySecond[second] = append(bySecond[second], number)
 	}
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		for second, accounts := range bySecond {
-			if err := tx.exec(`UPDATE health SET last_sync = ? WHERE account IN (?...)`, second, accounts); err != nil {
+			if err := tx.Exec(`UPDATE health SET last_sync = ? WHERE account IN (?...)`, second, accounts); err != nil {
 				return err
 			}
 		}

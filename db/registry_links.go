@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // ErrLinkSpent means that a connect link has been used or deleted, or has expired.
@@ -31,12 +32,12 @@ type ConnectLink struct {
 // AddConnectLink stores the ID, Owner and Details of a link that opens with secret for a term.
 func (s *Store) AddConnectLink(ctx context.Context, l ConnectLink, secret event.Secret, term time.Duration) error {
 	digest := sha256.Sum256([]byte(secret))
-	return s.write(ctx, func(tx runner) error {
-		number, err := tx.reserve("connect links", 1)
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		number, err := reserve(tx, "connect links", 1)
 		if err != nil {
 			return err
 		}
-		return tx.exec(`INSERT INTO connect_links (number, id, digest, owner, created, expires, details)
+		return tx.Exec(`INSERT INTO connect_links (number, id, digest, owner, created, expires, details)
 			VALUES (?, ?, ?, ?, NOW_MICROS, NOW_MICROS + ?, ?)`, number, l.ID, digest[:], l.Owner, term.Microseconds(), s.seal(l.Details))
 	})
 }
@@ -78,8 +79,8 @@ func (s *Store) connectLinks(ctx context.Context, clause string, args ...any) ([
 		created, expires, used int64
 		sealed                 []byte
 	)
-	err := s.read(ctx).query(`SELECT id, number, owner, account, created, expires, used, (used = 0 AND expires <= NOW_MICROS), details, problem
-		FROM connect_links `+clause, args...).each(func() (err error) {
+	err := s.read(ctx).Query(`SELECT id, number, owner, account, created, expires, used, (used = 0 AND expires <= NOW_MICROS), details, problem
+		FROM connect_links `+clause, args...).Each(func() (err error) {
 		l.Created, l.Expires, l.Used = fromMicros(created), fromMicros(expires), fromMicros(used)
 		l.Details, err = s.unseal(sealed)
 		found = append(found, l)
@@ -90,15 +91,15 @@ func (s *Store) connectLinks(ctx context.Context, clause string, args ...any) ([
 
 // NoteConnectLink keeps what has gone wrong on a link's page.
 func (s *Store) NoteConnectLink(ctx context.Context, id, problem string) error {
-	return s.write(ctx, func(tx runner) error {
-		return tx.exec(`UPDATE connect_links SET problem = ? WHERE id = ? AND used = 0`, storableText(problem), id)
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(`UPDATE connect_links SET problem = ? WHERE id = ? AND used = 0`, storableText(problem), id)
 	})
 }
 
 // DeleteConnectLink forgets a link, or returns ErrNotFound.
 func (s *Store) DeleteConnectLink(ctx context.Context, id string) error {
-	return s.write(ctx, func(tx runner) error {
-		n, err := tx.affect(`DELETE FROM connect_links WHERE id = ?`, storableText(id))
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		n, err := tx.Affect(`DELETE FROM connect_links WHERE id = ?`, storableText(id))
 		if err == nil && n == 0 {
 			return ErrNotFound
 		}
@@ -122,7 +123,7 @@ type LinkUse struct {
 // UseConnectLink uses up a link and saves its account, in one transaction. It
 // fails with ErrLinkSpent, or as Define and Redefine do.
 func (s *Store) UseConnectLink(ctx context.Context, use LinkUse) error {
-	return s.write(ctx, func(tx runner) (err error) {
+	return s.write(ctx, func(tx sqldb.Runner) (err error) {
 		if use.Renew {
 			err = edit(tx, AccountKind, use.Account, `definition = ?`, s.seal(use.Definition))
 		} else {
@@ -136,7 +137,7 @@ func (s *Store) UseConnectLink(ctx context.Context, use LinkUse) error {
 		if err != nil {
 			return err
 		}
-		n, err := tx.affect(`UPDATE connect_links SET used = NOW_MICROS, account = (SELECT number FROM accounts WHERE id = ?)
+		n, err := tx.Affect(`UPDATE connect_links SET used = NOW_MICROS, account = (SELECT number FROM accounts WHERE id = ?)
 			WHERE id = ? AND used = 0 AND expires > NOW_MICROS`, use.Account, use.Link)
 		if err == nil && n == 0 {
 			return ErrLinkSpent

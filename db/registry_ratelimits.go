@@ -4,6 +4,8 @@ import (
 	"context"
 	"crypto/sha256"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Allowance is how often something may be tried, on all nodes together, within a
@@ -17,21 +19,21 @@ type Allowance struct {
 // Spend takes one try. If none is left, it returns the time until there are more.
 func (s *Store) Spend(ctx context.Context, a Allowance) (wait time.Duration, err error) {
 	digest := sha256.Sum256([]byte(a.Name))
-	err = s.write(ctx, func(tx runner) error {
+	err = s.write(ctx, func(tx sqldb.Runner) error {
 		// One that ends later than it could was left behind by a clock since set back.
-		err := tx.exec(`DELETE FROM allowances WHERE digest = ? AND (expires <= NOW_MICROS OR expires > NOW_MICROS + ?)`,
+		err := tx.Exec(`DELETE FROM allowances WHERE digest = ? AND (expires <= NOW_MICROS OR expires > NOW_MICROS + ?)`,
 			digest[:], 2*a.Period.Microseconds())
 		if err != nil {
 			return err
 		}
-		n, err := tx.affect(`INSERT INTO allowances (digest, spent, expires) VALUES (?, 1, NOW_MICROS + ?)
+		n, err := tx.Affect(`INSERT INTO allowances (digest, spent, expires) VALUES (?, 1, NOW_MICROS + ?)
 			ON CONFLICT (digest) DO UPDATE SET spent = allowances.spent + 1 WHERE allowances.spent < ?`, digest[:], a.Period.Microseconds(), a.Tries)
 		wait = 0
 		if err != nil || n == 1 {
 			return err
 		}
 		var left int64
-		err = tx.query(`SELECT expires - NOW_MICROS FROM allowances WHERE digest = ?`, digest[:]).one(&left)
+		err = tx.Query(`SELECT expires - NOW_MICROS FROM allowances WHERE digest = ?`, digest[:]).One(&left)
 		wait = max(time.Duration(left)*time.Microsecond, time.Second)
 		return err
 	})
@@ -41,7 +43,7 @@ func (s *Store) Spend(ctx context.Context, a Allowance) (wait time.Duration, err
 // Refund gives back a try that Spend took.
 func (s *Store) Refund(ctx context.Context, a Allowance) error {
 	digest := sha256.Sum256([]byte(a.Name))
-	return s.write(ctx, func(tx runner) error {
-		return tx.exec(`UPDATE allowances SET spent = spent - 1 WHERE digest = ? AND spent > 0`, digest[:])
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(`UPDATE allowances SET spent = spent - 1 WHERE digest = ? AND spent > 0`, digest[:])
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // APIToken is a credential of the API, of whose secret only a hash is stored. It
@@ -23,11 +24,11 @@ type APIToken struct {
 func (s *Store) AddAPIToken(ctx context.Context, t APIToken, secret event.Secret) (APIToken, error) {
 	digest := sha256.Sum256([]byte(secret))
 	t.Created = fromMicros(micros(time.Now()))
-	err := s.write(ctx, func(tx runner) (err error) {
-		if t.Number, err = tx.reserve("api tokens", 1); err != nil {
+	err := s.write(ctx, func(tx sqldb.Runner) (err error) {
+		if t.Number, err = reserve(tx, "api tokens", 1); err != nil {
 			return err
 		}
-		return tx.exec(`INSERT INTO api_tokens (number, id, digest, name, account, read_only, created) VALUES (?, ?, ?, ?, ?, ?, ?)`,
+		return tx.Exec(`INSERT INTO api_tokens (number, id, digest, name, account, read_only, created) VALUES (?, ?, ?, ?, ?, ?, ?)`,
 			t.Number, t.ID, digest[:], storableText(t.Name), t.Account.Number, t.ReadOnly, micros(t.Created))
 	})
 	return t, err
@@ -60,9 +61,9 @@ func (s *Store) apiTokens(ctx context.Context, clause string, args ...any) ([]AP
 		t       APIToken
 		created int64
 	)
-	err := s.read(ctx).query(`SELECT t.id, t.name, t.number, t.account, coalesce(a.id, ''), t.read_only, t.created
+	err := s.read(ctx).Query(`SELECT t.id, t.name, t.number, t.account, coalesce(a.id, ''), t.read_only, t.created
 		FROM api_tokens t LEFT JOIN accounts a ON a.number = t.account
-		WHERE (t.account = 0 OR a.deleted = 0) AND `+clause, args...).each(func() error {
+		WHERE (t.account = 0 OR a.deleted = 0) AND `+clause, args...).Each(func() error {
 		t.Created = fromMicros(created)
 		found = append(found, t)
 		return nil
@@ -72,8 +73,8 @@ func (s *Store) apiTokens(ctx context.Context, clause string, args ...any) ([]AP
 
 // DeleteAPIToken forgets a token, or returns ErrNotFound.
 func (s *Store) DeleteAPIToken(ctx context.Context, id string) error {
-	return s.write(ctx, func(tx runner) error {
-		n, err := tx.affect(`DELETE FROM api_tokens WHERE id = ?`, storableText(id))
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		n, err := tx.Affect(`DELETE FROM api_tokens WHERE id = ?`, storableText(id))
 		if err == nil && n == 0 {
 			return ErrNotFound
 		}

@@ -9,10 +9,29 @@
 // lease stores nothing, and returns [ErrFenced]. A store written by a newer
 // release, or cut to nothing, is refused untouched.
 //
-// The files are named by subject:
+// # Use by other programs
 //
-//	store     opening, secrets, backup, retention, purging, moving to PostgreSQL
-//	engine    SQLite, PostgreSQL, and the dialect and migrations that they share
+// A program that uses imapwatch or delivery needs only a few of the names here:
+//
+//   - [Open], [Options] and [Store.Close] open and close a store. [Lock] keeps a second
+//     daemon off a SQLite file, and [Backup] copies one.
+//   - [Store.RegisterAccount] and [Store.RegisterWebhook] return the [Account] that a
+//     watcher needs and the [Webhook] that a queue needs.
+//   - [Store.Commit] stores a watcher's [Change]. Each [Route] of an [Entry] in it
+//     becomes a delivery.
+//   - [Store.Message], [Store.Search], [Store.Events] and [Store.Deliveries] read what
+//     was stored, and [Store.Prune] removes what is old.
+//   - [Error], [ErrNotFound], [ErrFenced], [Away] and [Damaged] tell failures apart.
+//
+// The other names are exported for imaphook's own packages. They stay compatible
+// between releases too, but are not designed for use on their own.
+//
+// # Files
+//
+// The engines and their shared dialect are in internal/sqldb. The files here are
+// named by subject:
+//
+//	store     opening, migrations, secrets, backup, retention, purging, moving to PostgreSQL
 //	registry  which accounts and webhooks exist, their tokens and last health
 //	index     folders, positions, messages, their lists, threads and invitations; Commit
 //	eventlog  what happened, in order
@@ -27,16 +46,16 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // ErrNotFound means that the store has no such thing.
-var ErrNotFound = errors.New("not found")
+var ErrNotFound = sqldb.ErrNotFound
 
 // Options says which store to open.
 type Options struct {
@@ -53,7 +72,7 @@ type Options struct {
 
 // Store is an open database. It is safe for concurrent use.
 type Store struct {
-	engine   engine
+	engine   sqldb.Engine
 	commits  commitGroups
 	location string
 	secrets  cipher.AEAD
@@ -63,33 +82,20 @@ type Store struct {
 	// fileKey is what the key file held, if the key came from there.
 	fileKey event.Secret
 	faults  *faults
-}
-
-// engine is what differs between SQLite and PostgreSQL.
-type engine interface {
-	// reader returns a runner for queries outside a transaction.
-	reader(ctx context.Context) runner
-	// write runs change in a transaction, perhaps more than once.
-	write(ctx context.Context, change func(tx runner) error) error
-	// migrate brings the schema up to date, and may warn of what it found.
-	migrate(ctx context.Context) (warning string, err error)
-	close() error
+	// report is the last one given to SaveReport on PostgreSQL, for a node that joins again.
+	report atomic.Pointer[[]byte]
 }
 
 // Open opens a store and brings its schema up to date.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	var err error
-	s := &Store{location: opts.Location, faults: new(faults)}
-	if isPostgres(opts.Location) {
-		s.engine, err = openPostgres(opts.Location, opts.Lease, s.faults)
-	} else {
-		s.engine, err = openSQLite(opts.Location, s.faults)
-	}
+	faults := new(faults)
+	engine, err := sqldb.Open(opts.Location, sqldb.Options{Lease: opts.Lease, Hooks: sqldb.Hooks{Wrap: dbError, Observe: faults.noteDamage}})
 	if err != nil {
 		return nil, fmt.Errorf("open database: %w", err)
 	}
-	s.commits = newCommitGroups(s.engine)
-	warning, err := s.engine.migrate(ctx)
+	s := &Store{engine: engine, commits: newCommitGroups(engine), location: opts.Location, faults: faults}
+	s.report.Store(&[]byte{})
+	warning, err := engine.Migrate(ctx, migrations())
 	if warning != "" {
 		s.faults.warnings = append(s.faults.warnings, warning)
 	}
@@ -108,30 +114,11 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 // Exists reports whether there is a store at the location, and makes none. A
 // store that has been emptied is an error.
 func Exists(ctx context.Context, location string) (bool, error) {
-	if !isPostgres(location) {
-		info, err := os.Stat(location)
-		if errors.Is(err, os.ErrNotExist) {
-			return false, nil
-		}
-		if err == nil && info.Size() == 0 {
-			return false, refuseEmptied(location)
-		}
-		return err == nil, err
-	}
-	p, err := openPostgres(location, 0, new(faults))
-	if err != nil {
-		return false, fmt.Errorf("database: %w", err)
-	}
-	found, err := p.versioned(ctx)
-	return found, errors.Join(err, p.close())
-}
-
-func isPostgres(location string) bool {
-	return strings.HasPrefix(location, "postgres://") || strings.HasPrefix(location, "postgresql://")
+	return sqldb.Exists(ctx, location, sqldb.Hooks{Wrap: dbError})
 }
 
 // Close waits for the write in progress and closes the store.
-func (s *Store) Close() error { return s.engine.close() }
+func (s *Store) Close() error { return s.engine.Close() }
 
 // Warnings says what is lost or unsafe, and what to do about it.
 func (s *Store) Warnings() []string {
@@ -142,17 +129,17 @@ func (s *Store) Warnings() []string {
 		"put back the store's own before imaphook is stopped", KeyFile(s.location)))
 }
 
-func (s *Store) read(ctx context.Context) runner { return s.engine.reader(ctx) }
+func (s *Store) read(ctx context.Context) sqldb.Runner { return s.engine.Reader(ctx) }
 
 // write runs change in a transaction. It may be run again after a rollback, so
 // it must not depend on what an earlier run did outside the database.
-func (s *Store) write(ctx context.Context, change func(tx runner) error) error {
+func (s *Store) write(ctx context.Context, change func(tx sqldb.Runner) error) error {
 	return s.writeAs(ctx, writer{}, change)
 }
 
 // writeAs is write for what must be saved before the store counts as working.
-func (s *Store) writeAs(ctx context.Context, w writer, change func(tx runner) error) error {
-	return s.noteWrite(ctx, w, s.engine.write(ctx, change))
+func (s *Store) writeAs(ctx context.Context, w writer, change func(tx sqldb.Runner) error) error {
+	return s.noteWrite(ctx, w, s.engine.Write(ctx, change))
 }
 
 // noteWrite lets the result of a write count for Fault, and returns it.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -95,11 +96,11 @@ func pages(b *testing.B, opts Options, size int) {
 	for n := 100; n < size; n += 495 {
 		last = fill(x, n, 495, fmt.Sprint("sender", n), event.MessageCreated)
 	}
-	succeed(b, s.write(ctx, func(tx runner) error {
-		return tx.exec(`UPDATE deliveries SET state = CASE WHEN id < 50000000 THEN 'dead' WHEN id < 99000000 THEN 'waiting' ELSE 'delivered' END`)
+	succeed(b, s.write(ctx, func(tx sqldb.Runner) error {
+		return tx.Exec(`UPDATE deliveries SET state = CASE WHEN id < 50000000 THEN 'dead' WHEN id < 99000000 THEN 'waiting' ELSE 'delivered' END`)
 	}))
 	if s.Shared() {
-		succeed(b, s.read(ctx).exec(`VACUUM ANALYZE`))
+		succeed(b, s.read(ctx).Exec(`VACUUM ANALYZE`))
 	}
 	first := func(list Messages) error {
 		n := 0

@@ -1,10 +1,13 @@
 package db
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"sync"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Error is a fault of the database itself, such as a full disk or a lost
@@ -12,7 +15,7 @@ import (
 type Error struct{ cause error }
 
 // Error names the cause and, where that is known, what to do about it.
-func (e *Error) Error() string { return "database: " + withoutUser(e.cause) + advice(e.cause) }
+func (e *Error) Error() string { return "database: " + sqldb.Describe(e.cause) }
 
 // Unwrap returns the driver's error.
 func (e *Error) Unwrap() error { return e.cause }
@@ -24,23 +27,22 @@ func dbError(err error) error {
 	return &Error{err}
 }
 
-// damage is a cause of an Error that imaphook found, and not the engine.
-type damage string
+// Damaged reports whether an error means that the store is corrupt, so that trying
+// again cannot help.
+func Damaged(err error) bool { return sqldb.Damaged(err) }
 
-func (d damage) Error() string { return string(d) }
+// Away reports whether an error means that the PostgreSQL server cannot be reached, has
+// ended the session, or is starting, stopping or read-only. It is false if the server
+// refused a login or a statement.
+func Away(err error) bool { return sqldb.Unavailable(err) }
 
-// Damaged reports whether an error comes of a store that is damaged, which no
-// waiting mends.
-func Damaged(err error) bool {
-	_, found := errors.AsType[damage](err)
-	return found || sqliteDamaged(err) || postgresDamaged(err)
-}
-
-func advice(err error) string {
-	if Damaged(err) {
-		return "; restore a backup, or name another file or database in database to start afresh"
+// Verify looks for damage in a SQLite store of up to 256 MiB, and makes it the
+// store's Fault. In other stores, damage is found when a read or write meets it.
+func (s *Store) Verify(ctx context.Context) error {
+	if file, ok := s.engine.(*sqldb.SQLite); ok {
+		return file.Verify(ctx)
 	}
-	return sqliteAdvice(err)
+	return nil
 }
 
 // Fault returns why the store cannot be relied on to save mail, or nil.

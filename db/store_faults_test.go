@@ -9,8 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/jackc/pgx/v5"
-
+	"github.com/imaphook/imaphook/internal/sqldb"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -40,6 +39,16 @@ func crashed(t *testing.T) Options {
 		succeed(t, errors.Join(err, os.WriteFile(to.Location+suffix, data, 0o600)))
 	}
 	return to
+}
+
+func walFile(path string) string { return path + "-wal" }
+
+// fileSize returns -1 for a file that is not there.
+func fileSize(path string) int64 {
+	if info, err := os.Stat(path); err == nil {
+		return info.Size()
+	}
+	return -1
 }
 
 func overwrite(t *testing.T, path string, at int64, size int) {
@@ -111,7 +120,7 @@ func TestEmptiedStoreIsNotTakenForNoneNorBackedUp(t *testing.T) {
 func TestDamageOutlastsWritesThatSucceed(t *testing.T) {
 	opts, x := usedStore(t)
 	var page int64
-	succeed(t, x.store.read(t.Context()).query(`SELECT rootpage FROM sqlite_schema WHERE name = 'placements'`).one(&page))
+	succeed(t, x.store.read(t.Context()).Query(`SELECT rootpage FROM sqlite_schema WHERE name = 'placements'`).One(&page))
 	succeed(t, x.store.Close())
 	overwrite(t, opts.Location, (page-1)*4096, 4096)
 	if err := Backup(t.Context(), opts.Location, filepath.Join(t.TempDir(), "copy.db")); !Damaged(err) {
@@ -153,16 +162,6 @@ func TestKeyFileThatIsLostInUseIsWarnedOf(t *testing.T) {
 	wantSame(t, "a warning once it is back", warned(), false)
 }
 
-func TestDeletedLockIsTakenAgain(t *testing.T) {
-	location := freshSQLite(t).Location
-	unlock, err := Lock(location)
-	succeed(t, err)
-	succeed(t, os.Remove(lockFile(location)))
-	testbed.Until(t, "the lock to be back", func() bool { return Locked(location) })
-	succeed(t, unlock())
-	wantSame(t, "locked after unlock", Locked(location), false)
-}
-
 func TestNodeJoinsNoOtherStoreThanItOpened(t *testing.T) {
 	ctx, opts := t.Context(), freshPostgres(t)
 	s := openStore(t, opts)
@@ -171,11 +170,11 @@ func TestNodeJoinsNoOtherStoreThanItOpened(t *testing.T) {
 			t.Errorf("joining %s gave %v", what, err)
 		}
 	}
-	succeed(t, s.read(ctx).exec(`DELETE FROM encryption`))
+	succeed(t, s.read(ctx).Exec(`DELETE FROM encryption`))
 	refused("an emptied one", errOtherStore)
 	openStore(t, opts)
 	refused("a new one", errOtherStore)
-	succeed(t, s.read(ctx).exec(`UPDATE encryption SET proof = ?`, []byte(s.proof)))
+	succeed(t, s.read(ctx).Exec(`UPDATE encryption SET proof = ?`, []byte(s.proof)))
 	refused("the restored one", nil)
 }
 
@@ -200,11 +199,11 @@ func TestFailedCommitIsAFaultUntilThatAccountSavesMail(t *testing.T) {
 func TestSessionThatTheServerEndedIsNoAccountsFault(t *testing.T) {
 	ctx, opts := t.Context(), freshPostgres(t)
 	s := openStore(t, opts)
-	err := s.writeAs(ctx, writer{AccountKind, 1}, func(tx runner) error {
+	err := s.writeAs(ctx, writer{AccountKind, 1}, func(tx sqldb.Runner) error {
 		var session int64
-		succeed(t, tx.query(`SELECT pg_backend_pid() FROM set_config('idle_in_transaction_session_timeout', '1', true)`).one(&session))
+		succeed(t, tx.Query(`SELECT pg_backend_pid() FROM set_config('idle_in_transaction_session_timeout', '1', true)`).One(&session))
 		testbed.Until(t, "the session to end", func() bool {
-			return errors.Is(s.read(ctx).query(`SELECT 1 FROM pg_stat_activity WHERE pid = ?`, session).one(new(int)), ErrNotFound)
+			return errors.Is(s.read(ctx).Query(`SELECT 1 FROM pg_stat_activity WHERE pid = ?`, session).One(new(int)), ErrNotFound)
 		})
 		return nil
 	})
@@ -220,24 +219,10 @@ func TestSessionThatTheServerEndedIsNoAccountsFault(t *testing.T) {
 	}
 }
 
-func TestReadOnlyConnectionsAreGivenUp(t *testing.T) {
-	ctx, opts := t.Context(), freshPostgres(t)
-	s := openStore(t, opts)
-	admin, err := pgx.Connect(ctx, opts.Location)
-	succeed(t, err)
-	defer admin.Close(ctx)
-	alter := func(change string) {
-		_, err := admin.Exec(ctx, `ALTER DATABASE `+admin.Config().Database+` `+change)
-		succeed(t, err)
-	}
-	alter(`SET default_transaction_read_only = on`)
-	if _, err := Open(ctx, opts); !Away(err) {
-		t.Errorf("opening a read-only database gave %v", err)
-	}
-	alter(`RESET default_transaction_read_only`)
-
-	s.engine.(*postgres).pool.SetMaxOpenConns(1)
-	succeed(t, s.read(ctx).exec(`SET default_transaction_read_only = on`))
+func TestReadOnlyConnectionIsAFaultUntilItIsReplaced(t *testing.T) {
+	ctx, s := t.Context(), openStore(t, freshPostgres(t))
+	// The pool hands out the connection that was used last, so the write gets this one.
+	succeed(t, s.read(ctx).Exec(`SET default_transaction_read_only = on`))
 	if err := s.TestWrite(ctx); !Away(err) || s.Fault() == nil {
 		t.Errorf("a write on a read-only connection gave %v", err)
 	}

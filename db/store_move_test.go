@@ -1,7 +1,6 @@
 package db
 
 import (
-	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 func quietly(int64, int64) {}
@@ -38,21 +38,35 @@ func filledSQLite(t *testing.T) (Options, *indexer) {
 // dump returns every row of a table as text, the same on either engine.
 func dump(t *testing.T, s *Store, table string) (rows []string) {
 	t.Helper()
-	read := s.read(t.Context()).query(`SELECT * FROM ` + table)
-	succeed(t, read.err)
-	names, err := read.rows.(*sql.Rows).Columns()
-	succeed(t, err)
-	values, holders := make([]any, len(names)), make([]any, len(names))
+	countColumns := `SELECT count(*) FROM pragma_table_info(?)`
+	if s.Shared() {
+		countColumns = `SELECT count(*) FROM information_schema.columns WHERE table_schema = current_schema() AND table_name = ?`
+	}
+	var width int
+	succeed(t, s.read(t.Context()).Query(countColumns, table).One(&width))
+	values, holders := make([]any, width), make([]any, width)
 	for i := range values {
 		holders[i] = &values[i]
 	}
 	plain := strings.NewReplacer("true", "1", "false", "0")
-	succeed(t, read.each(func() error {
+	succeed(t, s.read(t.Context()).Query(`SELECT * FROM `+table).Each(func() error {
 		rows = append(rows, plain.Replace(fmt.Sprintln(values...)))
 		return nil
 	}, holders...))
 	slices.Sort(rows)
 	return rows
+}
+
+// tablesOf returns the tables of a SQLite store that hold its data.
+func tablesOf(t *testing.T, s *Store) (tables []string) {
+	t.Helper()
+	var name string
+	found := s.read(t.Context()).Query(`SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name <> ?`, sqldb.VersionTable)
+	succeed(t, found.Each(func() error {
+		tables = append(tables, name)
+		return nil
+	}, &name))
+	return tables
 }
 
 func TestMoveCopiesEveryRow(t *testing.T) {
@@ -64,11 +78,10 @@ func TestMoveCopiesEveryRow(t *testing.T) {
 	if len(reports) < 3 || !slices.IsSorted(reports) || reports[len(reports)-1] != rows {
 		t.Errorf("the progress of %d rows was %v", rows, reports)
 	}
-	moved, m := openStore(t, to), copier{source: x.store.read(ctx)}
-	succeed(t, m.countRows())
-	for _, table := range m.tables {
-		if !slices.Equal(dump(t, moved, table.name), dump(t, x.store, table.name)) {
-			t.Errorf("the table %s differs", table.name)
+	moved := openStore(t, to)
+	for _, table := range tablesOf(t, x.store) {
+		if !slices.Equal(dump(t, moved, table), dump(t, x.store, table)) {
+			t.Errorf("the table %s differs", table)
 		}
 	}
 	grant, err := moved.Grant(ctx, x.account)
@@ -86,15 +99,15 @@ func TestMoveCopiesEveryRow(t *testing.T) {
 
 func TestMoveLeavesAnotherProgramsDatabaseAlone(t *testing.T) {
 	ctx, to := t.Context(), freshPostgres(t)
-	p, err := openPostgres(to.Location, 0, new(faults))
+	p, err := sqldb.OpenPostgres(to.Location, sqldb.Options{})
 	succeed(t, err)
-	defer p.close()
-	succeed(t, p.reader(ctx).exec(`CREATE TABLE accounts (name TEXT)`))
+	defer p.Close()
+	succeed(t, p.Reader(ctx).Exec(`CREATE TABLE accounts (name TEXT)`))
 	if _, err := Move(ctx, freshSQLite(t), to.Location, quietly); !errors.Is(err, ErrNotEmpty) {
 		t.Errorf("the move gave %v", err)
 	}
 	var tables int
-	succeed(t, p.reader(ctx).query(`SELECT count(*) FROM pg_tables WHERE schemaname = 'public'`).one(&tables))
+	succeed(t, p.Reader(ctx).Query(`SELECT count(*) FROM pg_tables WHERE schemaname = 'public'`).One(&tables))
 	wantSame(t, "tables", tables, 1)
 }
 
@@ -102,7 +115,7 @@ func TestMoveThatFailsCanBeRepeated(t *testing.T) {
 	ctx, to := t.Context(), freshPostgres(t)
 	from, x := filledSQLite(t)
 	spoil := func(value any) {
-		succeed(t, x.store.write(ctx, func(tx runner) error { return tx.exec(`UPDATE queues SET streak = ?`, value) }))
+		succeed(t, x.store.write(ctx, func(tx sqldb.Runner) error { return tx.Exec(`UPDATE queues SET streak = ?`, value) }))
 	}
 	spoil("no number")
 	if _, err := Move(ctx, from, to.Location, quietly); err == nil || !strings.Contains(err.Error(), "queues") {

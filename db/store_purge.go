@@ -1,6 +1,10 @@
 package db
 
-import "context"
+import (
+	"context"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
+)
 
 // PurgeWebhook forgets a webhook with its deliveries.
 func (s *Store) PurgeWebhook(ctx context.Context, webhook Webhook) error {
@@ -13,14 +17,14 @@ func (s *Store) PurgeWebhook(ctx context.Context, webhook Webhook) error {
 	if err := s.purgeCopyUses(ctx, webhook.Number); err != nil {
 		return err
 	}
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if err := purgeWebhookOutbox(tx, webhook.Number); err != nil {
 			return err
 		}
-		if err := tx.exec(`DELETE FROM inactive_in_file WHERE webhook = ?`, webhook.Number); err != nil {
+		if err := tx.Exec(`DELETE FROM inactive_in_file WHERE webhook = ?`, webhook.Number); err != nil {
 			return err
 		}
-		if err := tx.exec(`DELETE FROM webhooks WHERE number = ?`, webhook.Number); err != nil {
+		if err := tx.Exec(`DELETE FROM webhooks WHERE number = ?`, webhook.Number); err != nil {
 			return err
 		}
 		return logEdit(tx, WebhookKind, webhook.ID)
@@ -33,17 +37,17 @@ func (s *Store) PurgeWebhook(ctx context.Context, webhook Webhook) error {
 // without them a watcher starts afresh, and takes none of the forgotten mail for new.
 func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 	first, last := account.messageKeys()
-	err := s.write(ctx, func(tx runner) error {
-		if err := tx.exec(`DELETE FROM unread WHERE folder IN (SELECT id FROM folders WHERE account = ?)`, account.Number); err != nil {
+	err := s.write(ctx, func(tx sqldb.Runner) error {
+		if err := tx.Exec(`DELETE FROM unread WHERE folder IN (SELECT id FROM folders WHERE account = ?)`, account.Number); err != nil {
 			return err
 		}
-		if err := tx.exec(`DELETE FROM folders WHERE account = ?`, account.Number); err != nil {
+		if err := tx.Exec(`DELETE FROM folders WHERE account = ?`, account.Number); err != nil {
 			return err
 		}
-		if err := tx.exec(`UPDATE accounts SET created = 0 WHERE number = ?`, account.Number); err != nil {
+		if err := tx.Exec(`UPDATE accounts SET created = 0 WHERE number = ?`, account.Number); err != nil {
 			return err
 		}
-		return tx.exec(`DELETE FROM mailboxes WHERE account = ?`, account.Number)
+		return tx.Exec(`DELETE FROM mailboxes WHERE account = ?`, account.Number)
 	})
 	if err == nil {
 		err = s.purgeDeliveries(ctx, "account", account.Number)
@@ -61,7 +65,7 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 	if err != nil {
 		return err
 	}
-	return s.write(ctx, func(tx runner) error {
+	return s.write(ctx, func(tx sqldb.Runner) error {
 		if err := purgeAccountOutbox(tx, account.Number); err != nil {
 			return err
 		}
@@ -74,7 +78,7 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 			`DELETE FROM api_tokens WHERE account = ?`,
 			`DELETE FROM accounts WHERE number = ?`,
 		} {
-			if err := tx.exec(statement, account.Number); err != nil {
+			if err := tx.Exec(statement, account.Number); err != nil {
 				return err
 			}
 		}
@@ -89,9 +93,9 @@ func (s *Store) purgeDeliveries(ctx context.Context, column string, number int64
 
 // purgeRows gives the ids that a query picks to each statement, a chunk at a time.
 func (s *Store) purgeRows(ctx context.Context, query string, args []any, statements ...string) error {
-	_, err := s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		for _, statement := range statements {
-			if err := tx.exec(statement, ids); err != nil {
+			if err := tx.Exec(statement, ids); err != nil {
 				return 0, err
 			}
 		}

@@ -3,6 +3,8 @@ package db
 import (
 	"context"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Prune applies retention, in small transactions. It removes the deliveries
@@ -16,8 +18,8 @@ func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 	// page of recent ones. No delivery ends before its event.
 	for after := int64(0); ; {
 		var last, earliest int64
-		err := s.read(ctx).query(`SELECT coalesce(max(id), 0), coalesce(min(at), 0)
-			FROM (SELECT id, at FROM events WHERE id > ? ORDER BY id`+chunkLimit+`) page`, after).one(&last, &earliest)
+		err := s.read(ctx).Query(`SELECT coalesce(max(id), 0), coalesce(min(at), 0)
+			FROM (SELECT id, at FROM events WHERE id > ? ORDER BY id`+chunkLimit+`) page`, after).One(&last, &earliest)
 		if err != nil {
 			return err
 		}
@@ -34,8 +36,8 @@ func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 	}
 	const forgotten = `missing > 0 AND deleted > 0 AND deleted < ? AND NOT EXISTS (SELECT 1 FROM events e WHERE e.message = messages.id)
 		AND NOT EXISTS (SELECT 1 FROM copies c WHERE c.message = messages.id)`
-	_, err := s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
-		ids, err := tx.query(`SELECT id FROM messages WHERE id IN (?...) AND `+forgotten+` FOR UPDATE`, ids, before).numbers()
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
+		ids, err := tx.Query(`SELECT id FROM messages WHERE id IN (?...) AND `+forgotten+` FOR UPDATE`, ids, before).Numbers()
 		if err != nil {
 			return 0, err
 		}
@@ -44,65 +46,67 @@ func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 	if err != nil {
 		return err
 	}
-	return s.write(ctx, func(tx runner) error {
-		if err := tx.exec(`DELETE FROM meetings WHERE ends < ?`, before); err != nil {
+	return s.write(ctx, func(tx sqldb.Runner) error {
+		if err := tx.Exec(`DELETE FROM meetings WHERE ends < ?`, before); err != nil {
 			return err
 		}
-		if err := tx.exec(`DELETE FROM connect_links WHERE expires < ?`, before); err != nil {
+		if err := tx.Exec(`DELETE FROM connect_links WHERE expires < ?`, before); err != nil {
 			return err
 		}
-		if err := tx.exec(`DELETE FROM allowances WHERE expires < NOW_MICROS`); err != nil {
+		if err := tx.Exec(`DELETE FROM allowances WHERE expires < NOW_MICROS`); err != nil {
 			return err
 		}
-		return tx.exec(`DELETE FROM tallies WHERE hour < ?`, micros(time.Now().Add(-talliedHours*time.Hour)))
+		return tx.Exec(`DELETE FROM tallies WHERE hour < ?`, micros(time.Now().Add(-talliedHours*time.Hour)))
 	})
 }
 
 func (s *Store) pruneEvents(ctx context.Context, first, last, before int64) error {
 	const ended = `state IN ('delivered', 'dead', 'skipped') AND changed < ?`
-	_, err := s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		if err := rememberDelivered(tx, ids); err != nil {
 			return 0, err
 		}
-		gone, err := tx.query(`DELETE FROM deliveries WHERE id IN (?...) AND `+ended+` RETURNING id`, ids, before).numbers()
+		gone, err := tx.Query(`DELETE FROM deliveries WHERE id IN (?...) AND `+ended+` RETURNING id`, ids, before).Numbers()
 		if err != nil {
 			return 0, err
 		}
-		return tx.affect(`DELETE FROM attempts WHERE delivery IN (?...)`, gone)
+		return tx.Affect(`DELETE FROM attempts WHERE delivery IN (?...)`, gone)
 	}, `SELECT id FROM deliveries WHERE id >= ? AND id < ? AND `+ended, first*perEvent, (last+1)*perEvent, before)
 	if err != nil {
 		return err
 	}
-	_, err = s.inChunks(ctx, func(tx runner, ids list) (int64, error) {
-		if err := tx.exec(`DELETE FROM contents WHERE event IN (?...)`, ids); err != nil {
+	_, err = s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
+		if err := tx.Exec(`DELETE FROM contents WHERE event IN (?...)`, ids); err != nil {
 			return 0, err
 		}
-		return tx.affect(`DELETE FROM events WHERE id IN (?...)`, ids)
+		return tx.Affect(`DELETE FROM events WHERE id IN (?...)`, ids)
 	}, `SELECT id FROM events WHERE id BETWEEN ? AND ? AND at < ? AND NOT EXISTS (
 		SELECT 1 FROM deliveries d WHERE d.id BETWEEN events.id * 1000000 AND events.id * 1000000 + 999999)`, first, last, before)
 	return err
 }
 
 // purgeWebhookOutbox removes all that the outbox has of a webhook.
-func purgeWebhookOutbox(tx runner, webhook int64) error {
+func purgeWebhookOutbox(tx sqldb.Runner, webhook int64) error {
 	return purgeOutbox(tx, "webhook", webhook, "queues", "tallies", "actions")
 }
 
 // purgeAccountOutbox removes all that the outbox has of an account.
-func purgeAccountOutbox(tx runner, account int64) error { return purgeOutbox(tx, "account", account) }
+func purgeAccountOutbox(tx sqldb.Runner, account int64) error {
+	return purgeOutbox(tx, "account", account)
+}
 
-func purgeOutbox(tx runner, column string, number int64, ownTables ...string) error {
+func purgeOutbox(tx sqldb.Runner, column string, number int64, ownTables ...string) error {
 	if err := excludeEnqueue(tx); err != nil {
 		return err
 	}
 	owned := ` WHERE ` + column + ` = ?`
-	if err := tx.exec(`DELETE FROM attempts WHERE delivery IN (SELECT id FROM deliveries`+owned+`)`, number); err != nil {
+	if err := tx.Exec(`DELETE FROM attempts WHERE delivery IN (SELECT id FROM deliveries`+owned+`)`, number); err != nil {
 		return err
 	}
 	for _, table := range append(ownTables, "deliveries", "failures", "alarms") {
-		if err := tx.exec(`DELETE FROM `+table+owned, number); err != nil {
+		if err := tx.Exec(`DELETE FROM `+table+owned, number); err != nil {
 			return err
 		}
 	}
-	return tx.exec(`DELETE FROM contents WHERE ` + unneededContent)
+	return tx.Exec(`DELETE FROM contents WHERE ` + unneededContent)
 }

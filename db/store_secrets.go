@@ -16,10 +16,11 @@ import (
 	"syscall"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // KeyFile returns the path of the key file that goes with a SQLite file.
-func KeyFile(location string) string { return location + ".key" }
+func KeyFile(location string) string { return sqldb.KeyFile(location) }
 
 const readProof = `SELECT proof FROM encryption`
 
@@ -27,16 +28,16 @@ const readProof = `SELECT proof FROM encryption`
 // value that was sealed when the store was made.
 func (s *Store) loadKey(ctx context.Context, opts Options) error {
 	var proof []byte
-	err := s.read(ctx).query(readProof).one(&proof)
+	err := s.read(ctx).Query(readProof).One(&proof)
 	fresh := errors.Is(err, ErrNotFound)
 	if err != nil && !fresh {
 		return err
 	}
 	if fresh {
 		// Another process may have stored the proof and an account since.
-		err := s.read(ctx).query(`SELECT 1 FROM accounts WHERE NOT EXISTS (` + readProof + `) LIMIT 1`).one(new(int))
+		err := s.read(ctx).Query(`SELECT 1 FROM accounts WHERE NOT EXISTS (` + readProof + `) LIMIT 1`).One(new(int))
 		if !errors.Is(err, ErrNotFound) {
-			return cmp.Or(err, dbError(damage("the store has lost the record of its encryption key")))
+			return cmp.Or(err, dbError(sqldb.Damage("the store has lost the record of its encryption key")))
 		}
 	}
 	key, err := encryptionKey(opts, fresh)
@@ -55,11 +56,11 @@ func (s *Store) loadKey(ctx context.Context, opts Options) error {
 	}
 	copy(s.linkKey[:], linkKey)
 	if fresh {
-		err := s.write(ctx, func(tx runner) error {
-			if err := tx.exec(`INSERT INTO encryption (id, proof) VALUES (1, ?) ON CONFLICT DO NOTHING`, s.seal("proof")); err != nil {
+		err := s.write(ctx, func(tx sqldb.Runner) error {
+			if err := tx.Exec(`INSERT INTO encryption (id, proof) VALUES (1, ?) ON CONFLICT DO NOTHING`, s.seal("proof")); err != nil {
 				return err
 			}
-			return tx.query(readProof).one(&proof)
+			return tx.Query(readProof).One(&proof)
 		})
 		if err != nil {
 			return err
@@ -94,9 +95,9 @@ var errOtherStore = errors.New("it was emptied or replaced by another while in u
 	"or restart imaphook to go on with this one, which skips the mail that came meanwhile")
 
 // checkSame fails unless the database still holds the store that was opened.
-func (s *Store) checkSame(r runner) error {
+func (s *Store) checkSame(r sqldb.Runner) error {
 	var proof []byte
-	if err := r.query(readProof).one(&proof); err != nil && !errors.Is(err, ErrNotFound) {
+	if err := r.Query(readProof).One(&proof); err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	} else if string(proof) != s.proof {
 		return dbError(errOtherStore)
@@ -108,7 +109,7 @@ func encryptionKey(opts Options, mayCreate bool) (event.Secret, error) {
 	if opts.EncryptionKey != "" {
 		return opts.EncryptionKey, nil
 	}
-	if isPostgres(opts.Location) {
+	if sqldb.IsPostgres(opts.Location) {
 		return "", errors.New("PostgreSQL needs an encryption_key, the same on every node")
 	}
 	path := KeyFile(opts.Location)

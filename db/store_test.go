@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 func wantRefusal(t *testing.T, opts Options, words string) {
@@ -53,16 +55,6 @@ func TestFilesArePrivateAndWhereTheyWereAskedFor(t *testing.T) {
 	}
 }
 
-func TestWriterIsDurable(t *testing.T) {
-	var journal, synchronous string
-	succeed(t, openStore(t, freshSQLite(t)).write(t.Context(), func(tx runner) error {
-		return tx.query(`SELECT * FROM pragma_journal_mode, pragma_synchronous`).one(&journal, &synchronous)
-	}))
-	if journal != "wal" || synchronous != "2" {
-		t.Errorf("journal_mode %s, synchronous %s; want wal and 2 (FULL)", journal, synchronous)
-	}
-}
-
 func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
 	files, err := migrationFiles.ReadDir("migrations")
 	succeed(t, err)
@@ -76,8 +68,8 @@ func TestMigrationsAreNumberedWithoutGaps(t *testing.T) {
 func TestNewerStoreIsRefusedUntouched(t *testing.T) {
 	eachLocation(t, func(t *testing.T, opts Options) {
 		s := openStore(t, opts)
-		succeed(t, s.write(t.Context(), func(tx runner) error {
-			return tx.exec(`INSERT INTO ` + versionTable + ` (version_id, is_applied) VALUES (999, true)`)
+		succeed(t, s.write(t.Context(), func(tx sqldb.Runner) error {
+			return tx.Exec(`INSERT INTO ` + sqldb.VersionTable + ` (version_id, is_applied) VALUES (999, true)`)
 		}))
 		succeed(t, s.Close())
 		wantUntouched(t, opts, "newer release")
@@ -136,7 +128,7 @@ func TestOnlyTheRightKeyOpensAStore(t *testing.T) {
 		if secret, err := openStore(t, opts).unseal(sealed); err != nil || secret != "hunter2" {
 			t.Errorf("unseal gave %q, %v", string(secret), err)
 		}
-		if isPostgres(opts.Location) {
+		if sqldb.IsPostgres(opts.Location) {
 			wantRefusal(t, Options{Location: opts.Location}, "needs an encryption_key")
 			return
 		}
@@ -148,35 +140,12 @@ func TestOnlyTheRightKeyOpensAStore(t *testing.T) {
 	})
 }
 
-func TestOneFailingWriteLeavesItsGroupAlone(t *testing.T) {
-	s := openStore(t, freshSQLite(t))
-	refused := errors.New("refused")
-	results := []error{nil, refused, nil, refused, nil}
-	var group []writeJob
-	for i, result := range results {
-		group = append(group, writeJob{func(tx runner) error {
-			return errors.Join(tx.exec(`INSERT INTO counters (name, value) VALUES (?, ?)`, fmt.Sprint("job", i), i), result)
-		}, make(chan error, 1)})
-	}
-	w := s.engine.(*sqlite).writer
-	w.commitGroup(runner{t.Context(), w.statements}, slices.Clone(group))
-	for i, job := range group {
-		if err := <-job.done; !errors.Is(err, results[i]) {
-			t.Errorf("job %d got %v, want %v", i, err, results[i])
-		}
-	}
-	stored, err := s.read(t.Context()).query(`SELECT value FROM counters WHERE name LIKE 'job%' ORDER BY value`).numbers()
-	if err != nil || !slices.Equal(stored, list{0, 2, 4}) {
-		t.Errorf("stored %v, %v; want jobs 0, 2 and 4", stored, err)
-	}
-}
-
 func TestFaultIsTheDatabasesAndLastsUntilAWriteSucceeds(t *testing.T) {
 	eachEngine(t, func(t *testing.T, s *Store) {
-		if err := s.write(t.Context(), func(runner) error { return ErrFenced }); !errors.Is(err, ErrFenced) || s.Fault() != nil {
+		if err := s.write(t.Context(), func(sqldb.Runner) error { return ErrFenced }); !errors.Is(err, ErrFenced) || s.Fault() != nil {
 			t.Errorf("a refusal gave %v and the fault %v", err, s.Fault())
 		}
-		err := s.write(t.Context(), func(tx runner) error { return tx.exec(`DELETE FROM nowhere`) })
+		err := s.write(t.Context(), func(tx sqldb.Runner) error { return tx.Exec(`DELETE FROM nowhere`) })
 		if err == nil || !errors.Is(s.Fault(), err) {
 			t.Errorf("a failed write gave %v and the fault %v", err, s.Fault())
 		}

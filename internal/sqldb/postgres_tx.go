@@ -1,4 +1,4 @@
-package db
+package sqldb
 
 import (
 	"context"
@@ -10,43 +10,45 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 )
 
-// postgresTx is the executor of one transaction. A statement whose answer is not
-// needed waits to be sent with the next one whose answer is, since round trips
-// are most of a small commit's cost. Its error comes then, and fails the transaction.
+// postgresTx is the executor of one transaction. Round trips are most of a small
+// commit's cost, so it holds statements back until the result of one is needed, and then
+// sends them as a batch. An error of any of them is returned then, and fails the transaction.
 type postgresTx struct {
-	engine *postgres
-	conn   *pgx.Conn
-	unsent *pgx.Batch
-	bytes  int
+	conn    *pgx.Conn
+	dialect *postgresDialect
+	hooks   *Hooks
+	unsent  *pgx.Batch
+	// bytes is the size of the blobs in unsent.
+	bytes int
 }
 
-func (p *postgres) transact(ctx context.Context, conn *pgx.Conn, change func(runner) error) error {
-	t := &postgresTx{engine: p, conn: conn, unsent: &pgx.Batch{}}
-	tx := runner{ctx, t}
+// run calls change between BEGIN and COMMIT, and rolls back if anything fails.
+func (t *postgresTx) run(ctx context.Context, change func(Runner) error) error {
+	tx := Runner{ctx, t}
 	t.queue("BEGIN", nil)
 	err := change(tx)
 	if err == nil {
 		t.queue("COMMIT", nil).Exec(func(tag pgconn.CommandTag) error {
-			if tag.String() != "COMMIT" { // An error was passed over.
+			if tag.String() != "COMMIT" { // The server rolled back, after an error that change ignored.
 				return pgx.ErrTxCommitRollback
 			}
 			return nil
 		})
 		err = tx.check(t.send(ctx).Close())
 	}
-	if conn.PgConn().TxStatus() != 'I' {
-		if _, failure := conn.Exec(ctx, "ROLLBACK"); failure != nil {
-			_ = conn.Close(ctx) // That undoes as much.
+	if t.conn.PgConn().TxStatus() != 'I' {
+		if _, failure := t.conn.Exec(ctx, "ROLLBACK"); failure != nil {
+			_ = t.conn.Close(ctx) // Closing the connection rolls back too.
 		}
 	}
 	return err
 }
 
-func (t *postgresTx) failed(err error) { t.engine.failed(err) }
+func (t *postgresTx) errorHooks() *Hooks { return t.hooks }
 
 func (t *postgresTx) queue(query string, args []any) *pgx.QueuedQuery {
-	t.bytes += blobBytes(args)
-	return t.unsent.Queue(t.engine.translate(query), arrays(args)...)
+	t.bytes += BlobBytes(args)
+	return t.unsent.Queue(t.dialect.translate(query), listsToArrays(args)...)
 }
 
 func (t *postgresTx) send(ctx context.Context) pgx.BatchResults {
@@ -62,13 +64,14 @@ func (t *postgresTx) exec(ctx context.Context, query string, args []any) (sql.Re
 		result.changed, result.send = tag.RowsAffected(), nil
 		return nil
 	})
-	if t.bytes > maxStatement || t.unsent.Len() > mostUnsent {
+	if t.bytes > MaxStatementBytes || t.unsent.Len() > mostUnsent {
 		return result, result.send()
 	}
 	return result, nil
 }
 
-// unsentResult has its statement sent if it is asked about.
+// unsentResult is the result of a statement that may still be held back. RowsAffected
+// sends it if so.
 type unsentResult struct {
 	send    func() error
 	changed int64

@@ -1,4 +1,4 @@
-package db
+package sqldb
 
 import (
 	"context"
@@ -10,13 +10,15 @@ import (
 	"sync"
 )
 
+// sqliteDialect translates queries from the shared dialect.
 var sqliteDialect = strings.NewReplacer(
 	"EACH(?...)", "json_each(?)",
 	"(?...)", "(SELECT value FROM json_each(?))",
 	"FOR UPDATE SKIP LOCKED", "",
 	"FOR UPDATE", "",
 	"NOW_MICROS", "CAST(unixepoch('subsec') * 1000000 AS INTEGER)",
-	// Any failure undoes the whole transaction, so a statement need not copy its pages to undo itself.
+	// OR FAIL spares SQLite a statement journal. None is needed, because any failure rolls
+	// back the whole transaction.
 	"INSERT INTO", "INSERT OR FAIL INTO",
 	"UPDATE deliveries", "UPDATE OR FAIL deliveries",
 )
@@ -25,14 +27,16 @@ var sqliteDialect = strings.NewReplacer(
 type statements struct {
 	prepare func(context.Context, string) (*sql.Stmt, error)
 	known   sync.Map // query to *sql.Stmt
-	faults  *faults
+	hooks   *Hooks
 }
 
-func (s *statements) failed(err error) { s.faults.noteDamage(err) }
+func (s *statements) errorHooks() *Hooks { return s.hooks }
 
+// lookup returns the prepared statement of a query, and replaces each List among args
+// by its JSON text.
 func (s *statements) lookup(ctx context.Context, query string, args []any) (*sql.Stmt, error) {
 	for i, arg := range args {
-		if numbers, ok := arg.(list); ok {
+		if numbers, ok := arg.(List); ok {
 			args[i] = jsonArray(numbers)
 		}
 	}
@@ -62,7 +66,7 @@ func (s *statements) query(ctx context.Context, query string, args []any) (rows,
 	if err != nil {
 		return nil, err
 	}
-	return stmt.QueryContext(ctx, args...) //nolint:rowserrcheck // result.each checks and closes.
+	return stmt.QueryContext(ctx, args...) //nolint:rowserrcheck // Result.Each checks and closes.
 }
 
 func (s *statements) close() (err error) {
@@ -72,7 +76,7 @@ func (s *statements) close() (err error) {
 	return err
 }
 
-func jsonArray(numbers list) string {
+func jsonArray(numbers List) string {
 	text := append(make([]byte, 0, 2+12*len(numbers)), '[')
 	for i, n := range numbers {
 		if i > 0 {
@@ -103,7 +107,7 @@ func (w *writerStatements) exec(ctx context.Context, query string, args []any) (
 	for i, arg := range args {
 		switch given := arg.(type) {
 		case int64, string, []byte, bool:
-		case list:
+		case List:
 			arg = jsonArray(given)
 		default:
 			if arg, err = driver.DefaultParameterConverter.ConvertValue(arg); err != nil {

@@ -1,26 +1,26 @@
-package db
+package sqldb
 
 import (
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
-	driver "modernc.org/sqlite"
-	codes "modernc.org/sqlite/lib"
 )
 
 const sqliteReaders = 3
 
-// sqlite is one writer that commits in groups, and a pool of readers.
-type sqlite struct {
+// SQLite is the Engine for a file. It has one writer that commits in groups, and a
+// pool of readers.
+type SQLite struct {
+	hooks   *Hooks
 	path    string
 	readers *sql.DB
 	reads   *statements
@@ -28,7 +28,7 @@ type sqlite struct {
 	writer  *groupWriter
 }
 
-func openSQLite(path string, faults *faults) (*sqlite, error) {
+func openSQLite(path string, hooks Hooks) (*SQLite, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
@@ -36,19 +36,28 @@ func openSQLite(path string, faults *faults) (*sqlite, error) {
 	open := func(pragmas ...string) (*sql.DB, error) {
 		return openFile(path, url.Values{"_txlock": {"immediate"}, "_pragma": append(pragmas, "busy_timeout(5000)")})
 	}
-	s := &sqlite{path: path}
+	s := &SQLite{path: path, hooks: &hooks}
 	if s.readers, err = open("query_only(1)", "cache_size(-1024)"); err != nil {
 		return nil, err
 	}
 	s.readers.SetMaxOpenConns(sqliteReaders)
 	s.readers.SetMaxIdleConns(sqliteReaders)
-	s.reads = &statements{prepare: s.readers.PrepareContext, faults: faults}
+	s.reads = &statements{prepare: s.readers.PrepareContext, hooks: s.hooks}
 	s.writers, err = open("journal_mode(WAL)", "synchronous(FULL)",
 		"cache_size(-4096)", "wal_autocheckpoint(4096)", "journal_size_limit(33554432)")
 	return s, err
 }
 
-func (s *sqlite) migrate(ctx context.Context) (warning string, err error) {
+func openFile(path string, settings url.Values) (*sql.DB, error) {
+	return sql.Open("sqlite", (&url.URL{Scheme: "file", Path: path, RawQuery: settings.Encode()}).String())
+}
+
+// Migrate implements Engine. It also creates the file if need be, and starts the writer.
+func (s *SQLite) Migrate(ctx context.Context, migrations fs.FS) (warning string, err error) {
+	scripts, err := readSchema(migrations)
+	if err != nil {
+		return "", err
+	}
 	// Programs that start together take turns. The lock is on the folder, because
 	// closing a descriptor of the file itself would drop SQLite's own locks.
 	turn := flock.New(filepath.Dir(s.path), flock.SetFlag(os.O_RDONLY))
@@ -59,18 +68,18 @@ func (s *sqlite) migrate(ctx context.Context) (warning string, err error) {
 	if warning, err = inspectFiles(ctx, s.path); err != nil {
 		return "", err
 	}
-	if err := s.createOrCheck(ctx); err != nil {
+	if err := s.createOrCheck(ctx, scripts); err != nil {
 		return "", err
 	}
-	if err := applyMigrations(ctx, s.writers, goose.DialectSQLite3, strings.NewReplacer()); err != nil {
+	if err := scripts.apply(ctx, s.writers, goose.DialectSQLite3, s.hooks); err != nil {
 		return "", err
 	}
-	s.writer, err = startGroupWriter(ctx, s.writers, s.path, s.reads.faults)
+	s.writer, err = startGroupWriter(ctx, s.writers, s.path, s.hooks)
 	return warning, err
 }
 
 // createOrCheck makes the file, or checks that it is one that may be migrated.
-func (s *sqlite) createOrCheck(ctx context.Context) error {
+func (s *SQLite) createOrCheck(ctx context.Context, scripts schema) error {
 	// SQLite would make the file 0644. Its -wal and -shm files copy this mode.
 	if file, err := os.OpenFile(s.path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
 		return file.Close()
@@ -78,8 +87,8 @@ func (s *sqlite) createOrCheck(ctx context.Context) error {
 		return fmt.Errorf("%w; its folder must exist and be writable", err)
 	}
 	var tables, versioned int
-	err := s.reader(ctx).query(`SELECT count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema`,
-		versionTable).one(&tables, &versioned)
+	err := s.Reader(ctx).Query(`SELECT count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema`,
+		VersionTable).One(&tables, &versioned)
 	switch {
 	case err != nil:
 		return fmt.Errorf("%s: %w", s.path, err)
@@ -88,44 +97,23 @@ func (s *sqlite) createOrCheck(ctx context.Context) error {
 	case versioned == 0:
 		return fmt.Errorf("%s belongs to another program; name a new file in database", s.path)
 	}
-	return refuseNewer(s.reader(ctx))
+	return scripts.refuseNewer(s.Reader(ctx))
 }
 
-func sqliteCode(err error) int {
-	if cause, ok := errors.AsType[*driver.Error](err); ok {
-		return cause.Code() & 0xff
-	}
-	return codes.SQLITE_OK
-}
-
-func sqliteDamaged(err error) bool {
-	code := sqliteCode(err)
-	return code == codes.SQLITE_NOTADB || code == codes.SQLITE_CORRUPT
-}
-
-// sqliteAdvice returns the clause that says what to do about a file that cannot
-// be written, and nothing for any other error.
-func sqliteAdvice(err error) string {
-	switch sqliteCode(err) {
-	case codes.SQLITE_CANTOPEN, codes.SQLITE_READONLY:
-		return "; database must name a file that this user may write, in a folder that it may write too"
-	case codes.SQLITE_FULL, codes.SQLITE_IOERR:
-		return "; check that its disk has room, and works"
-	}
-	return ""
-}
-
-func (s *sqlite) reader(ctx context.Context) runner {
+// Reader implements Engine. Its queries cannot write, and do not end with ctx.
+func (s *SQLite) Reader(ctx context.Context) Runner {
 	// The driver starts a goroutine for each query that could be cancelled, and
 	// these queries are short.
-	return runner{context.WithoutCancel(ctx), s.reads}
+	return Runner{context.WithoutCancel(ctx), s.reads}
 }
 
-func (s *sqlite) write(ctx context.Context, change func(runner) error) error {
+// Write implements Engine.
+func (s *SQLite) Write(ctx context.Context, change func(Runner) error) error {
 	return s.writer.write(ctx, change)
 }
 
-func (s *sqlite) close() error {
+// Close implements Engine.
+func (s *SQLite) Close() error {
 	var err error
 	if s.writer != nil {
 		err = s.writer.stop()

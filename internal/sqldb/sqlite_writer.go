@@ -1,4 +1,4 @@
-package db
+package sqldb
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"sync"
 )
 
+// maxGroup is the most writes that share one commit.
 const maxGroup = 256
 
 // groupWriter runs every write to a SQLite file. The writes that queue up
@@ -18,27 +19,30 @@ type groupWriter struct {
 	stopping   chan struct{}
 	running    sync.WaitGroup
 	stop       func() error
-	// inPlace fails if what is committed would not be found again.
-	inPlace func() error
+	hooks      *Hooks
+	// checkFiles fails if the store or its log has been deleted or replaced.
+	checkFiles func() error
 }
 
 type writeJob struct {
-	change func(runner) error
+	change func(Runner) error
 	done   chan error
 }
 
-func startGroupWriter(ctx context.Context, pool *sql.DB, path string, faults *faults) (*groupWriter, error) {
+func startGroupWriter(ctx context.Context, pool *sql.DB, path string, hooks *Hooks) (*groupWriter, error) {
 	conn, err := pool.Conn(ctx)
 	if err != nil {
 		return nil, err
 	}
-	// Not before now, since a migration may sort a whole table. Reading opens the log.
+	// Temporary data is kept in memory only after the migrations, which may sort a whole
+	// table. The SELECT makes SQLite open the log, which watchFiles needs.
 	if _, err := conn.ExecContext(ctx, `PRAGMA temp_store = MEMORY; SELECT count(*) FROM sqlite_schema`); err != nil {
-		return nil, errors.Join(dbError(err), conn.Close())
+		return nil, errors.Join(hooks.wrap(err), conn.Close())
 	}
 	w := &groupWriter{
-		inPlace:    watchFiles(path),
-		statements: &writerStatements{statements: &statements{prepare: conn.PrepareContext, faults: faults}, conn: conn, prepared: map[string]driverStatement{}},
+		hooks:      hooks,
+		checkFiles: watchFiles(path),
+		statements: &writerStatements{statements: &statements{prepare: conn.PrepareContext, hooks: hooks}, conn: conn, prepared: map[string]driverStatement{}},
 		jobs:       make(chan writeJob),
 		stopping:   make(chan struct{}),
 	}
@@ -47,14 +51,14 @@ func startGroupWriter(ctx context.Context, pool *sql.DB, path string, faults *fa
 		w.running.Wait()
 		return w.statements.close()
 	})
-	tx := runner{context.WithoutCancel(ctx), w.statements}
+	tx := Runner{context.WithoutCancel(ctx), w.statements}
 	w.running.Go(func() { w.run(tx) })
 	return w, nil
 }
 
 // write gives up if ctx ends before the job is taken, and not afterwards, so
 // its result always tells whether the change was stored.
-func (w *groupWriter) write(ctx context.Context, change func(runner) error) error {
+func (w *groupWriter) write(ctx context.Context, change func(Runner) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -65,11 +69,11 @@ func (w *groupWriter) write(ctx context.Context, change func(runner) error) erro
 	case <-ctx.Done():
 		return ctx.Err()
 	case <-w.stopping:
-		return dbError(sql.ErrConnDone)
+		return w.hooks.wrap(sql.ErrConnDone)
 	}
 }
 
-func (w *groupWriter) run(tx runner) {
+func (w *groupWriter) run(tx Runner) {
 	for {
 		select {
 		case job := <-w.jobs:
@@ -93,9 +97,9 @@ func (w *groupWriter) gather(first writeJob) []writeJob {
 	return group
 }
 
-// commitGroup answers every job. One that fails is left out, and the others
-// are run again without it.
-func (w *groupWriter) commitGroup(tx runner, group []writeJob) {
+// commitGroup gives every job its result. If a job fails, the transaction is rolled
+// back and the others are run again without it.
+func (w *groupWriter) commitGroup(tx Runner, group []writeJob) {
 	for len(group) > 0 {
 		failed, err := w.tryGroup(tx, group)
 		if failed < 0 {
@@ -111,16 +115,16 @@ func (w *groupWriter) commitGroup(tx runner, group []writeJob) {
 
 // tryGroup returns the index of the job that failed, or -1 if the result is
 // that of the whole group.
-func (w *groupWriter) tryGroup(tx runner, group []writeJob) (failed int, err error) {
+func (w *groupWriter) tryGroup(tx Runner, group []writeJob) (failed int, err error) {
 	defer func() {
 		if err != nil {
-			_ = tx.exec("ROLLBACK") // After a full disk, SQLite has rolled back by itself.
+			_ = tx.Exec("ROLLBACK") // After a full disk, SQLite has rolled back by itself.
 		}
 	}()
-	if err := w.inPlace(); err != nil {
-		return -1, err
+	if err := w.checkFiles(); err != nil {
+		return -1, w.hooks.wrap(err)
 	}
-	if err := tx.exec("BEGIN IMMEDIATE"); err != nil {
+	if err := tx.Exec("BEGIN IMMEDIATE"); err != nil {
 		return -1, err
 	}
 	for i, job := range group {
@@ -128,5 +132,5 @@ func (w *groupWriter) tryGroup(tx runner, group []writeJob) (failed int, err err
 			return i, err
 		}
 	}
-	return -1, tx.exec("COMMIT")
+	return -1, tx.Exec("COMMIT")
 }

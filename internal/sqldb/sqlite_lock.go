@@ -1,4 +1,4 @@
-package db
+package sqldb
 
 import (
 	"context"
@@ -17,15 +17,12 @@ import (
 var ErrLocked = errors.New("another imaphook is running on it; stop that one, or name another database")
 
 // Lock claims a SQLite file for one daemon, until unlock is called or the
-// process ends. It does not touch the store. PostgreSQL needs no such claim.
+// process ends. It does not touch the store. The error is ErrLocked if another has it.
 func Lock(location string) (unlock func() error, err error) {
-	if isPostgres(location) {
-		return func() error { return nil }, nil
-	}
-	// A moment's patience outlasts a look by Locked.
+	// Locked holds the lock for a moment to test it, so one failed attempt proves nothing.
 	ctx, cancel := context.WithTimeout(context.Background(), 300*time.Millisecond)
 	defer cancel()
-	lock := flock.New(lockFile(location))
+	lock := flock.New(LockFile(location))
 	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("database %s: %w", location, ErrLocked)
 	} else if err != nil {
@@ -42,8 +39,8 @@ func Lock(location string) (unlock func() error, err error) {
 
 const relockPeriod = 500 * time.Millisecond
 
-// relock takes the lock anew if its file has been deleted or replaced, as by
-// someone who took it for stale. If that fails, the next call tries again.
+// relock takes the lock anew if its file has been deleted or replaced, perhaps by
+// someone who thought it stale. If that fails, the next call tries again.
 func relock(lock *flock.Flock) *flock.Flock {
 	held, _ := lock.Stat() // SameFile is false for nil.
 	if named, _ := os.Stat(lock.Path()); os.SameFile(held, named) {
@@ -53,20 +50,21 @@ func relock(lock *flock.Flock) *flock.Flock {
 	if taken, _ := next.TryLock(); !taken {
 		return lock
 	}
-	_ = lock.Unlock() // Nobody can see that file.
+	_ = lock.Unlock() // The old file has no name any more, so its lock does not matter.
 	return next
 }
 
 // Locked reports whether a daemon has claimed the SQLite file.
 func Locked(location string) bool {
-	lock := flock.New(lockFile(location), flock.SetFlag(os.O_RDONLY))
+	lock := flock.New(LockFile(location), flock.SetFlag(os.O_RDONLY))
 	defer lock.Close()
 	free, err := lock.TryRLock()
 	return err == nil && !free
 }
 
-// lockFile is the same for every symbolic link to the store.
-func lockFile(location string) string {
+// LockFile returns the path of the file that Lock locks. It is the same for every
+// symbolic link to the store.
+func LockFile(location string) string {
 	if target, err := filepath.EvalSymlinks(location); err == nil {
 		location = target
 	}

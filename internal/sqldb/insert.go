@@ -1,4 +1,4 @@
-package db
+package sqldb
 
 import (
 	"database/sql/driver"
@@ -6,40 +6,41 @@ import (
 	"strings"
 )
 
-// maxStatement is how many bytes of blobs one statement of several rows may carry.
-// Both drivers copy them, more than once.
-const maxStatement = 1 << 20
+// MaxStatementBytes is how many bytes of blobs one statement of several rows may carry.
+// The limit bounds memory, because both drivers copy blobs more than once.
+const MaxStatementBytes = 1 << 20
 
-// insert adds rows to a table, given as "name (column, column)". values holds
+// Insert adds rows to a table, given as "name (column, column)". values holds
 // one row after another. Each is an int64, a bool, a string or a []byte.
-func (r runner) insert(table string, values []any) error { return r.upsert(table, "", values) }
+func (r Runner) Insert(table string, values []any) error { return r.Upsert(table, "", values) }
 
-// upsert is insert with a clause that begins with ON CONFLICT. One that updates
-// must not meet the same row twice.
-func (r runner) upsert(table, onConflict string, values []any) error {
+// Upsert is Insert with a clause that begins with ON CONFLICT. If the clause updates,
+// no two of the rows may have the same key, which PostgreSQL refuses.
+func (r Runner) Upsert(table, onConflict string, values []any) error {
 	if len(values) == 0 {
 		return nil
 	}
 	width := strings.Count(table, ",") + 1
-	if r.onPostgres() {
+	if r.OnPostgres() {
 		return insertArrays(r, table, onConflict, width, values)
 	}
 	return insertRows(r, table, onConflict, width, values)
 }
 
-// insertRows serves any number of rows with statements of a few fixed lengths.
-func insertRows(r runner, table, onConflict string, width int, values []any) error {
+// insertRows inserts 64, 8 or 1 rows at a time, so that SQLite has to prepare only
+// three statements for a table.
+func insertRows(r Runner, table, onConflict string, width int, values []any) error {
 	row := "(?" + strings.Repeat(",?", width-1) + ")"
 	var query string
 	for rows, before := 0, 0; len(values) > 0; values, before = values[rows*width:], rows {
 		rows = 64
-		for rows > 1 && (len(values) < rows*width || blobBytes(values[:rows*width]) > maxStatement) {
+		for rows > 1 && (len(values) < rows*width || BlobBytes(values[:rows*width]) > MaxStatementBytes) {
 			rows /= 8
 		}
 		if rows != before {
 			query = "INSERT INTO " + table + " VALUES " + row + strings.Repeat(","+row, rows-1) + " " + onConflict
 		}
-		if err := r.exec(query, values[:rows*width]...); err != nil {
+		if err := r.Exec(query, values[:rows*width]...); err != nil {
 			return err
 		}
 	}
@@ -47,12 +48,12 @@ func insertRows(r runner, table, onConflict string, width int, values []any) err
 }
 
 // insertArrays sends each column as an array, so that one statement serves any number of rows.
-func insertArrays(r runner, table, onConflict string, width int, values []any) error {
+func insertArrays(r Runner, table, onConflict string, width int, values []any) error {
 	for len(values) > 0 {
 		end := width
-		for bytes := blobBytes(values[:end]); end < len(values); end += width {
-			bytes += blobBytes(values[end : end+width])
-			if bytes > maxStatement {
+		for bytes := BlobBytes(values[:end]); end < len(values); end += width {
+			bytes += BlobBytes(values[end : end+width])
+			if bytes > MaxStatementBytes {
 				break
 			}
 		}
@@ -64,7 +65,7 @@ func insertArrays(r runner, table, onConflict string, width int, values []any) e
 			}
 		}
 		query := "INSERT INTO " + table + " SELECT * FROM unnest(?::" + strings.Join(types, "[], ?::") + "[]) " + onConflict
-		if err := r.exec(query, columns...); err != nil {
+		if err := r.Exec(query, columns...); err != nil {
 			return err
 		}
 		values = values[end:]
@@ -72,7 +73,8 @@ func insertArrays(r runner, table, onConflict string, width int, values []any) e
 	return nil
 }
 
-// arrayOf returns the first value and each that is a multiple of width after it, with PostgreSQL's name for their type.
+// arrayOf returns the first column of rows that are width values long, and
+// PostgreSQL's name for its type.
 func arrayOf(values []any, width int) (elementType string, array any, err error) {
 	switch values[0].(type) {
 	case int64:
@@ -101,7 +103,8 @@ func column[T driver.Value](values []any, width int) ([]T, error) {
 	return array, nil
 }
 
-func blobBytes(values []any) (n int) {
+// BlobBytes returns the total size of the blobs among a statement's arguments.
+func BlobBytes(values []any) (n int) {
 	for _, value := range values {
 		switch blobs := value.(type) {
 		case []byte:
