@@ -12,10 +12,10 @@ import (
 // Abilities are what a server offers after login.
 type Abilities struct {
 	Idle, Notify, CondStore, EmailID, Move, UIDPlus bool
-	// Labels is set if folders are labels, and a message has one id and one set of
-	// flags in all of them (X-GM-EXT-1).
+	// Labels is set for Gmail's extensions (X-GM-EXT-1). Folders are then labels, and a
+	// message has the same id and the same flags in all of them.
 	Labels bool
-	// MessageLimit is the most messages for one command (RFC 9738), or 0.
+	// MessageLimit is the most messages that one command may cover (RFC 9738), or 0 for no limit.
 	MessageLimit int
 }
 
@@ -25,19 +25,22 @@ func (c *Conn) Can() Abilities { return c.caps.Abilities }
 // Profile returns what is known of this kind of server.
 func (c *Conn) Profile() *profile.Profile { return c.profile }
 
+// capabilities is a parsed CAPABILITY response.
 type capabilities struct {
 	Abilities
-	// names are all that were listed, until the server has been recognised.
+	// names holds every listed capability. It is kept only during the handshake, for profile.Recognise.
 	names []string
 
-	known                                                   bool
-	loginDisabled, saslIR, plain, xoauth2, oauthBearer      bool
-	saslLogin, cramMD5                                      bool
-	esearch, listStatus, listExtended, specialUse, literals bool
-	namespace                                               bool
+	// known is set once the server has listed its capabilities.
+	known bool
+
+	loginDisabled, saslIR, plain, xoauth2, oauthBearer bool
+	saslLogin, cramMD5                                 bool
+	esearch, listStatus, listExtended, specialUse      bool
+	namespace, nonSyncLiterals                         bool
 }
 
-// collect replaces the capabilities with any that r lists.
+// collect is a wire.Handler that replaces the capabilities with those that r lists, if it lists any.
 func (caps *capabilities) collect(r *wire.Response) bool {
 	if r.Kind != wire.Capability && r.Code != "CAPABILITY" {
 		return false
@@ -90,12 +93,12 @@ func (caps *capabilities) add(name string) {
 	case "SPECIAL-USE":
 		caps.specialUse = true
 	case "LITERAL+", "LITERAL-":
-		caps.literals = true
+		caps.nonSyncLiterals = true
 	case "NAMESPACE":
 		caps.namespace = true
 	}
 	if limit, ok := strings.CutPrefix(name, "MESSAGELIMIT="); ok {
-		n, _ := strconv.ParseUint(limit, 10, 31) // 0 if it is no number
+		n, _ := strconv.ParseUint(limit, 10, 31) // It is 0 if limit is not a number.
 		caps.MessageLimit = int(n)
 	}
 }

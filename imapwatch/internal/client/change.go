@@ -6,20 +6,18 @@ import (
 	"strings"
 
 	"github.com/emersion/go-imap/v2"
-
-	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
 // This file has every command that can change a mailbox. None is sent unless
-// Options.AllowChanges is set. There is no CLOSE and no plain EXPUNGE, which would
-// remove whatever else is marked as deleted.
+// Options.AllowChanges is set. CLOSE and a plain EXPUNGE are never sent, because they
+// would also remove every other message that is marked as deleted.
 
 var errReadOnly = errors.New("the account does not set allow_changes")
 
 // CanMove reports whether a message can be moved without expunging any other.
 func (a Abilities) CanMove() bool { return a.Move || a.UIDPlus }
 
-// Select is Examine for a folder that is to be changed.
+// Select opens a folder as Examine does, but so that it can be changed.
 func (c *Conn) Select(name string) (Status, error) {
 	if !c.allowChanges {
 		return Status{}, errReadOnly
@@ -27,16 +25,16 @@ func (c *Conn) Select(name string) (Status, error) {
 	return c.openFolder("SELECT", name)
 }
 
-// KeepsFlag reports whether the selected folder may store a flag. A server that does not say
-// which it can is taken to store all (RFC 9051, section 6.3.2). So is one that allows new
-// keywords, since go-imap's own then lists only the flags that are in use.
+// KeepsFlag reports whether the selected folder may store a flag. A server that sends no
+// PERMANENTFLAGS is taken to store every flag (RFC 9051, section 6.3.2). So is one that lists \*,
+// because go-imap's in-memory server lists only that and the flags that are already in use.
 func (c *Conn) KeepsFlag(flag string) bool {
 	return c.permanentFlags == nil || slices.ContainsFunc(c.permanentFlags, func(kept string) bool {
 		return strings.EqualFold(kept, flag) || kept == `\*`
 	})
 }
 
-// RemoveInboxLabel archives messages of the selected folder on a server with labels.
+// RemoveInboxLabel archives messages of the selected folder on Gmail.
 func (c *Conn) RemoveInboxLabel(uids []uint32) error {
 	return c.change("STORE", "UID STORE "+uidSet(uids)+` -X-GM-LABELS (\Inbox)`)
 }
@@ -55,12 +53,13 @@ func isFlag(text string) bool {
 	return text != "" && !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`(){%*"\]`, r) })
 }
 
-// Copy copies messages of the selected folder to the folder of that listed name.
+// Copy copies messages of the selected folder to target, which is a Folder.Wire.
 func (c *Conn) Copy(uids []uint32, target string) error {
 	return c.changeFolder("COPY", "UID COPY "+uidSet(uids), target)
 }
 
-// Move is Copy and Expunge, in one command if the server can.
+// Move moves messages of the selected folder to target, with MOVE (RFC 6851) if the
+// server has it, and otherwise with Copy and Expunge.
 func (c *Conn) Move(uids []uint32, target string) error {
 	if c.caps.Move {
 		return c.changeFolder("MOVE", "UID MOVE "+uidSet(uids), target)
@@ -89,8 +88,8 @@ func (c *Conn) Expunge(uids []uint32) error {
 
 // Create makes a personal folder, and subscribes to it so that mail programs show it.
 func (c *Conn) Create(name string) error {
-	if !strings.HasPrefix(name, c.personalPrefix) {
-		name = c.personalPrefix + name
+	if prefix := c.folders.personalPrefix; !strings.HasPrefix(name, prefix) {
+		name = prefix + name
 	}
 	if err := c.changeFolder("CREATE", "CREATE", EncodeName(name)); err != nil {
 		return err
@@ -101,24 +100,22 @@ func (c *Conn) Create(name string) error {
 	return nil
 }
 
-func (c *Conn) changeFolder(command, start, name string) error {
-	quoted, ok := wire.Quote(name, c.caps.literals)
-	if !ok {
-		return errLineBreak(command)
+// changeFolder is like change for a command that ends in a folder's listed name.
+func (c *Conn) changeFolder(commandName, start, folder string) error {
+	quoted, err := quoteFolder(commandName, folder, c.caps)
+	if err != nil {
+		return err
 	}
-	return c.change(command, start+" "+quoted)
+	return c.change(commandName, start+" "+quoted)
 }
 
-// change sends a line as it is. go-imap, which is told of no extensions, would
-// fall back to a plain EXPUNGE.
-func (c *Conn) change(command, line string) error {
+// change sends line as it is, if changes are allowed. go-imap's own commands are not used: it
+// is told of no extensions, so it would fall back from MOVE to a plain EXPUNGE.
+func (c *Conn) change(commandName, line string) error {
 	if !c.allowChanges {
 		return errReadOnly
 	}
-	return c.run(command, nil, func() error {
-		c.wire.Rewrite("NOOP", line)
-		return c.imap.Noop().Wait()
-	})
+	return c.runner.run(rawCommand(commandName, line), nil)
 }
 
 func uidSet(uids []uint32) string {

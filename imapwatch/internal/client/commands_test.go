@@ -111,16 +111,16 @@ func TestSearch(t *testing.T) {
 		"C: SEARCH", "* ESEARCH UID ALL 1:4294967295", "TAG OK",
 		"C: SEARCH", "* ESEARCH (X) UID ALL 4294967295:1", "TAG OK",
 		"C: SEARCH", "* SEARCH 1", "hang up")
-	uids, err := s.searchAll(2, 20)
+	uids, err := searchUIDs(s.runner, s.caps, 2, 20)
 	check(t, err)
 	same(t, uids, 3, 4, 5, 6, 9, 20)
-	if _, err := s.searchAll(1, math.MaxUint32); !errors.Is(err, errTooManyFound) {
+	if _, err := searchUIDs(s.runner, s.caps, 1, math.MaxUint32); !errors.Is(err, errTooManyFound) {
 		t.Errorf("got %v", err)
 	}
-	uids, err = s.searchAll(math.MaxUint32-1, math.MaxUint32)
+	uids, err = searchUIDs(s.runner, s.caps, math.MaxUint32-1, math.MaxUint32)
 	check(t, err)
 	same(t, uids, math.MaxUint32-1, math.MaxUint32)
-	if uids, err := s.searchAll(1, 2); uids != nil || err == nil {
+	if uids, err := searchUIDs(s.runner, s.caps, 1, 2); uids != nil || err == nil {
 		t.Errorf("a broken search gave %v, %v", uids, err)
 	}
 }

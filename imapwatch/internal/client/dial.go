@@ -11,9 +11,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/emersion/go-imap/v2/imapclient"
-
-	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
@@ -36,22 +33,23 @@ type Options struct {
 	// Token is an OAuth2 access token, used instead of Password.
 	Token  string
 	Advice Advice
-	// Timeout is the longest silence while a reply is due.
+	// Timeout is the longest that the server may stay silent while a reply is awaited.
+	// The default is 30 seconds.
 	Timeout time.Duration
 	// Control is given to net.Dialer.
 	Control func(network, address string, c syscall.RawConn) error
-	// Dial, if set, replaces net.Dialer, and Control with it.
+	// Dial, if set, is used instead of net.Dialer. Control is then ignored.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
-	// AllowChanges lets the commands of change.go be sent.
+	// AllowChanges permits the commands that change a mailbox. They are all in change.go.
 	AllowChanges bool
-	// Memory, if set, bounds the large responses of many connections together.
+	// Memory, if set, bounds the memory that large responses take on all connections that share it.
 	Memory *wire.Memory
-	// Notice runs on the reader, and may only signal.
+	// Notice is called on the reader with each notice. It must not block or call the Conn.
 	Notice func(Notice)
 }
 
 // Dial connects and logs in, never with less security than o asks for.
-// Cancelling ctx ends the connection, then or at any later time.
+// Cancelling ctx ends the connection, even after Dial has returned.
 func Dial(ctx context.Context, o Options) (*Conn, error) {
 	config, err := tlsConfig(o)
 	if err != nil {
@@ -83,93 +81,25 @@ func dial(ctx context.Context, config *tls.Config, o Options) (*Conn, error) {
 	return c, nil
 }
 
-// start logs in over socket, or closes it.
+// start logs in over socket. If that fails, it closes the socket.
 func start(ctx context.Context, socket net.Conn, config *tls.Config, o Options) (*Conn, error) {
-	c := &Conn{notice: o.Notice, advice: o.Advice, allowChanges: o.AllowChanges, idleAnswer: make(chan bool, 1)}
-	c.wire = wire.New(socket, cmp.Or(o.Timeout, defaultTimeout), c.handle)
-	c.wire.Memory = o.Memory
-	c.unwatch = context.AfterFunc(ctx, func() { _ = c.wire.Fail(ctx.Err()) })
-	err := c.establish(config, o)
+	c := &Conn{count: &messageCount{}, notices: &notices{callback: o.Notice}, allowChanges: o.AllowChanges}
+	c.runner = newRunner(ctx, socket, o, c.count, c.notices)
+	h := handshake{runner: c.runner, options: o, tls: config}
+	var err error
+	c.caps, c.profile, err = h.run()
+	if err == nil && c.profile.NeedsID {
+		err = c.sendID()
+	}
 	if err == nil {
-		c.open.Store(true)
-		err = c.Err() // an end before now raised no notice
+		c.notices.enable()
+		err = c.Err() // If the connection ended before this point, no Closed notice was raised.
 	}
 	if err != nil {
 		c.Close()
 		return nil, err
 	}
+	c.uids = &uidLister{runner: c.runner, count: c.count, caps: c.caps}
+	c.folders = &folderLister{runner: c.runner, caps: c.caps, profile: c.profile}
 	return c, nil
-}
-
-func (c *Conn) establish(config *tls.Config, o Options) error {
-	greeting, err := c.greet(config, o)
-	if err != nil {
-		return err
-	}
-	if err := c.attach(); err != nil {
-		return err
-	}
-	if greeting.State != "PREAUTH" {
-		if err := c.login(o); err != nil {
-			return err
-		}
-	}
-	c.profile, c.caps.names = profile.Recognise(o.Host, greeting.Text, c.caps.names), nil
-	if c.profile.NeedsID {
-		return c.identify()
-	}
-	return nil
-}
-
-// attach gives the connection to a new go-imap client.
-func (c *Conn) attach() error {
-	c.imap = imapclient.New(c.wire, nil)
-	if err := c.imap.WaitGreeting(); err != nil {
-		return c.wire.Fail(err)
-	}
-	return c.Err()
-}
-
-// greet secures the connection, and learns what the server offers once it is.
-func (c *Conn) greet(config *tls.Config, o Options) (greeting wire.Condition, err error) {
-	c.setCollector(c.caps.collect)
-	defer c.setCollector(nil)
-	if o.ImplicitTLS {
-		if err := c.wire.Handshake(config); err != nil {
-			return greeting, insecure{explainTLS(err)}
-		}
-	}
-	if greeting, err = c.wire.Greeting(); err != nil {
-		if _, spoke := errors.AsType[*dismissed](err); !spoke && !o.ImplicitTLS {
-			err = fmt.Errorf("%w; check the port, and set tls: implicit if it expects TLS", err)
-		}
-		return greeting, err
-	}
-	if o.StartTLS && !o.ImplicitTLS {
-		if greeting.State == "PREAUTH" {
-			return greeting, errors.New("the server greeted with PREAUTH, which rules out STARTTLS; use tls: implicit")
-		}
-		if err := c.startTLS(config); err != nil {
-			return greeting, err
-		}
-	}
-	if !c.caps.known {
-		_, err = c.wire.Ask("CAPABILITY")
-	}
-	return greeting, err
-}
-
-func (c *Conn) startTLS(config *tls.Config) error {
-	said, err := c.wire.Ask("STARTTLS")
-	if err != nil {
-		return err
-	}
-	if said.State != "OK" {
-		return insecure{fmt.Errorf("the server refused STARTTLS: %s; try tls: implicit on port 993", said.Text)}
-	}
-	c.caps = capabilities{} // RFC 9051, section 6.2.1: what came in the clear is void
-	if err := c.wire.Handshake(config); err != nil {
-		return insecure{explainTLS(err)}
-	}
-	return nil
 }

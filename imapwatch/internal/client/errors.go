@@ -1,21 +1,9 @@
 package client
 
 import (
-	"cmp"
 	"errors"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
-
-	"github.com/imaphook/imaphook/imapwatch/internal/profile"
-	"github.com/imaphook/imaphook/imapwatch/internal/wire"
-)
-
-const (
-	crowdedWait   = 30 * time.Second // after too many connections
-	throttledWait = time.Minute      // after throttling that names no wait
-	longestWait   = time.Hour
 )
 
 var (
@@ -25,15 +13,17 @@ var (
 	ErrCredentials = errors.New("the server refused the user name, password or token")
 )
 
-// Advice is what the caller knows of the cure for a failed login. Either may be empty.
+// Advice is text that tells the user how to fix a failed login. It is added to the
+// error. Either field may be empty.
 type Advice struct {
-	// Refused is for credentials that the server refuses.
+	// Refused is added when the server refuses the credentials.
 	Refused string
-	// NoMailbox is for a server that takes them, and then has no mailbox to open.
+	// NoMailbox is added when the server accepts them, but then has no mailbox to open.
 	NoMailbox string
 }
 
-// Refusal is a NO or a BAD. The connection still works.
+// Refusal says that one command failed, and that the connection still works. It is the server's
+// NO or BAD, a reply that cannot be used, or a command that cannot be sent to this server.
 type Refusal struct {
 	Command, Code, Text string
 	// Bad is set for a BAD: the server does not understand the command as it was given.
@@ -44,103 +34,31 @@ func (r *Refusal) Error() string {
 	return "the server refused " + r.Command + ": " + withCode(r.Code, r.Text)
 }
 
-// Passing reports whether err is a Refusal for the moment, which tells nothing of what is there (RFC 5530).
+// Passing reports whether err is a Refusal whose code says that it is temporary (RFC 5530).
+// Such a refusal does not show that a folder or a message is missing.
 func Passing(err error) bool {
 	r, ok := errors.AsType[*Refusal](err)
 	return ok && slices.Contains([]string{"UNAVAILABLE", "INUSE", "LIMIT"}, r.Code)
 }
 
-// dismissed is the error of a connection that ended on the server's word.
-type dismissed struct {
-	text        string
-	wait        time.Duration
-	credentials bool
+// sessionError says that the server refused the login or ended the session.
+type sessionError struct {
+	text           string
+	wait           time.Duration
+	badCredentials bool
 }
 
-func (d *dismissed) Error() string { return d.text }
+func (e *sessionError) Error() string { return e.text }
 
-func (d *dismissed) Is(target error) bool { return d.credentials && target == ErrCredentials }
+func (e *sessionError) Is(target error) bool { return e.badCredentials && target == ErrCredentials }
 
-// Wait returns how long a server that is throttling, or has too many
-// connections, should be left alone, and 0 for any other error.
+// Wait returns how long to wait before connecting again, if err says that the server is
+// throttling or has too many connections. It returns 0 for any other error.
 func Wait(err error) time.Duration {
-	if d, ok := errors.AsType[*dismissed](err); ok {
-		return d.wait
+	if e, ok := errors.AsType[*sessionError](err); ok {
+		return e.wait
 	}
 	return 0
-}
-
-// endsConnection reports whether said is about the session and not one command.
-func endsConnection(said wire.Condition) bool {
-	if said.State == "NO" || said.State == "BAD" {
-		return throttles(said) || profile.EndsSession(said.Text)
-	}
-	return said.State == "BYE"
-}
-
-func throttles(said wire.Condition) bool {
-	return said.Code == "THROTTLED" || profile.Throttles(said.Text)
-}
-
-func crowded(said wire.Condition) bool {
-	return said.Code == "LIMIT" || mentions(said, "too many", "maximum number of", "connection limit", "rate limit", "throttl")
-}
-
-// dismissal describes the end of the connection. The caller holds mu.
-func (c *Conn) dismissal(said wire.Condition) *dismissed {
-	d := &dismissed{text: "the server ended the connection: " + c.quote(said), wait: waitAfter(said)}
-	d.credentials = c.secrets != nil && said.Code == "AUTHENTICATIONFAILED" && d.wait == 0
-	return c.advise(d, said)
-}
-
-// loginRefusal tells a wrong password from a server that cannot take us now.
-func (c *Conn) loginRefusal(said wire.Condition) error {
-	d := &dismissed{text: "the server refused the login: " + c.quote(said), wait: waitAfter(said)}
-	switch {
-	case d.wait > 0 || endsConnection(said):
-	case said.Code == "AUTHENTICATIONFAILED":
-		d.credentials = true
-	case said.Code == "PRIVACYREQUIRED":
-		d.text += "; set tls: implicit or tls: starttls"
-	default:
-		d.credentials = said.State == "NO" &&
-			!slices.Contains([]string{"UNAVAILABLE", "INUSE", "SERVERBUG", "OVERQUOTA"}, said.Code) &&
-			!mentions(said, "temporar", "try again", "try later", "unavailable", "internal error", "server busy")
-	}
-	return c.advise(d, said)
-}
-
-func (c *Conn) advise(d *dismissed, said wire.Condition) *dismissed {
-	switch {
-	case d.credentials:
-		d.text = strings.TrimSuffix(d.text, ".") + "; " + cmp.Or(c.advice.Refused, "check the user name and the password or token")
-	case c.advice.NoMailbox != "" && profile.LacksMailbox(said.Text):
-		d.text = strings.TrimSuffix(d.text, ".") + "; " + c.advice.NoMailbox
-	}
-	return d
-}
-
-func waitAfter(said wire.Condition) time.Duration {
-	if ms, err := strconv.ParseUint(profile.WaitMillis(said.Text), 10, 64); err == nil && ms > 0 {
-		return time.Duration(min(ms, uint64(longestWait.Milliseconds()))) * time.Millisecond
-	}
-	switch {
-	case throttles(said):
-		return throttledWait
-	case crowded(said):
-		return crowdedWait
-	}
-	return 0
-}
-
-// quote returns the server's words, which may repeat what it was sent.
-func (c *Conn) quote(said wire.Condition) string {
-	for _, secret := range c.secrets {
-		if secret = wire.Clean([]byte(secret)); secret != "" {
-			said.Text = strings.ReplaceAll(said.Text, secret, "***")
-		}
-	}
-	return withCode(said.Code, said.Text)
 }
 
 func withCode(code, text string) string {
@@ -148,11 +66,6 @@ func withCode(code, text string) string {
 		return text
 	}
 	return "[" + code + "] " + text
-}
-
-func mentions(said wire.Condition, phrases ...string) bool {
-	text := strings.ToLower(said.Text)
-	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(text, phrase) })
 }
 
 func isRefusal(err error) bool {

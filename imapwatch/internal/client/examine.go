@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapclient"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
@@ -13,38 +14,24 @@ import (
 // Status is a folder's state.
 type Status = wire.Counts
 
-// standIn is the folder name that go-imap is given, since it would encode a
-// real one in its own way and not as it was listed.
-const standIn = "?"
-
-// sayName makes the next command carry name in the place of standIn.
-func (c *Conn) sayName(command, name string) error {
-	quoted, ok := wire.Quote(name, c.caps.literals)
-	if !ok {
-		return errLineBreak(command)
-	}
-	c.wire.Rewrite(`"`+standIn+`"`, quoted)
-	return nil
-}
-
-func errLineBreak(command string) error {
-	return &Refusal{Command: command, Text: "the folder's name holds a line break; rename it"}
-}
-
-// Examine opens the folder of that listed name, read-only, even if it is open.
-// The status has no Unseen, and 0 for each number that the server left out.
+// Examine opens a folder read-only, and sends EXAMINE even if that folder is already open.
+// The name is a Folder.Wire. In the status, Unseen is 0, as is each number that the server left out.
 func (c *Conn) Examine(name string) (Status, error) { return c.openFolder("EXAMINE", name) }
 
-func (c *Conn) openFolder(command, name string) (Status, error) {
-	status, err := c.askToOpen(command, name)
-	if no, ok := errors.AsType[*Refusal](err); ok && !c.identified && profile.DemandsID(no.Text) {
-		if err = c.identify(); err == nil {
-			status, err = c.askToOpen(command, name)
+// EncodeName returns a folder's name in modified UTF-7, for opening a folder that has not been listed.
+func EncodeName(name string) string { return wire.EncodeName(name) }
+
+// openFolder opens a folder with verb, which is EXAMINE or SELECT.
+func (c *Conn) openFolder(verb, name string) (Status, error) {
+	status, err := c.tryOpen(verb, name)
+	if refusal, ok := errors.AsType[*Refusal](err); ok && !c.sentID && profile.DemandsID(refusal.Text) {
+		if err = c.sendID(); err == nil {
+			status, err = c.tryOpen(verb, name)
 		}
 	}
-	if err == nil && c.miscounts {
+	if err == nil && c.count.unreliable.Load() {
 		_, err = c.Last()
-		status.Messages = c.exists.Load()
+		status.Messages = c.Exists()
 	}
 	if err != nil {
 		return Status{}, err
@@ -52,45 +39,75 @@ func (c *Conn) openFolder(command, name string) (Status, error) {
 	return status, nil
 }
 
-func (c *Conn) askToOpen(command, name string) (status Status, err error) {
-	if err := c.sayName(command, name); err != nil {
-		return status, err
+func (c *Conn) tryOpen(verb, name string) (Status, error) {
+	substitute, err := substituteFolder(verb, name, c.caps)
+	if err != nil {
+		return Status{}, err
 	}
-	counted, readOnly := false, false
-	c.permanentFlags = nil
-	collect := func(r *wire.Response) bool {
-		switch {
-		case r.Kind == wire.Exists:
-			first := !counted
-			status.Messages, counted = r.Number, true
-			return first
-		case r.Code == "CLOSED" && counted: // that count was news of the former folder
-			status, counted = Status{}, false
-			c.raise(Elsewhere)
-		case r.Code == "READ-ONLY":
-			readOnly = true
-		case r.Code == "PERMANENTFLAGS":
-			c.permanentFlags = parsePermanentFlags(r.Data)
-		case r.Code == "UIDVALIDITY" || r.Code == "UIDNEXT" || r.Code == "HIGHESTMODSEQ":
-			status.Set(r.Code, r.CodeNumber())
-		}
-		return false
-	}
-	err = c.run(command, collect, func() error {
-		_, err := c.imap.Select(standIn, &imap.SelectOptions{ReadOnly: command != "SELECT", CondStore: c.caps.CondStore}).Wait()
-		return err
-	})
-	if err == nil && !counted {
+	options := &imap.SelectOptions{ReadOnly: verb != "SELECT", CondStore: c.caps.CondStore}
+	open := command{name: verb, substitute: substitute, write: func(client *imapclient.Client) waitFunc {
+		return errorOnly(client.Select(folderPlaceholder, options).Wait)
+	}}
+	reply := openReply{notices: c.notices}
+	err = c.runner.run(open, reply.collect)
+	c.permanentFlags = reply.permanentFlags
+	switch {
+	case err != nil:
+		return Status{}, err
+	case !reply.hasCount:
 		// Taking the folder for empty would make all its mail look deleted.
-		err = &Refusal{Command: command, Text: "it gave no count of messages"}
-	} else if err == nil && readOnly && command == "SELECT" {
-		err = &Refusal{Command: command, Text: "this login may only read the folder; give it the right to change it"}
+		return Status{}, &Refusal{Command: verb, Text: "it gave no count of messages"}
+	case reply.readOnly && verb == "SELECT":
+		return Status{}, &Refusal{Command: verb, Text: "this login may only read the folder; give it the right to change it"}
 	}
-	return status, err
+	return reply.status, nil
 }
 
-// parsePermanentFlags returns nil for a list that is not whole. A Gmail flag can hold
-// a "]", which ends the response code early.
+// sendID sends ID (RFC 2971). NetEase opens no folder without it, but other servers
+// break on it, so it is sent only to a server that is known to need it.
+func (c *Conn) sendID() error {
+	c.sentID = true
+	err := c.runner.run(command{name: "ID", write: func(client *imapclient.Client) waitFunc {
+		return errorOnly(client.ID(&imap.IDData{Name: "imaphook", Version: "1", Vendor: "imaphook"}).Wait)
+	}}, nil)
+	if isRefusal(err) {
+		return nil
+	}
+	return err
+}
+
+// openReply collects the reply to EXAMINE or SELECT.
+type openReply struct {
+	notices *notices
+
+	status             Status
+	hasCount, readOnly bool
+	permanentFlags     []string
+}
+
+func (o *openReply) collect(r *wire.Response) bool {
+	switch {
+	case r.Kind == wire.Exists:
+		// The first EXISTS is the reply. A later one also announces new mail.
+		first := !o.hasCount
+		o.status.Messages, o.hasCount = r.Number, true
+		return first
+	case r.Code == "CLOSED" && o.hasCount:
+		// What came before CLOSED was about the folder that was open until now (RFC 7162, section 3.2.11).
+		o.status, o.hasCount = Status{}, false
+		o.notices.raise(Elsewhere)
+	case r.Code == "READ-ONLY":
+		o.readOnly = true
+	case r.Code == "PERMANENTFLAGS":
+		o.permanentFlags = parsePermanentFlags(r.Data)
+	case r.Code == "UIDVALIDITY" || r.Code == "UIDNEXT" || r.Code == "HIGHESTMODSEQ":
+		o.status.Set(r.Code, r.CodeNumber())
+	}
+	return false
+}
+
+// parsePermanentFlags returns nil for a list that is cut short. That happens on Gmail,
+// where a flag can hold a "]", which ends the response code early.
 func parsePermanentFlags(data []byte) []string {
 	list, whole := strings.CutSuffix(strings.TrimSpace(string(data)), ")")
 	if !whole {
@@ -98,6 +115,3 @@ func parsePermanentFlags(data []byte) []string {
 	}
 	return append([]string{}, strings.Fields(strings.TrimPrefix(list, "("))...)
 }
-
-// EncodeName returns the usual spelling, for Examine, of a folder that is not listed.
-func EncodeName(name string) string { return wire.EncodeName(name) }

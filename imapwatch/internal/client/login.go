@@ -5,55 +5,37 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapclient"
 	"github.com/emersion/go-sasl"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-// login authenticates and learns the capabilities anew, as servers show most of
-// them only then.
-func (c *Conn) login(o Options) error {
-	mech, err := c.chooseMechanism(o)
+// login authenticates, and then learns the capabilities again, because servers list
+// most of them only after the login.
+func (h *handshake) login() error {
+	mechanism, err := h.chooseMechanism()
 	if err != nil {
 		return err
 	}
-	quoted, _ := wire.Quote(o.Password, false)
-	secrets := []string{quoted, o.Password, o.Token}
-	switch mech := mech.(type) {
-	case *oneResponse:
-		secrets = append(secrets, base64.StdEncoding.EncodeToString(mech.response))
-	case *prompted:
-		secrets = append(secrets, base64.StdEncoding.EncodeToString([]byte(o.Password)))
-	}
+	// After a failed login the secrets stay set, since the server may repeat them in a BYE.
+	explainer := h.runner.explainer
+	explainer.beginLogin(h.secrets(mechanism))
 	var after capabilities
-	c.mu.Lock()
-	c.secrets, c.collect = secrets, after.collect
-	c.mu.Unlock()
-
-	if mech != nil {
-		err = c.imap.Authenticate(mech)
-	} else if err = c.imap.Login(o.Username, o.Password).Wait(); c.wantsCRAM(err) {
-		err = c.imap.Authenticate(&cramMD5{username: o.Username, password: o.Password})
-	}
-	if said, ok := wire.Refused(err); ok {
-		return c.loginRefusal(said)
+	err = h.authenticate(mechanism, after.collect)
+	if result, ok := wire.Refused(err); ok {
+		return explainer.loginRefusal(result)
 	}
 	if err != nil {
-		return c.wire.Fail(err)
+		return h.runner.wire.Fail(err)
 	}
-	c.mu.Lock()
-	c.secrets, c.collect = nil, nil
-	c.mu.Unlock()
+	explainer.endLogin()
 
 	if !after.known {
-		err = c.run("CAPABILITY", after.collect, func() error {
-			_, err := c.imap.Capability().Wait()
-			return err
-		})
+		err = h.runner.run(rawCommand("CAPABILITY", "CAPABILITY"), after.collect)
 	}
 	if after.known {
-		c.caps = after
+		h.caps = after
 	}
 	if isRefusal(err) {
 		return nil
@@ -61,31 +43,64 @@ func (c *Conn) login(o Options) error {
 	return err
 }
 
-// chooseMechanism returns nil where the LOGIN command serves.
-func (c *Conn) chooseMechanism(o Options) (sasl.Client, error) {
-	m := &oneResponse{wire: c.wire, inline: c.caps.saslIR}
+// authenticate sends AUTHENTICATE, or LOGIN if mechanism is nil. It returns go-imap's error.
+func (h *handshake) authenticate(mechanism sasl.Client, collect wire.Handler) error {
+	h.runner.setCollector(collect)
+	defer h.runner.setCollector(nil)
+	if mechanism == nil {
+		username, password := h.options.Username, h.options.Password
+		wait := h.runner.send(command{name: "LOGIN", write: func(client *imapclient.Client) waitFunc {
+			return client.Login(username, password).Wait
+		}})
+		if err := wait(); !h.mayNeedCRAM(err) {
+			return err
+		}
+		mechanism = &cramMD5{username: username, password: password}
+	}
+	wait := h.runner.send(authenticateCommand(mechanism))
+	return wait()
+}
+
+// secrets returns each form in which the password or the token is about to be sent.
+func (h *handshake) secrets(mechanism sasl.Client) []string {
+	o := &h.options
+	quoted, _ := wire.Quote(o.Password, false)
+	secrets := []string{quoted, o.Password, o.Token}
+	switch mechanism := mechanism.(type) {
+	case *singleResponse:
+		secrets = append(secrets, base64.StdEncoding.EncodeToString(mechanism.response))
+	case *saslLogin:
+		secrets = append(secrets, base64.StdEncoding.EncodeToString([]byte(o.Password)))
+	}
+	return secrets
+}
+
+// chooseMechanism returns the SASL mechanism to use, or nil to use the LOGIN command.
+func (h *handshake) chooseMechanism() (sasl.Client, error) {
+	o, caps := &h.options, &h.caps
+	m := &singleResponse{inline: caps.saslIR}
 	encrypted := o.ImplicitTLS || o.StartTLS
 	eightBit := strings.ContainsFunc(o.Username+o.Password, func(r rune) bool { return r > '~' })
 	var err error
 	switch {
-	case o.Token != "" && c.caps.xoauth2:
+	case o.Token != "" && caps.xoauth2:
 		m.name, m.response = "XOAUTH2", []byte("user="+o.Username+"\x01auth=Bearer "+o.Token+"\x01\x01")
-	case o.Token != "" && c.caps.oauthBearer:
+	case o.Token != "" && caps.oauthBearer:
 		user := strings.NewReplacer("=", "=3D", ",", "=2C").Replace(o.Username) // RFC 5801, section 4
 		bearer := sasl.OAuthBearerOptions{Username: user, Token: o.Token, Host: o.Host, Port: o.Port}
 		m.name, m.response, err = sasl.NewOAuthBearerClient(&bearer).Start()
-		m.giveUp = []byte{1} // RFC 7628, section 3.2.3
-	case o.Token == "" && c.caps.loginDisabled && c.caps.cramMD5 && (!encrypted || !c.caps.plain && !c.caps.saslLogin):
+		m.errorReply = []byte{1} // RFC 7628, section 3.2.3
+	case o.Token == "" && caps.loginDisabled && caps.cramMD5 && (!encrypted || !caps.plain && !caps.saslLogin):
 		return &cramMD5{username: o.Username, password: o.Password}, nil
-	case c.caps.loginDisabled && !encrypted:
+	case caps.loginDisabled && !encrypted:
 		err = errors.New("the server allows no login without TLS; set tls: starttls or tls: implicit")
 	case o.Token != "":
 		err = errors.New("the server offers neither XOAUTH2 nor OAUTHBEARER; use a password instead of oauth2")
-	case c.caps.plain && (c.caps.loginDisabled || eightBit):
+	case caps.plain && (caps.loginDisabled || eightBit):
 		m.name, m.response, err = sasl.NewPlainClient("", o.Username, o.Password).Start()
-	case c.caps.loginDisabled && c.caps.saslLogin:
-		return &prompted{answers: []string{o.Username, o.Password}}, nil
-	case c.caps.loginDisabled:
+	case caps.loginDisabled && caps.saslLogin:
+		return &saslLogin{answers: []string{o.Username, o.Password}}, nil
+	case caps.loginDisabled:
 		err = errors.New("the server takes a password by none of LOGIN, PLAIN and CRAM-MD5; allow one of them there, or set up oauth2")
 	default:
 		return nil, nil
@@ -93,24 +108,11 @@ func (c *Conn) chooseMechanism(o Options) (sasl.Client, error) {
 	return m, err
 }
 
-// wantsCRAM reports whether LOGIN may have failed because the server takes only
-// CRAM-MD5, and does not say LOGINDISABLED. LOGIN goes first all the same:
-// servers that store hashed passwords list CRAM-MD5 too, and cannot check it.
-func (c *Conn) wantsCRAM(err error) bool {
-	said, refused := wire.Refused(err)
-	return refused && c.caps.cramMD5 && !c.caps.plain && !c.caps.saslLogin &&
-		said.Code != "AUTHENTICATIONFAILED" && waitAfter(said) == 0 && c.Err() == nil
-}
-
-// identify sends ID (RFC 2971), which some servers demand and others break on.
-func (c *Conn) identify() error {
-	c.identified = true
-	err := c.run("ID", nil, func() error {
-		_, err := c.imap.ID(&imap.IDData{Name: "imaphook", Version: "1", Vendor: "imaphook"}).Wait()
-		return err
-	})
-	if isRefusal(err) {
-		return nil
-	}
-	return err
+// mayNeedCRAM reports whether LOGIN may have failed because the server accepts only CRAM-MD5,
+// without saying LOGINDISABLED. LOGIN is still tried first, because servers that store
+// hashed passwords also list CRAM-MD5, and then cannot verify it.
+func (h *handshake) mayNeedCRAM(loginErr error) bool {
+	result, refused := wire.Refused(loginErr)
+	onlyCRAM := h.caps.cramMD5 && !h.caps.plain && !h.caps.saslLogin
+	return refused && onlyCRAM && result.Code != "AUTHENTICATIONFAILED" && retryDelay(result) == 0 && h.runner.err() == nil
 }

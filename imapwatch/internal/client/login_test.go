@@ -53,8 +53,8 @@ func TestLoginRefusals(t *testing.T) {
 		"TAG NO [UNAVAILABLE] later":                                                      {false, 0},
 		"TAG NO [INUSE] later":                                                            {false, 0},
 		"* BYE what is LOGIN hunter2":                                                     {false, 0},
-		"TAG NO [LIMIT] slow down":                                                        {false, crowdedWait},
-		"TAG NO [ALERT] Too many simultaneous connections.":                               {false, crowdedWait},
+		"TAG NO [LIMIT] slow down":                                                        {false, connectionLimitWait},
+		"TAG NO [ALERT] Too many simultaneous connections.":                               {false, connectionLimitWait},
 		"TAG BAD Request is throttled. Suggested Backoff Time: 1500 milliseconds":         {false, 1500 * time.Millisecond},
 		"* BYE Request is throttled. Suggested Backoff Time: 99999999999999 milliseconds": {false, longestWait},
 	} {

@@ -3,14 +3,16 @@ package client
 import (
 	"bytes"
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-// maxDetails bounds the messages and folders that notices have named.
+// maxDetails is how many reflagged messages, and how many folder changes, are kept for the caller.
 const maxDetails = 1000
 
-// Notice is a set of things that the server told of without being asked.
+// Notice is a set of things that the server reported without being asked.
 type Notice uint8
 
 // The notices. The first three are about the open folder.
@@ -18,110 +20,149 @@ const (
 	Arrived   Notice = 1 << iota // new mail
 	Expunged                     // mail has left
 	Flagged                      // flags or labels have changed: see Reflagged
-	Named                        // some other folders have changed: see Changes
+	Named                        // the server has named other folders that changed: see Changes
 	Elsewhere                    // something may have changed in any folder
 	Closed                       // the connection has ended
 )
 
-// details are what notices have named since they were last taken.
-type details struct {
-	reflagged []uint32 // sequence numbers
-	tooMany   bool     // for reflagged
-	changes   []Change
-}
-
-// Change is what NOTIFY has said of a folder that is not open.
+// Change is a STATUS response that NOTIFY sent for a folder that is not open.
 type Change struct {
-	// Wire is its name as sent, and Name that decoded. Servers spell it either way.
+	// Wire is the folder's name as sent, and Name is that name decoded. Compare both: Dovecot 2.3
+	// sends raw UTF-8 here, although it lists the folder in modified UTF-7.
 	Wire, Name string
 	items      []byte
 }
 
-// Apply returns status with the numbers that the notice gave.
+// Apply returns status, updated with the numbers that the response gave.
 func (c Change) Apply(status Status) Status {
 	status.Update(c.items)
 	return status
 }
 
-// unsolicited runs on the reader, which holds mu.
-func (c *Conn) unsolicited(r *wire.Response) {
-	switch d := &c.details; r.Kind {
-	case wire.Exists:
-		c.raise(Arrived)
-	case wire.Expunge, wire.Vanished:
-		d.reflagged = slices.DeleteFunc(d.reflagged, func(seq uint32) bool { return seq == r.Number })
-		for i, seq := range d.reflagged {
-			if seq > r.Number {
-				d.reflagged[i]--
-			}
-		}
-		c.raise(Expunged)
-	case wire.Fetch:
-		if d.tooMany = d.tooMany || len(d.reflagged) == maxDetails; !d.tooMany {
-			d.reflagged = append(d.reflagged, r.Number)
-		}
-		c.raise(Flagged)
-	case wire.Status:
-		if len(d.changes) == maxDetails || len(r.Data) > maxNameSize {
-			c.raise(Elsewhere)
-			break
-		}
-		name, items := wire.ParseStatus(r.Data)
-		d.changes = append(d.changes, Change{name, wire.DecodeName(name), bytes.Clone(items)})
-		c.raise(Named)
-	case wire.List:
-		c.raise(Elsewhere)
-	case wire.Continue:
-		c.answerIdle(true)
-	case wire.IdleResult:
-		c.answerIdle(false)
-		if r.Unbidden {
-			c.raise(Arrived)
-		}
-	case wire.Ended:
-		c.unwatch()
-		c.answerIdle(false)
-		c.raise(Closed)
-	}
-	if r.Code == "NOTIFICATIONOVERFLOW" {
-		c.notifying.Store(false)
-		if r.Kind == wire.Untagged {
-			c.raise(Elsewhere)
-		}
-	}
-}
+// Mute stops all further notices.
+func (c *Conn) Mute() { c.notices.muted.Store(true) }
 
-func (c *Conn) raise(n Notice) {
-	if c.notice != nil && c.open.Load() && !c.muted.Load() {
-		c.notice(n)
-	}
-}
+// Changes returns the changes behind the Named notices since the last call, oldest first.
+func (c *Conn) Changes() []Change { return c.notices.takeChanges() }
 
-// Mute ends the raising of notices.
-func (c *Conn) Mute() { c.muted.Store(true) }
-
-// Changes takes what Named notices have said, oldest first.
-func (c *Conn) Changes() []Change {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	changes := c.details.changes
-	c.details.changes = nil
-	return changes
-}
-
-// Reflagged takes the messages that Flagged notices have named, and returns
-// their UIDs, ascending. It is not complete if it could not learn them all.
+// Reflagged returns the UIDs, ascending, of the messages behind the Flagged notices since the
+// last call. If complete is false they could not all be learned, and any message may have changed.
 func (c *Conn) Reflagged() (uids []uint32, complete bool, err error) {
-	c.mu.Lock()
-	seqs, tooMany, expunges := c.details.reflagged, c.details.tooMany, c.expunges.Load()
-	c.details.reflagged, c.details.tooMany = nil, false
-	c.mu.Unlock()
-	slices.Sort(seqs)
-	if seqs = slices.Compact(seqs); tooMany || len(seqs) == 0 || len(seqs) > maxRanges || seqs[0] == 0 {
-		return nil, len(seqs) == 0, nil
+	seqs, overflowed := c.notices.takeReflagged()
+	if len(seqs) == 0 {
+		return nil, true, nil
 	}
-	if uids, err = c.uidsOf(seqs); isRefusal(err) || slices.Contains(uids, 0) || expunges != c.expunges.Load() {
+	if overflowed || len(seqs) > maxRanges || seqs[0] == 0 {
+		return nil, false, nil
+	}
+	uids, err = c.uids.fetchUIDs(seqs)
+	if isRefusal(err) || slices.Contains(uids, 0) || c.notices.expungedSinceTake() {
 		return nil, false, c.Err()
 	}
 	return uids, true, err
+}
+
+// notices turns unsolicited responses into calls of Options.Notice, and keeps their details,
+// within a bound, until the caller takes them. It sends nothing, and is safe for concurrent use.
+type notices struct {
+	callback func(Notice)
+	enabled  atomic.Bool // from the end of Dial to the start of Close
+	muted    atomic.Bool
+	// subscribed is set while a NOTIFY subscription is in force.
+	subscribed atomic.Bool
+
+	mu         sync.Mutex
+	changes    []Change
+	reflagged  []uint32 // sequence numbers, adjusted after each EXPUNGE
+	overflowed bool     // more messages were reflagged than are kept
+	expunged   bool     // an EXPUNGE has come since takeReflagged
+}
+
+func (n *notices) enable() { n.enabled.Store(true) }
+
+// disable reports whether notices were enabled until now.
+func (n *notices) disable() bool { return n.enabled.Swap(false) }
+
+func (n *notices) raise(notice Notice) {
+	if n.callback != nil && n.enabled.Load() && !n.muted.Load() {
+		n.callback(notice)
+	}
+}
+
+// observe handles a response that is not part of a command's reply.
+func (n *notices) observe(r *wire.Response) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch r.Kind {
+	case wire.Exists:
+		n.raise(Arrived)
+	case wire.Expunge, wire.Vanished:
+		n.expunged = n.expunged || r.Kind == wire.Expunge
+		n.renumber(r.Number)
+		n.raise(Expunged)
+	case wire.Fetch:
+		n.overflowed = n.overflowed || len(n.reflagged) == maxDetails
+		if !n.overflowed {
+			n.reflagged = append(n.reflagged, r.Number)
+		}
+		n.raise(Flagged)
+	case wire.Status:
+		if len(n.changes) == maxDetails || len(r.Data) > maxNameSize {
+			n.raise(Elsewhere)
+			break
+		}
+		name, items := wire.ParseStatus(r.Data)
+		n.changes = append(n.changes, Change{name, wire.DecodeName(name), bytes.Clone(items)})
+		n.raise(Named)
+	case wire.List:
+		n.raise(Elsewhere)
+	case wire.IdleResult:
+		if r.EndedByServer {
+			n.raise(Arrived)
+		}
+	case wire.Ended:
+		n.raise(Closed)
+	}
+	// With this code the server cancels the subscription (RFC 5465, section 5.8).
+	if r.Code == "NOTIFICATIONOVERFLOW" {
+		n.subscribed.Store(false)
+		if r.Kind == wire.Untagged {
+			n.raise(Elsewhere)
+		}
+	}
+}
+
+// renumber adjusts the kept sequence numbers after a message was expunged. The caller holds mu.
+func (n *notices) renumber(expunged uint32) {
+	n.reflagged = slices.DeleteFunc(n.reflagged, func(seq uint32) bool { return seq == expunged })
+	for i, seq := range n.reflagged {
+		if seq > expunged {
+			n.reflagged[i]--
+		}
+	}
+}
+
+func (n *notices) takeChanges() []Change {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	changes := n.changes
+	n.changes = nil
+	return changes
+}
+
+// takeReflagged returns the kept sequence numbers, ascending and each once, and forgets them.
+func (n *notices) takeReflagged() (seqs []uint32, overflowed bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	seqs, overflowed = n.reflagged, n.overflowed
+	n.reflagged, n.overflowed, n.expunged = nil, false, false
+	slices.Sort(seqs)
+	return slices.Compact(seqs), overflowed
+}
+
+// expungedSinceTake reports whether the numbers from takeReflagged may now name other messages.
+func (n *notices) expungedSinceTake() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.expunged
 }

@@ -22,8 +22,8 @@ import (
 const longestProxyReply = 16 << 10
 
 // Connect opens a TCP connection to address within o.Timeout, through o.Proxy
-// if there is one. The proxy resolves the name, and its own address is the one
-// that o.Control and o.Dial see. No error holds its credentials.
+// if there is one. With a proxy, it is the proxy that resolves the name, and o.Control and
+// o.Dial see the proxy's address. No error holds the proxy's credentials.
 func (o Options) Connect(ctx context.Context, network, address string) (net.Conn, error) {
 	timeout := cmp.Or(o.Timeout, defaultTimeout)
 	ctx, cancel := context.WithTimeout(ctx, timeout)
@@ -35,46 +35,47 @@ func (o Options) Connect(ctx context.Context, network, address string) (net.Conn
 	if o.Proxy == "" {
 		return dial(ctx, network, address)
 	}
-	via, err := url.Parse(o.Proxy)
-	if err != nil || via.Hostname() == "" || via.Scheme != "http" && via.Scheme != "socks5" && via.Scheme != "socks5h" {
+	proxyURL, err := url.Parse(o.Proxy)
+	if err != nil || proxyURL.Hostname() == "" || proxyURL.Scheme != "http" && proxyURL.Scheme != "socks5" && proxyURL.Scheme != "socks5h" {
 		return nil, errors.New("proxy is not a socks5:// or http:// URL")
 	}
 	tunnel, port := socksTunnel, "1080"
-	if via.Scheme == "http" {
+	if proxyURL.Scheme == "http" {
 		tunnel, port = httpTunnel, "80"
 	}
-	place := net.JoinHostPort(via.Hostname(), cmp.Or(via.Port(), port))
-	socket, err := dial(ctx, network, place)
+	proxyAddress := net.JoinHostPort(proxyURL.Hostname(), cmp.Or(proxyURL.Port(), port))
+	socket, err := dial(ctx, network, proxyAddress)
 	if err != nil {
 		return nil, fmt.Errorf("the proxy cannot be reached: %w", err)
 	}
-	keep := context.AfterFunc(ctx, func() { _ = socket.SetDeadline(time.Unix(1, 0)) })
-	err = tunnel(socket, via.User, address)
-	if !keep() {
-		if err = ctx.Err(); errors.Is(err, context.DeadlineExceeded) {
+	stopDeadline := context.AfterFunc(ctx, func() { _ = socket.SetDeadline(time.Unix(1, 0)) })
+	err = tunnel(socket, proxyURL.User, address)
+	if !stopDeadline() { // The context has ended, and the socket's deadline has passed.
+		err = ctx.Err()
+		if errors.Is(err, context.DeadlineExceeded) {
 			err = fmt.Errorf("no answer within %v: %w", timeout, os.ErrDeadlineExceeded)
 		}
 	}
 	if err != nil {
 		_ = socket.Close()
-		return nil, fmt.Errorf("the proxy %s://%s did not connect to %s: %w", via.Scheme, place, address, err)
+		return nil, fmt.Errorf("the proxy %s://%s did not connect to %s: %w", proxyURL.Scheme, proxyAddress, address, err)
 	}
 	return socket, nil
 }
 
-// socksTunnel asks a SOCKS5 proxy (RFC 1928 and 1929) to join socket to address.
+// socksTunnel asks a SOCKS5 proxy (RFC 1928 and 1929) to connect socket to address.
 func socksTunnel(socket net.Conn, user *url.Userinfo, address string) error {
 	var auth *proxy.Auth
 	if user != nil {
 		auth = &proxy.Auth{User: user.Username()}
 		auth.Password, _ = user.Password()
 	}
-	socks, err := proxy.SOCKS5("tcp", socket.RemoteAddr().String(), auth, connected{socket})
+	socks, err := proxy.SOCKS5("tcp", socket.RemoteAddr().String(), auth, openDialer{socket})
 	if err == nil {
 		_, err = socks.Dial("tcp", address)
 	}
 	if failure, ok := errors.AsType[*net.OpError](err); ok {
-		err = failure.Err // the rest repeats the addresses
+		err = failure.Err // The wrapper only repeats the addresses.
 	}
 	if err != nil && strings.Contains(err.Error(), "authentication") {
 		return fmt.Errorf("%w; give its user name and password, as in socks5://user:password@host:1080", err)
@@ -82,12 +83,12 @@ func socksTunnel(socket net.Conn, user *url.Userinfo, address string) error {
 	return err
 }
 
-// connected is a proxy.Dialer whose one connection is open already.
-type connected struct{ socket net.Conn }
+// openDialer is a proxy.Dialer that returns a connection that is already open.
+type openDialer struct{ socket net.Conn }
 
-func (c connected) Dial(string, string) (net.Conn, error) { return c.socket, nil }
+func (d openDialer) Dial(string, string) (net.Conn, error) { return d.socket, nil }
 
-// httpTunnel asks an HTTP proxy to join socket to address (RFC 9110, section 9.3.6).
+// httpTunnel asks an HTTP proxy to connect socket to address (RFC 9110, section 9.3.6).
 func httpTunnel(socket net.Conn, user *url.Userinfo, address string) error {
 	request := &http.Request{Method: http.MethodConnect, URL: &url.URL{Host: address}, Header: http.Header{"User-Agent": {"imaphook"}}}
 	if user != nil {
@@ -105,7 +106,7 @@ func httpTunnel(socket net.Conn, user *url.Userinfo, address string) error {
 	switch {
 	case err != nil || status < http.StatusMultipleChoices:
 		return err
-	case status == http.StatusProxyAuthRequired || status == http.StatusUnauthorized: // the latter is Tinyproxy's for wrong ones
+	case status == http.StatusProxyAuthRequired || status == http.StatusUnauthorized: // Tinyproxy answers 401 to wrong credentials.
 		return fmt.Errorf("it answered %d; give its user name and password, as in http://user:password@host:3128", status)
 	case status == http.StatusForbidden:
 		return errors.New("it answered 403; it must allow CONNECT to that host and port")
@@ -122,7 +123,8 @@ func readStatus(socket io.Reader) (int, error) {
 		if _, err := io.ReadFull(socket, next); err != nil {
 			return 0, fmt.Errorf("reading its answer: %w", err)
 		}
-		if head = append(head, next[0]); head[0] != 'H' || len(head) > longestProxyReply {
+		head = append(head, next[0])
+		if head[0] != 'H' || len(head) > longestProxyReply {
 			return 0, notHTTP
 		}
 	}

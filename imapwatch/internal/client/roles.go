@@ -11,60 +11,36 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-const inbox = "INBOX"
-
-// selectable returns the folders that can be opened, in an order that does not
-// depend on the server's.
-func (s *survey) selectable() []*entry {
-	// INBOX always exists (RFC 9051, section 5.1), listed or not.
-	entries := []*entry{cmp.Or(s.entries[inbox], &entry{Listed: wire.Listed{Name: inbox}})}
-	s.entries[inbox] = entries[0]
-	for name, e := range s.entries {
-		if e.Delimiter != "." && strings.Contains(name, ".") {
-			if locked := profile.LockedBy(name); locked != "" && s.entries[locked] != nil {
-				continue
-			}
-		}
-		if name != inbox && name != "" && !hasAttribute(e.Listed, `\Noselect`) && !hasAttribute(e.Listed, `\NonExistent`) {
-			entries = append(entries, e)
-		}
-	}
-	slices.SortFunc(entries[1:], func(a, b *entry) int { return strings.Compare(a.Name, b.Name) })
-	return entries
-}
-
-func hasAttribute(l wire.Listed, name string) bool {
-	return slices.ContainsFunc(l.Attributes, func(attribute string) bool { return strings.EqualFold(attribute, name) })
-}
-
-// usualSharedPrefixes stand in for the namespaces of a server that names none.
+// usualSharedPrefixes are assumed for a server that does not answer NAMESPACE.
 var usualSharedPrefixes = []string{"Shared/", "shared/", "shared.", "#shared", "#public", "Other Users", "Shared Folders", "user/", "user."}
 
-// describe gives each folder, INBOX being the first, its name, prefix and role. It
-// returns the prefix of personal folders.
-func describe(entries []*entry, spaces wire.Namespaces, known *profile.Profile) string {
+// describe fills in each folder's name, prefix, role and kind, and returns the prefix of personal
+// folders. The first entry must be INBOX. A personal folder gets a role by its name only if no
+// other has that role by a special-use attribute (RFC 6154).
+func describe(entries []*folderEntry, namespaces wire.Namespaces, known *profile.Profile) string {
 	assignNames(entries)
 	entries[0].folder.Role = event.Inbox
-	var personal []*entry
+	var personal []*folderEntry
 	for _, e := range entries[1:] {
-		e.folder.Role = roleByFlag(e.Attributes)
-		i := slices.IndexFunc(spaces.Shared, func(prefix string) bool { return strings.HasPrefix(e.folder.Name, prefix) })
-		if e.folder.Shared = i >= 0; e.folder.Shared {
-			e.folder.Role = cmp.Or(e.folder.Role, sharedRole(e.path(spaces.Shared[i])))
+		e.folder.Role = roleByAttribute(e.Attributes)
+		i := slices.IndexFunc(namespaces.Shared, func(prefix string) bool { return strings.HasPrefix(e.folder.Name, prefix) })
+		e.folder.Shared = i >= 0
+		if e.folder.Shared {
+			e.folder.Role = cmp.Or(e.folder.Role, sharedRole(e.path(namespaces.Shared[i])))
 		} else {
 			personal = append(personal, e)
 		}
 	}
-	prefix := cmp.Or(spaces.Personal, inboxPrefix(personal))
-	flagged := map[event.Role]bool{}
+	prefix := cmp.Or(namespaces.Personal, inboxPrefix(personal))
+	hasAttributeFor := map[event.Role]bool{}
 	for _, e := range personal {
-		flagged[e.folder.Role] = true
+		hasAttributeFor[e.folder.Role] = true
 	}
 	for _, e := range personal {
 		if strings.HasPrefix(e.folder.Name, prefix) {
 			e.folder.Prefix = prefix
 		}
-		if role := roleByName(strings.TrimPrefix(e.folder.Name, prefix)); e.folder.Role == "" && !flagged[role] {
+		if role := roleByName(strings.TrimPrefix(e.folder.Name, prefix)); e.folder.Role == "" && !hasAttributeFor[role] {
 			e.folder.Role = role
 		}
 		e.folder.NotMail = known.HoldsNoMail(e.path(prefix)[0])
@@ -73,7 +49,7 @@ func describe(entries []*entry, spaces wire.Namespaces, known *profile.Profile) 
 }
 
 // path returns the levels of a folder's name after a prefix.
-func (e *entry) path(prefix string) []string {
+func (e *folderEntry) path(prefix string) []string {
 	name := strings.TrimPrefix(e.folder.Name, prefix)
 	if e.Delimiter == "" {
 		return []string{name}
@@ -81,20 +57,21 @@ func (e *entry) path(prefix string) []string {
 	return strings.Split(strings.TrimPrefix(name, e.Delimiter), e.Delimiter)
 }
 
-// inboxPrefix returns the prefix of a server that keeps every folder inside INBOX.
-func inboxPrefix(entries []*entry) string {
+// inboxPrefix returns INBOX and its delimiter if every folder is inside INBOX, as on Courier
+// and Cyrus. Otherwise it returns "".
+func inboxPrefix(entries []*folderEntry) string {
 	if len(entries) == 0 || entries[0].Delimiter == "" {
 		return ""
 	}
 	prefix := inbox + entries[0].Delimiter
-	if slices.ContainsFunc(entries, func(e *entry) bool { return !strings.HasPrefix(e.folder.Name, prefix) }) {
+	if slices.ContainsFunc(entries, func(e *folderEntry) bool { return !strings.HasPrefix(e.folder.Name, prefix) }) {
 		return ""
 	}
 	return prefix
 }
 
-// sharedRole is the role of a folder at the top of a shared mailbox, whose
-// owner's name comes first in path.
+// sharedRole returns the role that a shared folder has by its name. Only a folder at the top
+// of its owner's mailbox has one, so path must be like "ann/Sent" or "ann/INBOX/Sent".
 func sharedRole(path []string) event.Role {
 	if len(path) == 2 || len(path) == 3 && strings.EqualFold(path[1], inbox) {
 		return roleByName(path[len(path)-1])
@@ -102,19 +79,20 @@ func sharedRole(path []string) event.Role {
 	return ""
 }
 
-// assignNames numbers the folders whose different spellings decode alike.
-func assignNames(entries []*entry) {
+// assignNames decodes the name of each folder. If several decode to the same name, the
+// later ones get a number, as in "Entwürfe (2)".
+func assignNames(entries []*folderEntry) {
 	uses := make(map[string]int, len(entries))
-	var twins []*entry
+	var duplicates []*folderEntry
 	for _, e := range entries {
 		e.folder.Wire, e.folder.Name = e.Name, wire.DecodeName(e.Name)
 		uses[e.folder.Name]++
 		if uses[e.folder.Name] > 1 {
-			twins = append(twins, e)
+			duplicates = append(duplicates, e)
 		}
 	}
 	last := map[string]int{}
-	for _, e := range twins {
+	for _, e := range duplicates {
 		for base := e.folder.Name; uses[e.folder.Name] > 0; {
 			last[base]++
 			e.folder.Name = fmt.Sprintf("%s (%d)", base, last[base]+1)
@@ -123,7 +101,7 @@ func assignNames(entries []*entry) {
 	}
 }
 
-func roleByFlag(attributes []string) event.Role {
+func roleByAttribute(attributes []string) event.Role {
 	for _, attribute := range attributes {
 		if role, ok := event.ParseRole(attribute); ok && role != event.Inbox {
 			return role
@@ -132,7 +110,7 @@ func roleByFlag(attributes []string) event.Role {
 	return ""
 }
 
-// roleByName knows the names that common servers and mail programs use.
+// roleByName returns the role for which common servers and mail programs use that name, or "".
 func roleByName(name string) event.Role {
 	switch strings.ToLower(name) {
 	case "sent", "sent items", "sent mail", "sent messages", "sent-mail", "gesendet", "gesendete elemente",

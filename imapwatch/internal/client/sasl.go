@@ -6,23 +6,38 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/emersion/go-imap/v2/imapclient"
+	"github.com/emersion/go-sasl"
+
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
 var errEndlessLogin = errors.New("the server keeps asking for more credentials")
 
-// oneResponse is a SASL mechanism in which the client speaks first, and once. A
-// challenge after that is an error report, which the server wants answered
-// before it says NO.
-type oneResponse struct {
-	wire             *wire.Conn
-	name             string
-	response, giveUp []byte
-	inline           bool // the response goes with the command (RFC 4959)
-	sent             int
+// authenticateCommand returns the AUTHENTICATE command that runs a SASL mechanism.
+func authenticateCommand(mechanism sasl.Client) command {
+	cmd := command{name: "AUTHENTICATE", write: func(client *imapclient.Client) waitFunc {
+		err := client.Authenticate(mechanism) // Unlike other commands, this blocks until the result.
+		return func() error { return err }
+	}}
+	if _, ok := mechanism.(*singleResponse); ok {
+		// go-imap writes an empty errorReply as "=", which only an initial response may be (RFC 4959).
+		cmd.substitute = wire.Substitution{Old: "=\r\n", New: "\r\n", WholeLine: true}
+	}
+	return cmd
 }
 
-func (m *oneResponse) Start() (string, []byte, error) {
+// singleResponse is a SASL mechanism in which the client sends one response: PLAIN, XOAUTH2 or
+// OAUTHBEARER. A challenge after that describes an error, and the server waits for
+// errorReply before it says NO.
+type singleResponse struct {
+	name                 string
+	response, errorReply []byte
+	inline               bool // the response goes with the command (RFC 4959)
+	sent                 int
+}
+
+func (m *singleResponse) Start() (string, []byte, error) {
 	if !m.inline {
 		return m.name, nil, nil
 	}
@@ -30,16 +45,13 @@ func (m *oneResponse) Start() (string, []byte, error) {
 	return m.name, m.response, nil
 }
 
-func (m *oneResponse) Next([]byte) ([]byte, error) {
+func (m *singleResponse) Next([]byte) ([]byte, error) {
 	m.sent++
 	switch m.sent {
 	case 1:
 		return m.response, nil
 	case 2:
-		if m.giveUp == nil {
-			m.wire.Rewrite("=", "") // go-imap spells an empty line as only a first response may be
-		}
-		return m.giveUp, nil
+		return m.errorReply, nil
 	}
 	return nil, errEndlessLogin
 }
@@ -65,13 +77,13 @@ func (m *cramMD5) Next(challenge []byte) ([]byte, error) {
 	return fmt.Appendf(nil, "%s %x", m.username, mac.Sum(nil)), nil
 }
 
-// prompted is the mechanism LOGIN, in which the server asks for the user name
-// and then the password. Servers word those prompts differently.
-type prompted struct{ answers []string }
+// saslLogin is the SASL mechanism LOGIN, in which the server asks for the user name
+// and then the password. The prompts are ignored, because servers word them differently.
+type saslLogin struct{ answers []string }
 
-func (*prompted) Start() (string, []byte, error) { return "LOGIN", nil, nil }
+func (*saslLogin) Start() (string, []byte, error) { return "LOGIN", nil, nil }
 
-func (m *prompted) Next([]byte) ([]byte, error) {
+func (m *saslLogin) Next([]byte) ([]byte, error) {
 	if len(m.answers) == 0 {
 		return nil, errEndlessLogin
 	}

@@ -7,20 +7,22 @@ import (
 	"slices"
 
 	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapclient"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-// maxFound bounds a search, as a few bytes of ESEARCH can name 4 billion UIDs.
+// maxFound is the most UIDs that a search may return. A few bytes of ESEARCH can name 4 billion UIDs.
 const maxFound = 1 << 23
 
 var errTooManyFound = &Refusal{Command: "SEARCH", Text: fmt.Sprintf("it listed more than %d messages", maxFound)}
 
-// span is the UIDs from lo to hi.
+// span is the range of UIDs from lo to hi, inclusive.
 type span struct{ lo, hi uint32 }
 
-// searchAll returns the UIDs from lo to hi that SEARCH finds, ascending.
-func (c *Conn) searchAll(lo, hi uint32) ([]uint32, error) {
+// searchUIDs returns the UIDs from lo to hi that SEARCH finds, ascending. Where the server
+// limits the messages of one command (RFC 9738), it searches the rest in smaller ranges.
+func searchUIDs(r *runner, caps *capabilities, lo, hi uint32) ([]uint32, error) {
 	var uids []uint32
 	for todo := []span{{max(lo, 1), hi}}; len(todo) > 0; {
 		s := todo[len(todo)-1]
@@ -31,19 +33,21 @@ func (c *Conn) searchAll(lo, hi uint32) ([]uint32, error) {
 		before := len(uids)
 		var partial bool
 		var err error
-		if uids, partial, err = c.search(uids, s); err != nil {
+		if uids, partial, err = searchOnce(r, caps, uids, s); err != nil {
 			return nil, err
 		}
 		found := uids[before:]
 		switch {
-		case !partial && (c.caps.MessageLimit == 0 || len(found) != c.caps.MessageLimit):
+		case !partial && (caps.MessageLimit == 0 || len(found) != caps.MessageLimit):
+			// The result is complete.
 		case len(found) > 0:
-			// The server stopped early, from one end or the other, perhaps silently.
+			// The server may have stopped at its limit, even if it did not say so. It may have
+			// started from either end, so the ranges on both sides of the result are searched.
 			todo = append(todo, span{s.lo, found[0] - 1})
 			if last := found[len(found)-1]; last < s.hi {
 				todo = append(todo, span{last + 1, s.hi})
 			}
-		case int64(s.hi-s.lo) < int64(max(c.caps.MessageLimit, 1)):
+		case int64(s.hi-s.lo) < int64(max(caps.MessageLimit, 1)):
 			return nil, &Refusal{Command: "SEARCH", Code: "MESSAGELIMIT", Text: "even for a range within its limit"}
 		default:
 			middle := s.lo + (s.hi-s.lo)/2
@@ -54,17 +58,16 @@ func (c *Conn) searchAll(lo, hi uint32) ([]uint32, error) {
 	return uids, nil
 }
 
-// search appends the result of one command, which may be partial.
-func (c *Conn) search(uids []uint32, s span) (_ []uint32, partial bool, err error) {
+// searchOnce sends one UID SEARCH and appends its result to uids. It reports whether that is partial.
+func searchOnce(r *runner, caps *capabilities, uids []uint32, s span) (_ []uint32, partial bool, err error) {
 	found := searchResult{within: s}
-	err = c.run("SEARCH", found.collect, func() error {
-		criteria := imap.SearchCriteria{UID: []imap.UIDSet{{{Start: imap.UID(s.lo), Stop: imap.UID(s.hi)}}}}
-		_, err := c.imap.UIDSearch(&criteria, &imap.SearchOptions{ReturnAll: c.caps.esearch}).Wait()
-		return err
-	})
-	no, refused := errors.AsType[*Refusal](err)
+	criteria := imap.SearchCriteria{UID: []imap.UIDSet{{{Start: imap.UID(s.lo), Stop: imap.UID(s.hi)}}}}
+	err = r.run(command{name: "SEARCH", write: func(client *imapclient.Client) waitFunc {
+		return errorOnly(client.UIDSearch(&criteria, &imap.SearchOptions{ReturnAll: caps.esearch}).Wait)
+	}}, found.collect)
+	refusal, refused := errors.AsType[*Refusal](err)
 	switch {
-	case refused && (no.Code == "MESSAGELIMIT" || no.Code == "LIMIT" && c.caps.MessageLimit > 0), err == nil && found.truncated:
+	case refused && (refusal.Code == "MESSAGELIMIT" || refusal.Code == "LIMIT" && caps.MessageLimit > 0), err == nil && found.truncated:
 		return uids, true, nil
 	case err != nil:
 		return nil, false, err
@@ -75,6 +78,7 @@ func (c *Conn) search(uids []uint32, s span) (_ []uint32, partial bool, err erro
 	return uids, found.limited, err
 }
 
+// searchResult collects the reply to one SEARCH as ranges, and drops UIDs that were not asked for.
 type searchResult struct {
 	within             span
 	spans              []span
@@ -111,7 +115,7 @@ func (f *searchResult) add(lo, hi uint32) {
 	}
 }
 
-// expand appends the UIDs in order, each once.
+// expand appends the collected UIDs to uids, ascending and each once.
 func (f *searchResult) expand(uids []uint32) ([]uint32, error) {
 	slices.SortFunc(f.spans, func(a, b span) int { return cmp.Compare(a.lo, b.lo) })
 	var next int64

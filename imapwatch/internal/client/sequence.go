@@ -6,72 +6,97 @@ import (
 	"slices"
 
 	"github.com/emersion/go-imap/v2"
+	"github.com/emersion/go-imap/v2/imapclient"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-// A folder's UIDs are listed by sequence number, because such an answer proves
-// itself whole: every number must have a UID, and they must rise. An answer to
-// SEARCH can be short or wrong with nothing to show for it.
-
 const (
 	// LargestPage is the most UIDs that UIDsBelow returns.
 	LargestPage = 999
-	// listingTries allows for mail that leaves while its folder is being listed.
+	// listingTries is how often a listing is tried while messages keep being expunged during it.
 	listingTries = 6
 )
 
-var errUnlisted = &Refusal{Command: "FETCH", Text: "its list of messages does not match its count of them"}
+var errInconsistentList = &Refusal{Command: "FETCH", Text: "its list of messages does not match its count of them"}
 
-// Page is messages that follow one another in the open folder.
+// Page is a run of consecutive messages in the open folder.
 type Page struct {
-	// UIDs ascend.
+	// UIDs are in ascending order.
 	UIDs []uint32
-	// Before is how many messages come before them.
+	// Before is how many messages of the folder come before the page.
 	Before uint32
 }
 
 // End returns how many messages there are up to the end of the page.
 func (p Page) End() uint32 { return p.Before + uint32(len(p.UIDs)) }
 
-// Exists returns how many messages the open folder holds.
-func (c *Conn) Exists() uint32 { return c.exists.Load() }
-
-// UIDsBelow returns the newest messages whose UIDs are below top: at most n, and
-// none only if there are none. about guesses how many are below top in all.
+// UIDsBelow returns the newest messages whose UIDs are below top: at most n, and an empty page
+// only if there are none. about is the caller's estimate of how many messages are below top
+// in all. A wrong estimate costs more commands, but does not change the result.
 func (c *Conn) UIDsBelow(top, about uint32, n int) (page Page, err error) {
+	return c.uids.below(top, about, n)
+}
+
+// UIDs returns all UIDs from lo to hi in the open folder, ascending.
+func (c *Conn) UIDs(lo, hi uint32) (uids []uint32, err error) { return c.uids.between(lo, hi) }
+
+// UIDAt returns the UID of a sequence number, or 0 if there is no such message.
+func (c *Conn) UIDAt(seq uint32) (uid uint32, err error) { return c.uids.at(seq) }
+
+// Last returns the open folder's last message, and sets Exists to its sequence number. The
+// page is empty if the server names no message, or if one was expunged meanwhile.
+func (c *Conn) Last() (Page, error) { return c.uids.last() }
+
+// uidLister lists the UIDs of the open folder. It returns a Refusal rather than a list with a gap.
+//
+// It fetches UIDs by sequence number, because that reply can be checked: every number must
+// have a UID, and the UIDs must rise. A reply to SEARCH cannot be checked, and can be short
+// (under Yahoo's MESSAGELIMIT) or wrong (on GNU Mailutils).
+type uidLister struct {
+	runner *runner
+	count  *messageCount
+	caps   *capabilities
+}
+
+func (l *uidLister) below(top, estimate uint32, n int) (Page, error) {
 	n = min(n, LargestPage)
-	if c.caps.MessageLimit > 1 {
-		n = min(n, c.caps.MessageLimit-1)
+	if l.caps.MessageLimit > 1 {
+		n = min(n, l.caps.MessageLimit-1)
 	}
-	err = c.untilSteady(func() error {
-		exists := c.exists.Load()
-		// One message more than the guess shows that none below top comes later.
-		last := min(min(about, exists)+1, exists)
-		if page, err = c.page(last, n+1); err != nil || len(page.UIDs) == 0 {
+	var page Page
+	err := l.retry(func() (err error) {
+		exists := l.count.exists.Load()
+		// The page ends one message past the estimate. If that UID is top or more, the estimate was not too low.
+		last := min(min(estimate, exists)+1, exists)
+		page, err = l.page(last, n+1)
+		if err != nil || len(page.UIDs) == 0 {
 			return err
 		}
-		if page.UIDs[len(page.UIDs)-1] < top && last < exists || page.UIDs[0] >= top && page.Before > 0 {
-			if last, err = c.countBelow(top, exists); err != nil {
-				return err
-			}
-			page, err = c.page(last, n)
+		tooLow := page.UIDs[len(page.UIDs)-1] < top && last < exists
+		tooHigh := page.UIDs[0] >= top && page.Before > 0
+		if !tooLow && !tooHigh {
+			return nil
 		}
+		if last, err = l.countBelow(top, exists); err != nil {
+			return err
+		}
+		page, err = l.page(last, n)
 		return err
 	})
 	if err != nil {
 		return Page{}, err
 	}
 	end, _ := slices.BinarySearch(page.UIDs, top)
-	spare := max(end-n, 0)
-	return Page{page.UIDs[spare:end], page.Before + uint32(spare)}, nil
+	start := max(end-n, 0)
+	return Page{page.UIDs[start:end], page.Before + uint32(start)}, nil
 }
 
-// UIDs returns all UIDs from lo to hi in the open folder, ascending.
-func (c *Conn) UIDs(lo, hi uint32) (uids []uint32, err error) {
-	top, about := min(hi, math.MaxUint32-1)+1, c.exists.Load()
+func (l *uidLister) between(lo, hi uint32) ([]uint32, error) {
+	var uids []uint32
+	top, estimate := min(hi, math.MaxUint32-1)+1, l.count.exists.Load()
 	for top > lo {
-		page, err := c.UIDsBelow(top, about, int(top-lo))
+		page, err := l.below(top, estimate, int(top-lo))
 		if err != nil {
 			return nil, err
 		}
@@ -80,19 +105,18 @@ func (c *Conn) UIDs(lo, hi uint32) (uids []uint32, err error) {
 		if page.Before == 0 {
 			break
 		}
-		top, about = page.UIDs[0], page.Before
+		top, estimate = page.UIDs[0], page.Before
 	}
 	return uids, nil
 }
 
-// UIDAt returns the UID of a sequence number, or 0 if there is no such message.
-func (c *Conn) UIDAt(seq uint32) (uid uint32, err error) {
-	err = c.untilSteady(func() error {
+func (l *uidLister) at(seq uint32) (uid uint32, err error) {
+	err = l.retry(func() error {
 		uid = 0
-		if seq == 0 || seq > c.exists.Load() {
+		if seq == 0 || seq > l.count.exists.Load() {
 			return nil
 		}
-		page, err := c.page(seq, 1)
+		page, err := l.page(seq, 1)
 		if err == nil {
 			uid = page.UIDs[0]
 		}
@@ -101,63 +125,61 @@ func (c *Conn) UIDAt(seq uint32) (uid uint32, err error) {
 	return uid, err
 }
 
-// Last returns the open folder's last message, and corrects Exists by its sequence
-// number. The page is empty if the server does not name one.
-func (c *Conn) Last() (Page, error) {
-	var last, uid uint32
-	expunges := c.expunges.Load()
+func (l *uidLister) last() (Page, error) {
+	var seq, uid uint32
+	expunges := l.count.expunges.Load()
 	collect := func(r *wire.Response) bool {
-		if r.Kind != wire.Fetch || r.Number <= last {
+		if r.Kind != wire.Fetch || r.Number <= seq {
 			return false
 		}
 		var f wire.Fetched
 		f.Parse(r.Data)
-		if f.UID == 0 || f.Has&wire.HasFlags != 0 && r.Number < c.exists.Load() {
-			return false // news of another message's flags
+		if f.UID == 0 || f.Has&wire.HasFlags != 0 && r.Number < l.count.exists.Load() {
+			return false // This is an unsolicited update of another message's flags.
 		}
-		// Whatever the server says after this counts from here.
-		last, uid = r.Number, f.UID
-		c.miscounts = c.exists.Swap(last) != last || c.miscounts
+		seq, uid = r.Number, f.UID
+		// The count is corrected here, on the reader, so that a later EXISTS or EXPUNGE applies on top of it.
+		l.count.correct(seq)
 		return true
 	}
-	err := c.run("FETCH", collect, func() error {
-		return c.imap.Fetch(imap.UIDSet{{}}, &imap.FetchOptions{UID: true}).Close()
-	})
-	if err != nil || last == 0 || expunges != c.expunges.Load() {
-		return Page{}, c.Err()
+	highestUID := imap.UIDSet{{}} // go-imap writes this as "*".
+	err := l.runner.run(fetchUIDCommand(highestUID), collect)
+	if err != nil || seq == 0 || expunges != l.count.expunges.Load() {
+		return Page{}, l.runner.err()
 	}
-	return Page{[]uint32{uid}, last - 1}, nil
+	return Page{[]uint32{uid}, seq - 1}, nil
 }
 
-// untilSteady repeats list until no message leaves while it runs, and once if it
-// fails, as the server may have had the count wrong.
-func (c *Conn) untilSteady(list func() error) error {
+// retry calls list again if a message was expunged during it, since that shifts sequence
+// numbers. After a Refusal it corrects the count, which the server may have had wrong,
+// and tries once more.
+func (l *uidLister) retry(list func() error) error {
 	recounted := false
 	for range listingTries {
-		expunges := c.expunges.Load()
+		expunges := l.count.expunges.Load()
 		err := list()
 		switch {
 		case err != nil && !isRefusal(err):
 			return err
-		case c.expunges.Load() != expunges:
+		case l.count.expunges.Load() != expunges:
+			continue
 		case err == nil || recounted:
 			return err
-		default:
-			if _, err := c.Last(); err != nil {
-				return err
-			}
-			recounted = true
 		}
+		if _, err := l.last(); err != nil {
+			return err
+		}
+		recounted = true
 	}
-	return errUnlisted
+	return errInconsistentList
 }
 
-// countBelow returns how many of the first so many messages have UIDs below top.
-func (c *Conn) countBelow(top, messages uint32) (uint32, error) {
-	lo, hi := uint32(0), messages
+// countBelow finds, by binary search, how many of the folder's exists messages have UIDs below top.
+func (l *uidLister) countBelow(top, exists uint32) (uint32, error) {
+	lo, hi := uint32(0), exists
 	for lo < hi {
 		middle := hi - (hi-lo)/2
-		page, err := c.page(middle, 1)
+		page, err := l.page(middle, 1)
 		switch {
 		case err != nil:
 			return 0, err
@@ -171,60 +193,61 @@ func (c *Conn) countBelow(top, messages uint32) (uint32, error) {
 }
 
 // page returns up to n messages that end at the sequence number last.
-func (c *Conn) page(last uint32, n int) (Page, error) {
-	seqs := make([]uint32, min(uint32(n), last))
-	before := last - uint32(len(seqs))
+func (l *uidLister) page(last uint32, n int) (Page, error) {
 	if last == 0 {
 		return Page{}, nil
 	}
+	seqs := make([]uint32, min(uint32(n), last))
+	before := last - uint32(len(seqs))
 	for i := range seqs {
 		seqs[i] = before + 1 + uint32(i)
 	}
-	uids, err := c.uidsOf(seqs)
+	uids, err := l.fetchUIDs(seqs)
 	if err != nil && !isRefusal(err) {
 		return Page{}, err
 	}
 	if slices.Contains(uids, 0) {
-		if uids, err = c.fillIn(seqs, uids); err != nil {
+		if uids, err = l.fillGaps(seqs, uids); err != nil {
 			return Page{}, err
 		}
 	}
 	for i := range uids[1:] {
 		if uids[i] >= uids[i+1] {
-			return Page{}, errUnlisted
+			return Page{}, errInconsistentList
 		}
 	}
 	return Page{uids, before}, nil
 }
 
-// fillIn asks SEARCH for the UIDs that are 0 in a page, and believes it if it
-// agrees with the others and with the count of messages.
-func (c *Conn) fillIn(seqs, uids []uint32) ([]uint32, error) {
-	found, err := c.searchAll(uids[0], math.MaxUint32)
+// fillGaps uses SEARCH to find the UIDs that FETCH left out, which are 0 in uids. Yahoo and
+// Microsoft 365 count some messages that they will not fetch. The result of SEARCH is used
+// only if it agrees with the UIDs that did come and with the count of messages.
+func (l *uidLister) fillGaps(seqs, uids []uint32) ([]uint32, error) {
+	found, err := searchUIDs(l.runner, l.caps, uids[0], math.MaxUint32)
 	if err != nil {
 		return nil, err
 	}
-	// A server that answers now may only have been busy.
-	if again, err := c.uidsOf(seqs); !slices.Contains(again, 0) || err != nil && !isRefusal(err) {
-		return again, c.Err()
+	// The server may only have been busy, and a complete reply to FETCH is safer than SEARCH.
+	if again, err := l.fetchUIDs(seqs); !slices.Contains(again, 0) || err != nil && !isRefusal(err) {
+		return again, l.runner.err()
 	}
 	before := seqs[0] - 1
-	if uids[0] == 0 {
+	if uids[0] == 0 { // The search then began at the folder's first message.
 		found = found[min(int(before), len(found)):]
 	}
-	if len(found) < len(uids) || before+uint32(len(found)) != c.exists.Load() {
-		return nil, errUnlisted
+	if len(found) < len(uids) || before+uint32(len(found)) != l.count.exists.Load() {
+		return nil, errInconsistentList
 	}
 	for i, uid := range uids {
 		if uid != 0 && uid != found[i] {
-			return nil, errUnlisted
+			return nil, errInconsistentList
 		}
 	}
 	return found[:len(uids)], nil
 }
 
-// uidsOf returns the UID of each of seqs, which ascend, and 0 where none came.
-func (c *Conn) uidsOf(seqs []uint32) ([]uint32, error) {
+// fetchUIDs returns the UID of each of seqs, which must be ascending, and 0 where the server gave none.
+func (l *uidLister) fetchUIDs(seqs []uint32) ([]uint32, error) {
 	uids := make([]uint32, len(seqs))
 	collect := func(r *wire.Response) bool {
 		i, asked := slices.BinarySearch(seqs, r.Number)
@@ -236,11 +259,21 @@ func (c *Conn) uidsOf(seqs []uint32) ([]uint32, error) {
 		uids[i] = f.UID
 		return f.UID != 0
 	}
-	err := c.run("FETCH", collect, func() error {
-		return c.imap.Fetch(imap.SeqSetNum(seqs...), &imap.FetchOptions{UID: true}).Close()
-	})
-	if no, ok := errors.AsType[*Refusal](err); ok && no.Code == "EXPUNGEISSUED" {
-		err = nil
+	err := l.runner.run(fetchUIDCommand(imap.SeqSetNum(seqs...)), collect)
+	return uids, ignoreExpungeIssued(err)
+}
+
+func fetchUIDCommand(set imap.NumSet) command {
+	return command{name: "FETCH", write: func(client *imapclient.Client) waitFunc {
+		return client.Fetch(set, &imap.FetchOptions{UID: true}).Close
+	}}
+}
+
+// ignoreExpungeIssued drops the NO that a FETCH gets when some of its messages have been
+// expunged. The other messages were still answered (RFC 2180, section 4.1.2).
+func ignoreExpungeIssued(err error) error {
+	if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Code == "EXPUNGEISSUED" {
+		return nil
 	}
-	return uids, err
+	return err
 }

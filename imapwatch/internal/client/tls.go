@@ -15,14 +15,15 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 )
 
-// errHandshake is wrapped when a server breaks off a handshake, as one does
-// that has no version or cipher suite in common with us.
+// errHandshake is wrapped when a server breaks off a handshake, for instance because
+// it has no version or cipher suite in common with the client.
 var errHandshake = errors.New("the TLS handshake failed")
 
-// rootPools holds an *x509.CertPool for each hash of a CA file, so that a
-// thousand accounts parse and hold one bundle once, and see it change.
+// rootPools caches an *x509.CertPool by the hash of a CA file's content. Accounts that use
+// the same file share one pool, and a file that has changed is parsed again.
 var rootPools sync.Map
 
+// tlsConfig returns nil if o asks for no TLS.
 func tlsConfig(o Options) (*tls.Config, error) {
 	if !o.ImplicitTLS && !o.StartTLS {
 		return nil, nil
@@ -55,7 +56,7 @@ func tlsConfig(o Options) (*tls.Config, error) {
 	return config, nil
 }
 
-// legacySuites are all that crypto/tls has, except the broken RC4 and 3DES.
+// legacySuites returns all cipher suites that crypto/tls has, except the broken RC4 and 3DES.
 func legacySuites() (ids []uint16) {
 	for _, suite := range append(tls.CipherSuites(), tls.InsecureCipherSuites()...) {
 		if !strings.Contains(suite.Name, "RC4") && !strings.Contains(suite.Name, "3DES") {
@@ -71,7 +72,7 @@ func pin(config *tls.Config, fingerprint string) {
 	config.InsecureSkipVerify = true
 	config.VerifyConnection = func(state tls.ConnectionState) error {
 		if shown := fingerprintOf(state.PeerCertificates[0]); !strings.EqualFold(shown, fingerprint) {
-			return &otherCertificate{fingerprint: shown}
+			return &fingerprintMismatch{fingerprint: shown}
 		}
 		return nil
 	}
@@ -81,21 +82,21 @@ func fingerprintOf(certificate *x509.Certificate) string {
 	return fmt.Sprintf("%x", sha256.Sum256(certificate.Raw))
 }
 
-// otherCertificate ends a handshake whose certificate is not the pinned one.
-type otherCertificate struct{ fingerprint string }
+// fingerprintMismatch ends a handshake whose certificate is not the pinned one.
+type fingerprintMismatch struct{ fingerprint string }
 
-func (e *otherCertificate) Error() string {
+func (e *fingerprintMismatch) Error() string {
 	return "the server's certificate is not the one in tls_fingerprint; if you know that it was replaced, set tls_fingerprint: " + e.fingerprint
 }
 
-// legacyFingerprint returns the fingerprint of the certificate that the server
-// shows under LegacyTLS, if it shows one. No certificate is accepted, so the
-// handshake ends there and nothing is sent.
+// legacyFingerprint returns the fingerprint of the server's certificate if the server
+// works only with LegacyTLS, and otherwise "". It rejects every certificate, so the
+// handshake never completes and no credentials are sent.
 func legacyFingerprint(ctx context.Context, o Options) string {
 	config := &tls.Config{ServerName: o.Host, MinVersion: tls.VersionTLS10, CipherSuites: legacySuites(), InsecureSkipVerify: true}
 	var fingerprint string
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		if isLegacy(state) { // else the first failure was a passing one
+		if isLegacy(state) { // Otherwise the first handshake failed for some temporary reason.
 			fingerprint = fingerprintOf(state.PeerCertificates[0])
 		}
 		return errHandshake
@@ -109,19 +110,20 @@ func isLegacy(state tls.ConnectionState) bool {
 		slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool { return suite.ID == state.CipherSuite })
 }
 
-// insecure marks a failure to set up TLS.
-type insecure struct{ error }
+// tlsSetupError marks a failure to set up TLS.
+type tlsSetupError struct{ error }
 
-func (e insecure) Unwrap() error { return e.error }
+func (e tlsSetupError) Unwrap() error { return e.error }
 
 // Insecure reports whether err is a failure to set up TLS.
-func Insecure(err error) bool { return errors.As(err, new(insecure)) }
+func Insecure(err error) bool { return errors.As(err, new(tlsSetupError)) }
 
+// explainTLS adds the likely cause and its fix to the error of a handshake.
 func explainTLS(err error) error {
 	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
 		return fmt.Errorf("this port does not speak TLS; set tls: starttls, or use port 993: %w", err)
 	}
-	if _, ok := errors.AsType[*otherCertificate](err); ok {
+	if _, ok := errors.AsType[*fingerprintMismatch](err); ok {
 		return err
 	}
 	if refused, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
@@ -144,7 +146,7 @@ func explainCertificate(refused *tls.CertificateVerificationError) error {
 	} else if invalid, ok := errors.AsType[x509.CertificateInvalidError](refused); ok && invalid.Reason == x509.Expired {
 		fix = "Renew it, or correct this machine's clock"
 	}
-	// The names in the certificate are the server's text.
+	// The error can quote names from the certificate, which the server chose, so it is cleaned.
 	return fmt.Errorf("the server's certificate is not trusted (%s). %s; or, if you know it to be the server's own, set tls_fingerprint: %s",
 		wire.Clean([]byte(refused.Err.Error())), fix, fingerprintOf(leaf))
 }

@@ -42,9 +42,10 @@ type Conn struct {
 
 	parked atomic.Bool // from the acceptance of IDLE to its result
 
-	writing sync.Mutex
-	outgoing
-	unsent []byte // nil outside a Pipeline
+	writing      sync.Mutex
+	line         []byte // what go-imap has written of the current line
+	substitution Substitution
+	unsent       []byte // nil outside a Pipeline
 
 	mu      sync.Mutex
 	err     error

@@ -50,8 +50,8 @@ type Response struct {
 	Data []byte
 	// Truncated says that the response was longer than MaxResponse.
 	Truncated bool
-	// Unbidden says that the server ended IDLE without DONE.
-	Unbidden bool
+	// EndedByServer says that the server ended IDLE without DONE.
+	EndedByServer bool
 
 	tag string
 }

@@ -67,7 +67,7 @@ func (c *Conn) complete(r *Response) {
 	cmd := c.pending[i]
 	c.pending = slices.Delete(c.pending, i, i+1)
 	if cmd.verb == "IDLE" {
-		r.Kind, r.Unbidden = IdleResult, c.idling
+		r.Kind, r.EndedByServer = IdleResult, c.idling
 		c.parked.Store(false)
 	}
 	c.invited, c.idling = false, false

@@ -81,11 +81,30 @@ func TestPipelinedCommandsShareOneWrite(t *testing.T) {
 	c.Pipeline(func() {})
 	c.Pipeline(func() {
 		say("T1 NOOP\r\n")
-		c.Rewrite("NOOP", "NOTIFY NONE")
-		say("T2 NOOP\r\n")
+		c.Substitute(Substitution{Old: "NOOP", New: "NOTIFY NONE"}, func() { say("T2 NOOP\r\n") })
 	})
 	say("T3 NOOP\r\n")
 	if want := []string{"T1 NOOP\r\nT2 NOTIFY NONE\r\n", "T3 NOOP\r\n"}; !slices.Equal(server.each, want) {
+		t.Errorf("the writes are %q, want %q", server.each, want)
+	}
+}
+
+func TestSubstitutionAppliesOnceAndOnlyDuringItsCall(t *testing.T) {
+	server := &writes{}
+	c := New(server, time.Minute, nil)
+	say := func(lines ...string) func() {
+		return func() {
+			for _, line := range lines {
+				if _, err := io.WriteString(c, line+"\r\n"); err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+	}
+	c.Substitute(Substitution{Old: "NOOP", New: "unused"}, say())
+	say("T1 AUTHENTICATE XOAUTH2 NOOP")()
+	c.Substitute(Substitution{Old: "=\r\n", New: "\r\n", WholeLine: true}, say("dG8=", "=", "="))
+	if want := []string{"T1 AUTHENTICATE XOAUTH2 NOOP\r\n", "dG8=\r\n", "\r\n", "=\r\n"}; !slices.Equal(server.each, want) {
 		t.Errorf("the writes are %q, want %q", server.each, want)
 	}
 }

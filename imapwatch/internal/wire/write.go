@@ -13,18 +13,32 @@ type command struct{ tag, verb string }
 
 func (c command) logsIn() bool { return c.verb == "LOGIN" || c.verb == "AUTHENTICATE" }
 
-// outgoing is the line that go-imap is writing, and the change to make in it.
-type outgoing struct {
-	line     []byte
-	from, to string
+// Substitution replaces a placeholder that go-imap writes with text that it cannot write itself.
+type Substitution struct {
+	// Old is the placeholder. If it is empty, nothing is replaced.
+	Old, New string
+	// WholeLine makes Old match only a whole line, including its CRLF.
+	WholeLine bool
 }
 
-// Rewrite replaces the first from in the next line that go-imap writes, for
-// what go-imap cannot say itself.
-func (c *Conn) Rewrite(from, to string) {
+func (s Substitution) matches(line []byte) bool {
+	if s.WholeLine {
+		return string(line) == s.Old
+	}
+	return s.Old != "" && bytes.Contains(line, []byte(s.Old))
+}
+
+// Substitute calls write, and applies s once: to the first match in what go-imap writes during the call.
+func (c *Conn) Substitute(s Substitution, write func()) {
+	c.setSubstitution(s)
+	defer c.setSubstitution(Substitution{})
+	write()
+}
+
+func (c *Conn) setSubstitution(s Substitution) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	c.from, c.to = from, to
+	c.substitution = s
 }
 
 // Pipeline sends in one write the commands that begin starts. It must await none
@@ -52,10 +66,11 @@ func (c *Conn) Write(p []byte) (int, error) {
 		return len(p), nil
 	}
 	line := c.line
-	if c.from != "" {
-		line = bytes.Replace(line, []byte(c.from), []byte(c.to), 1)
+	c.line = nil
+	if s := c.substitution; s.matches(line) {
+		line = bytes.Replace(line, []byte(s.Old), []byte(s.New), 1)
+		c.substitution = Substitution{}
 	}
-	c.outgoing = outgoing{}
 	if err := c.note(line); err != nil {
 		return 0, c.Fail(err)
 	}
