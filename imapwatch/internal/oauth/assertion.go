@@ -12,34 +12,36 @@ import (
 	"time"
 )
 
-// The signed JWTs of RFC 7523. x/oauth2/jwt makes only Google's, and its request
-// cannot be cancelled and loses the causes of its errors.
+// This file makes the signed JWTs of RFC 7523. x/oauth2/jwt is not used: it makes only
+// Google's kind, its request cannot be cancelled, and its errors lose their causes.
 
-type members map[string]any
+// jwtFields is the header or the claims of a JWT.
+type jwtFields map[string]any
 
-// assertion follows Microsoft's "certificate credentials".
+// assertion returns the JWT with which an application authenticates, as Microsoft
+// describes under "certificate credentials".
 func (c certificate) assertion(clientID, tokenURL string) (string, error) {
 	now, thumbprint := time.Now(), sha256.Sum256(c.Raw)
 	return sign(c.key, &rsa.PSSOptions{Hash: crypto.SHA256, SaltLength: rsa.PSSSaltLengthEqualsHash},
-		members{"alg": "PS256", "typ": "JWT", "x5t#S256": base64.RawURLEncoding.EncodeToString(thumbprint[:])},
-		members{
+		jwtFields{"alg": "PS256", "typ": "JWT", "x5t#S256": base64.RawURLEncoding.EncodeToString(thumbprint[:])},
+		jwtFields{
 			"aud": tokenURL, "iss": clientID, "sub": clientID, "jti": rand.Text(),
 			"iat": now.Unix(), "nbf": now.Unix(), "exp": now.Add(5 * time.Minute).Unix(),
 		})
 }
 
-// assertion asks to act as the owner of a mailbox.
+// assertion returns the JWT with which a service account asks to act as the owner of a mailbox.
 func (a serviceAccount) assertion(mailbox string, scopes []string, tokenURL string) (string, error) {
-	now := time.Now().Add(-10 * time.Second) // Google refuses one from its future.
+	now := time.Now().Add(-10 * time.Second) // Google refuses a JWT whose time is ahead of its own clock.
 	return sign(a.key, crypto.SHA256,
-		members{"alg": "RS256", "typ": "JWT", "kid": a.KeyID},
-		members{
+		jwtFields{"alg": "RS256", "typ": "JWT", "kid": a.KeyID},
+		jwtFields{
 			"aud": tokenURL, "iss": a.Email, "sub": mailbox, "scope": strings.Join(scopes, " "),
 			"iat": now.Unix(), "exp": now.Add(time.Hour).Unix(),
 		})
 }
 
-func sign(key *rsa.PrivateKey, scheme crypto.SignerOpts, header, claims members) (string, error) {
+func sign(key *rsa.PrivateKey, scheme crypto.SignerOpts, header, claims jwtFields) (string, error) {
 	text := header.encode() + "." + claims.encode()
 	sum := sha256.Sum256([]byte(text))
 	signature, err := key.Sign(rand.Reader, sum[:], scheme)
@@ -49,12 +51,12 @@ func sign(key *rsa.PrivateKey, scheme crypto.SignerOpts, header, claims members)
 	return text + "." + base64.RawURLEncoding.EncodeToString(signature), nil
 }
 
-func (m members) encode() string {
-	data, _ := json.Marshal(m) // They are strings and numbers.
+func (f jwtFields) encode() string {
+	data, _ := json.Marshal(f) // Strings and numbers always marshal.
 	return base64.RawURLEncoding.EncodeToString(data)
 }
 
-// readClaims reports whether token is a JWT, whose signature it does not check.
+// readClaims decodes the claims of a JWT, and reports whether it could. It does not check the signature.
 func readClaims(token string, claims any) bool {
 	parts := strings.Split(token, ".")
 	if len(parts) != 3 {

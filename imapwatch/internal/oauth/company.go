@@ -12,49 +12,54 @@ import (
 )
 
 const (
-	// replacementGap is the least time between replacements of a refused token. A
-	// server refuses a good token, too, for each mailbox that it does not open.
-	replacementGap = time.Minute
-	// faultMemory is how long a passing fault answers for all who share a token.
-	faultMemory = 5 * time.Second
+	// replacementInterval is the least time between replacements of a refused token. An
+	// IMAP server also refuses a good token for each mailbox that the application may not
+	// open, and each of those would otherwise cause a new request.
+	replacementInterval = time.Minute
+	// temporaryErrorCacheTime is how long a temporary error is returned to all accounts that
+	// share a token, before the provider is asked again.
+	temporaryErrorCacheTime = 5 * time.Second
 )
 
 // Companies lets the accounts of one Microsoft application share a token. Its
-// zero value is ready, and it keeps a token no longer than some account does.
+// zero value is ready, and it keeps a token only while some account's source uses it.
 type Companies struct {
 	mu     sync.Mutex
 	shared map[string]weak.Pointer[companyToken]
 }
 
 // CompanySource gives an account the tokens that an administrator has allowed: a
-// Microsoft application's own, or a Google service account's. They can be asked
-// for at any time, and so are kept in memory alone. It is safe for concurrent use.
+// Microsoft application's own, or a Google service account's. A new one can be
+// requested at any time, so they are kept only in memory. It is safe for concurrent use.
 type CompanySource struct {
 	config   Config
 	token    *companyToken
 	rejected atomic.Pointer[string]
 }
 
-// companyToken is a token, and the last word of its provider.
+// companyToken is the latest access token, which several accounts may share, and the
+// latest failure to get one.
 type companyToken struct {
 	latest atomic.Pointer[accessToken]
 
-	// turn is held by whoever asks the provider, or uses the fields below it.
-	turn        chan struct{}
+	// lock is held to ask the provider or to use the fields below. It is a channel so
+	// that waiting for it can be cancelled.
+	lock        chan struct{}
 	replaced    time.Time
 	failure     error
 	failedUntil time.Time
 }
 
 type accessToken struct {
-	text  string
-	stale time.Time
+	text      string
+	refreshAt time.Time
 }
 
-// Source returns the source of a company-wide client. It does no I/O. Accounts share
-// only if each could get the token itself: by the same credentials and the same route.
+// Source returns the source of a company-wide client. It does no I/O. Accounts share a token
+// only if each could get it alone: they must have the same credentials and the same route,
+// which is any text that identifies how the provider is reached.
 func (all *Companies) Source(config Config, route string) *CompanySource {
-	s := &CompanySource{config: config, token: &companyToken{turn: make(chan struct{}, 1)}}
+	s := &CompanySource{config: config, token: &companyToken{lock: make(chan struct{}, 1)}}
 	if !config.AppOnly {
 		return s // Google's tokens are each for one mailbox.
 	}
@@ -78,46 +83,47 @@ func (all *Companies) Source(config Config, route string) *CompanySource {
 // Until that has worked, other accounts go on using it.
 func (s *CompanySource) Reject(token string) { s.rejected.Store(&token) }
 
-// Token returns an access token, and asks for a new one if it is near its end.
+// Token returns an access token, and asks for a new one if it is about to expire.
 func (s *CompanySource) Token(ctx context.Context) (string, error) {
-	if token, refused := s.fresh(); token != "" && !refused {
+	if token, refused := s.cached(); token != "" && !refused {
 		return token, nil
 	}
 	t := s.token
 	select {
-	case t.turn <- struct{}{}:
-		defer func() { <-t.turn }()
+	case t.lock <- struct{}{}:
+		defer func() { <-t.lock }()
 	case <-ctx.Done():
 		return "", ctx.Err()
 	}
-	old, refused := s.fresh()
+	old, refused := s.cached()
 	switch {
-	case old != "" && (!refused || time.Since(t.replaced) < replacementGap):
+	case old != "" && (!refused || time.Since(t.replaced) < replacementInterval):
 		return old, nil
 	case time.Now().Before(t.failedUntil):
 		return "", t.failure
 	}
-	token, err := s.config.askAsCompany(ctx)
+	token, err := s.config.requestCompanyToken(ctx)
 	switch {
 	case err == nil:
 		if refused {
 			t.replaced = time.Now()
 		}
 		s.rejected.Store(nil) // A provider may issue the same token again.
-		t.latest.Store(&accessToken{token.AccessToken, staleAt(token)})
+		t.latest.Store(&accessToken{token.AccessToken, refreshTime(token)})
 		return token.AccessToken, nil
 	case errors.Is(err, ErrGrant):
-		t.failure, t.failedUntil = err, time.Now().Add(refusalMemory)
-	case ctx.Err() == nil: // One caller's end is not the others' failure.
-		t.failure, t.failedUntil = err, time.Now().Add(faultMemory)
+		t.failure, t.failedUntil = err, time.Now().Add(refusalCacheTime)
+	case ctx.Err() == nil: // One caller's cancellation must not fail the other accounts.
+		t.failure, t.failedUntil = err, time.Now().Add(temporaryErrorCacheTime)
 	}
 	return "", err
 }
 
-// fresh returns the token unless it is stale, and whether it was refused to this account.
-func (s *CompanySource) fresh() (token string, refused bool) {
+// cached returns the latest token, or "" if it is due for a refresh. It also reports
+// whether the IMAP server has refused that token for this account.
+func (s *CompanySource) cached() (token string, refused bool) {
 	latest, rejected := s.token.latest.Load(), s.rejected.Load()
-	if latest == nil || !time.Now().Before(latest.stale) {
+	if latest == nil || !time.Now().Before(latest.refreshAt) {
 		return "", false
 	}
 	return latest.text, rejected != nil && *rejected == latest.text

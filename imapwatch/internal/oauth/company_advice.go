@@ -25,7 +25,8 @@ const (
 
 var microsoftCode = regexp.MustCompile(`AADSTS(\d+)`)
 
-// microsoftAdvice goes by "Microsoft Entra authentication and authorization error codes".
+// microsoftAdvice returns the fix for a refused request. The codes are from
+// "Microsoft Entra authentication and authorization error codes".
 func microsoftAdvice(reply *oauth2.RetrieveError, cert certificate) string {
 	var code string
 	if match := microsoftCode.FindStringSubmatch(reply.ErrorDescription); match != nil {
@@ -67,7 +68,8 @@ func (c certificate) advice() string {
 	return fmt.Sprintf("upload the certificate with the thumbprint %X under Certificates & secrets", sha1.Sum(c.Raw))
 }
 
-// googleAdvice goes by "Using OAuth 2.0 for Server to Server Applications", JWT error codes.
+// googleAdvice returns the fix for a refused request. The errors are from "JWT error codes"
+// in "Using OAuth 2.0 for Server to Server Applications".
 func googleAdvice(reply *oauth2.RetrieveError, account serviceAccount, scopes []string) string {
 	says := func(words string) bool { return strings.Contains(strings.ToLower(reply.ErrorDescription), words) }
 	switch code := reply.ErrorCode; {
@@ -90,8 +92,8 @@ func googleAdvice(reply *oauth2.RetrieveError, account serviceAccount, scopes []
 	return "check that username is a user of the Workspace, that the key is in force (set-up step 2), and this machine's clock"
 }
 
-// Advice says what is missing if the IMAP server refuses a token that the provider
-// gave, and if it takes the token but then finds no mailbox to open.
+// Advice returns the set-up steps that are probably missing in two cases: when the IMAP server
+// refuses token, and when it accepts token but then has no mailbox to open.
 func (s *CompanySource) Advice(token string) (refused, noMailbox string) {
 	if !s.config.AppOnly {
 		return "the delegation works, so set-up step 4 is missing: turn on Gmail and IMAP access for this user in the Admin console; " +

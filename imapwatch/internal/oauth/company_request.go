@@ -14,22 +14,22 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// setupError is an ErrGrant that an administrator can mend.
+// setupError is an ErrGrant that an administrator can fix.
 type setupError string
 
 func (e setupError) Error() string { return string(e) }
 
 func (setupError) Is(target error) bool { return target == ErrGrant }
 
-// companyRequest is a request for a token, and how to understand its refusal.
+// companyRequest is a request for a token, with the function that gives advice if it is refused.
 type companyRequest struct {
 	clientcredentials.Config
-	// assertion is the JWT in it, if there is one.
+	// assertion is the JWT in the request, if there is one. It is masked in errors.
 	assertion string
 	advise    func(*oauth2.RetrieveError) string
 }
 
-func (c *Config) askAsCompany(ctx context.Context) (*oauth2.Token, error) {
+func (c *Config) requestCompanyToken(ctx context.Context) (*oauth2.Token, error) {
 	prepare := c.googleRequest
 	if c.AppOnly {
 		prepare = c.microsoftRequest
@@ -46,17 +46,18 @@ func (c *Config) askAsCompany(ctx context.Context) (*oauth2.Token, error) {
 		return token, nil
 	}
 	cause := c.explain(err, event.Secret(request.assertion))
-	if reply, ok := errors.AsType[*oauth2.RetrieveError](err); ok && refusesCompany(reply) {
-		// What Microsoft adds from there on would make each refusal look like a new one.
+	if reply, ok := errors.AsType[*oauth2.RetrieveError](err); ok && isSetupRefusal(reply) {
+		// Microsoft appends ids and a time, which would make each refusal look like a different error.
 		said, _, _ := strings.Cut(cause.Error(), " Trace ID:")
 		return nil, setupError(strings.TrimSuffix(said, ".") + "; " + request.advise(reply))
 	}
 	return nil, fmt.Errorf("get an OAuth2 token: %w", cause)
 }
 
-// refusesCompany takes in invalid_request, which is the answer to an unknown tenant or mailbox.
-func refusesCompany(reply *oauth2.RetrieveError) bool {
-	return refusesClient(reply) || !passing(reply) && reply.ErrorCode != "" && reply.ErrorCode != "temporarily_unavailable"
+// isSetupRefusal reports whether a company-wide request will keep failing until the set-up is
+// fixed. That includes invalid_request, which is the answer to an unknown tenant or mailbox.
+func isSetupRefusal(reply *oauth2.RetrieveError) bool {
+	return refusesClient(reply) || !isTemporary(reply) && reply.ErrorCode != "" && reply.ErrorCode != "temporarily_unavailable"
 }
 
 func (c *Config) microsoftRequest() (r companyRequest, err error) {

@@ -1,9 +1,12 @@
 // Package oauth gets the access tokens with which accounts log in to IMAP.
 //
-// A grant is refreshed by one caller at a time among all that share the store,
-// and a rotated refresh token is stored before its access token is used.
-// Company-wide access has no grant: see CompanySource. No error holds a token or
-// a secret.
+// A grant is the stored refresh token and access token of one account. Among all
+// processes that share the store, only one caller refreshes a grant at a time, and a
+// rotated refresh token is stored before its access token is used. Company-wide access
+// has no grant: see CompanySource.
+//
+// When getting a token fails with ErrGrant, a person has to sign in again or fix the
+// set-up. Any other failure may be temporary. No error holds a token or a secret.
 package oauth
 
 import (
@@ -57,7 +60,7 @@ type Config struct {
 	Client
 	Store   Grants
 	Account db.Account
-	// Username is suggested on the provider's login page, and is whom a service account acts as.
+	// Username is suggested on the provider's login page, and is the user that a service account acts as.
 	Username string
 	// Timeout bounds each exchange with the provider, and with the store.
 	Timeout time.Duration
@@ -99,16 +102,18 @@ func (c Client) withPresets() Client {
 	return c
 }
 
-// needsNoConsent reports whether the client's scopes ask for a token of its own.
-func (c Client) needsNoConsent() bool {
+// usesClientCredentials reports whether the client can get a token without a user's consent.
+// A scope that ends in /.default is how Microsoft's applications ask for one.
+func (c Client) usesClientCredentials() bool {
 	return c.ClientSecret != "" && slices.ContainsFunc(c.Scopes, func(scope string) bool {
 		return strings.HasSuffix(scope, "/.default")
 	})
 }
 
-// adopt returns the grant to go by: the stored one, unless the client or the
-// configured token has changed since. Merely removing that token is no change.
-func (c Client) adopt(stored db.Grant) db.Grant {
+// effectiveGrant returns the stored grant, unless the client or the configured refresh token
+// has changed since it was stored. In that case it returns a new grant that holds the configured
+// token. Removing the token from the configuration does not count as a change.
+func (c Client) effectiveGrant(stored db.Grant) db.Grant {
 	client, seed := digest(c.TokenURL+" "+c.ClientID), digest(string(c.RefreshToken))
 	if stored.Client == client && (stored.Seed == seed || c.RefreshToken == "") {
 		return stored
@@ -121,21 +126,21 @@ func digest(text string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// issued is a grant with new tokens, on its way to the store.
-type issued struct {
-	grant db.Grant
-	stale time.Time
+// renewedGrant is a grant with new tokens that has not been stored yet.
+type renewedGrant struct {
+	grant     db.Grant
+	refreshAt time.Time
 }
 
-// issue puts new tokens in a grant.
-func issue(g db.Grant, token *oauth2.Token) *issued {
+// renew puts new tokens in a grant. The old refresh token stays if the provider sent none.
+func renew(g db.Grant, token *oauth2.Token) *renewedGrant {
 	g.Access, g.Refresh = event.Secret(token.AccessToken), cmp.Or(event.Secret(token.RefreshToken), g.Refresh)
-	return &issued{g, staleAt(token)}
+	return &renewedGrant{g, refreshTime(token)}
 }
 
-// staleAt is a little before the end of a new access token, which is taken to
-// last an hour if the provider does not say.
-func staleAt(token *oauth2.Token) time.Time {
+// refreshTime returns when to replace a new access token, which is shortly before it expires.
+// A token is taken to last an hour if the provider does not say.
+func refreshTime(token *oauth2.Token) time.Time {
 	life := time.Hour
 	if !token.Expiry.IsZero() {
 		life = time.Until(token.Expiry)
@@ -143,8 +148,9 @@ func staleAt(token *oauth2.Token) time.Time {
 	return time.Now().Add(life - min(life/4, 5*time.Minute))
 }
 
-func (i *issued) now() db.Grant {
-	g := i.grant
-	g.Fresh = time.Until(i.stale)
+// toStore returns the grant with Fresh counted from now, since a write may be retried much later.
+func (r *renewedGrant) toStore() db.Grant {
+	g := r.grant
+	g.Fresh = time.Until(r.refreshAt)
 	return g
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// The two traps of a registration, which the providers' own errors explain poorly.
+// These explain two common mistakes in a registration, which the providers' own errors explain poorly.
 const (
 	oneTenantAdvice = "the application is registered for one tenant, and so cannot be used on common; " +
 		"set tenant to that tenant's id, or allow any organisation under the registration's supported account types"
@@ -34,13 +34,14 @@ type Redirect struct{ URL, State, Verifier string }
 // Consent is what a user's sign-in has given.
 type Consent struct {
 	RefreshToken event.Secret
-	// Address is whom the provider says has signed in, or empty.
+	// Address is the address of the user who signed in, or empty if the provider did not say.
 	Address string
-	// Warning is why the grant will not last, or empty.
+	// Warning, if it is not empty, says why the grant will expire.
 	Warning string
 }
 
-// SignInURL returns the provider's page for a sign-in that SignIn ends. It also asks who signs in.
+// SignInURL returns the provider's page on which a user signs in. SignIn completes that sign-in.
+// The URL also asks for the OpenID Connect scopes, which reveal the user's address.
 func SignInURL(c Config, r Redirect) string {
 	c.Client = c.withPresets()
 	c.Scopes = slices.Concat(c.Scopes, []string{"openid", "email"})
@@ -50,8 +51,8 @@ func SignInURL(c Config, r Redirect) string {
 	return c.consentURL(r)
 }
 
-// SignIn redeems the query that the browser came back with. It stores nothing,
-// and leaves the check of state to its caller.
+// SignIn exchanges the code in answer, the query that the browser came back with, for a
+// refresh token. It stores nothing. The caller must check the state parameter.
 func SignIn(ctx context.Context, c Config, r Redirect, answer url.Values) (Consent, error) {
 	c.Client = c.withPresets()
 	token, err := c.exchange(c.withHTTP(ctx), r, answer)
@@ -65,16 +66,16 @@ func SignIn(ctx context.Context, c Config, r Redirect, answer url.Values) (Conse
 	if token.RefreshToken == "" {
 		return Consent{}, errNoRefreshToken
 	}
-	consent := Consent{RefreshToken: event.Secret(token.RefreshToken), Address: signedIn(token)}
+	consent := Consent{RefreshToken: event.Secret(token.RefreshToken), Address: signedInAddress(token)}
 	if seconds, _ := token.Extra("refresh_token_expires_in").(float64); seconds > 0 && c.Provider == google {
 		consent.Warning = fmt.Sprintf("Google will end this grant in %.0f days: %s", seconds/(24*time.Hour).Seconds(), testingAdvice)
 	}
 	return consent, nil
 }
 
-// signedIn reads the ID token. It came straight from the token endpoint, so its
-// signature need not be checked (OpenID Connect Core, section 3.1.3.7).
-func signedIn(token *oauth2.Token) string {
+// signedInAddress reads the user's address from the ID token. That came straight from the token
+// endpoint, so its signature need not be checked (OpenID Connect Core, section 3.1.3.7).
+func signedInAddress(token *oauth2.Token) string {
 	text, _ := token.Extra("id_token").(string)
 	var claims struct {
 		Email    string `json:"email"`
@@ -93,10 +94,10 @@ func (c *Config) consentURL(r Redirect) string {
 		// Google gives a refresh token only when it shows the consent page.
 		options = append(options, oauth2.AccessTypeOffline, oauth2.ApprovalForce)
 	case microsoft:
-		// Otherwise whoever the browser is signed in as may be taken, with no page shown.
+		// Otherwise Microsoft may use whichever account the browser is signed in to, without asking.
 		options = append(options, oauth2.SetAuthURLParam("prompt", "select_account"))
 	}
-	flow := c.flow()
+	flow := c.oauth2Config()
 	flow.RedirectURL = r.URL
 	return flow.AuthCodeURL(r.State, options...)
 }
@@ -106,9 +107,9 @@ func (c *Config) exchange(ctx context.Context, r Redirect, answer url.Values) (*
 	if code == "" {
 		return nil, c.refusedLogin(answer.Get("error"), answer.Get("error_description"))
 	}
-	flow := c.flow()
+	flow := c.oauth2Config()
 	flow.RedirectURL = r.URL
-	token, err := c.authenticated(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
+	token, err := c.withClientAuth(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
 		flow.Endpoint.AuthStyle = style
 		return flow.Exchange(ctx, code, oauth2.VerifierOption(r.Verifier))
 	})
@@ -130,7 +131,7 @@ func (c *Config) refusedLogin(code, description string) error {
 	return fmt.Errorf("the login was refused: %s", reason)
 }
 
-// withAdvice adds the cure to a provider's words, if they name a known trap.
+// withAdvice adds the fix to a provider's error text, if that names a known mistake.
 func withAdvice(said string) string {
 	if strings.Contains(said, "AADSTS50194") {
 		return said + "; " + oneTenantAdvice

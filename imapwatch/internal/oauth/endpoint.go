@@ -21,8 +21,8 @@ const longestExplanation = 300
 // or revoked, or the provider refuses the client.
 var ErrGrant = errors.New("no valid OAuth2 grant")
 
-// withHTTP gives x/oauth2, which reads at most 1 MiB of a reply, its HTTP
-// client. Requests are an hour apart, so no connection is kept.
+// withHTTP returns a context that carries the HTTP client for x/oauth2. That library reads
+// at most 1 MiB of a reply. Requests are about an hour apart, so no connection is kept open.
 func (c *Config) withHTTP(ctx context.Context) context.Context {
 	transport := &http.Transport{
 		DialContext:            (&net.Dialer{Timeout: c.Timeout, Control: c.Control}).DialContext,
@@ -42,10 +42,11 @@ func (c *Config) withHTTP(ctx context.Context) context.Context {
 	})
 }
 
-// authenticated makes a request with the client's credentials where the
-// provider wants them. x/oauth2 would try its second way after any failure, and
-// so could report a passing fault as a refused client.
-func (c *Config) authenticated(request func(oauth2.AuthStyle) (*oauth2.Token, error)) (*oauth2.Token, error) {
+// withClientAuth makes a request with the client's credentials in the form parameters. For a
+// provider without a preset it first tries the Authorization header, and falls back only if
+// that is refused. x/oauth2's own detection falls back after any failure, and so could
+// report a temporary error as a refused client.
+func (c *Config) withClientAuth(request func(oauth2.AuthStyle) (*oauth2.Token, error)) (*oauth2.Token, error) {
 	if c.Provider == "" && c.ClientSecret != "" {
 		// RFC 6749 section 2.3.1 requires servers to accept Basic, but not all do.
 		token, err := request(oauth2.AuthStyleInHeader)
@@ -57,13 +58,13 @@ func (c *Config) authenticated(request func(oauth2.AuthStyle) (*oauth2.Token, er
 	return request(oauth2.AuthStyleInParams)
 }
 
-// redeem asks for an access token: by the refresh token or, with none, by the
-// client's own credentials.
-func (c *Config) redeem(ctx context.Context, refresh event.Secret) (*oauth2.Token, error) {
+// requestToken asks for an access token with the refresh token or, if that is empty,
+// with the client's own credentials.
+func (c *Config) requestToken(ctx context.Context, refresh event.Secret) (*oauth2.Token, error) {
 	ctx, cancel := context.WithTimeout(c.withHTTP(ctx), c.Timeout)
 	defer cancel()
-	// Unlike oauth2.Config, this can name scopes in a refresh. Microsoft's refresh
-	// tokens serve many resources, and the scopes choose among them.
+	// clientcredentials.Config is used for a refresh too, because oauth2.Config cannot send scopes
+	// in one. Microsoft's refresh tokens serve many resources, and the scopes choose among them.
 	request := clientcredentials.Config{ClientID: c.ClientID, ClientSecret: string(c.ClientSecret), TokenURL: c.TokenURL}
 	if refresh == "" || c.Provider == microsoft {
 		request.Scopes = c.Scopes
@@ -71,7 +72,7 @@ func (c *Config) redeem(ctx context.Context, refresh event.Secret) (*oauth2.Toke
 	if refresh != "" {
 		request.EndpointParams = url.Values{"grant_type": {"refresh_token"}, "refresh_token": {string(refresh)}}
 	}
-	token, err := c.authenticated(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
+	token, err := c.withClientAuth(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
 		request.AuthStyle = style
 		return request.Token(ctx)
 	})
@@ -96,13 +97,13 @@ func (c *Config) loginAdvice() string {
 	switch {
 	case c.App != "":
 		return "sign in again, from the console or with a connect link"
-	case c.Account.ID == "": // It is not saved yet.
+	case c.Account.ID == "": // The account is not saved yet.
 		return "give a valid refresh_token"
 	}
 	return "run `imaphook oauth login " + c.Account.ID + "`"
 }
 
-func passing(reply *oauth2.RetrieveError) bool {
+func isTemporary(reply *oauth2.RetrieveError) bool {
 	status := reply.Response.StatusCode
 	return status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
 }
@@ -110,7 +111,7 @@ func passing(reply *oauth2.RetrieveError) bool {
 func refusesClient(reply *oauth2.RetrieveError) bool {
 	switch reply.ErrorCode {
 	case "invalid_client", "unauthorized_client", "deleted_client", "disabled_client":
-		return !passing(reply)
+		return !isTemporary(reply)
 	}
 	return reply.ErrorCode == "" && reply.Response.StatusCode == http.StatusUnauthorized
 }
@@ -120,13 +121,13 @@ func refusesGrant(reply *oauth2.RetrieveError) bool {
 	case "invalid_grant", "invalid_scope", "unsupported_grant_type", "access_denied", // RFC 6749
 		"interaction_required", "consent_required", "login_required", // OpenID Connect
 		"admin_policy_enforced": // Google
-		return !passing(reply)
+		return !isTemporary(reply)
 	}
 	return false
 }
 
-// explain restates an error of x/oauth2, which may quote the URL, the reply,
-// and whatever the reply repeats of the request.
+// explain turns an error of x/oauth2 into one that is safe to show. The original may quote
+// the URL and the reply, which may repeat secrets. Those in sent, and the client's, are masked.
 func (c *Config) explain(err error, sent ...event.Secret) error {
 	if request, ok := errors.AsType[*url.Error](err); ok {
 		err = request.Err
@@ -149,7 +150,7 @@ func (c *Config) explain(err error, sent ...event.Secret) error {
 	return errors.New(withAdvice(oneLine(text)))
 }
 
-// oneLine makes a provider's words short, and safe for a log or a terminal.
+// oneLine makes a provider's text short, and safe for a log or a terminal.
 func oneLine(text string) string {
 	// RFC 6749 section 5.2 allows only printable ASCII.
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }), " ")

@@ -52,7 +52,7 @@ func TestRepliesAreJudgedAndNeverQuoteSecrets(t *testing.T) {
 			w.WriteHeader(test.status)
 			_, _ = io.WriteString(w, test.body)
 		})
-		_, err := c.redeem(t.Context(), "hunter3")
+		_, err := c.requestToken(t.Context(), "hunter3")
 		text := fmt.Sprint(err)
 		if errors.Is(err, ErrGrant) != test.final || !strings.Contains(text, test.want) || strings.Contains(text, "hunter") || len(text) > 500 {
 			t.Errorf("%d %.60s: %.600s", test.status, test.body, text)
@@ -63,7 +63,7 @@ func TestRepliesAreJudgedAndNeverQuoteSecrets(t *testing.T) {
 func TestSilentProviderCostsOneTimeout(t *testing.T) {
 	c := scripted(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
 	c.Timeout = 50 * time.Millisecond
-	if _, err := c.redeem(t.Context(), "r"); !errors.Is(err, context.DeadlineExceeded) || strings.Contains(err.Error(), "hunter") {
+	if _, err := c.requestToken(t.Context(), "r"); !errors.Is(err, context.DeadlineExceeded) || strings.Contains(err.Error(), "hunter") {
 		t.Errorf("redeem: %v", err)
 	}
 }
@@ -72,7 +72,7 @@ func TestControlCanRefuseTheProvider(t *testing.T) {
 	c := scripted(t, func(http.ResponseWriter, *http.Request) { t.Error("the provider was reached") })
 	refused := errors.New("a private address")
 	c.Control = func(string, string, syscall.RawConn) error { return refused }
-	if _, err := c.redeem(t.Context(), "r"); !errors.Is(err, refused) || strings.Contains(err.Error(), "hunter") {
+	if _, err := c.requestToken(t.Context(), "r"); !errors.Is(err, refused) || strings.Contains(err.Error(), "hunter") {
 		t.Errorf("redeem: %v", err)
 	}
 }

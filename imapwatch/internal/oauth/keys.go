@@ -15,12 +15,12 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// shortestKey is the fewest bits that Microsoft takes, and that Google gives.
+// shortestKey is the smallest RSA key, in bits, that Microsoft accepts. Google issues keys of this size.
 const shortestKey = 2048
 
-// CheckKey says what is wrong with the client's certificate or service account, in
-// words that follow the setting's name and quote none of it. It returns the
-// certificate's end, if there is one.
+// CheckKey checks the client's certificate or service account, and returns when a certificate
+// expires. The error is worded to follow the setting's name, as in "is not PEM", and
+// never quotes the setting's value.
 func (c Client) CheckKey() (expires time.Time, err error) {
 	if c.ServiceAccount != "" {
 		_, err = parseServiceAccount(c.ServiceAccount)
@@ -33,13 +33,14 @@ func (c Client) CheckKey() (expires time.Time, err error) {
 	return expires, err
 }
 
-// certificate is what a Microsoft application proves itself with.
+// certificate is the certificate and private key with which a Microsoft application authenticates.
 type certificate struct {
 	*x509.Certificate
 	key *rsa.PrivateKey
 }
 
-// parseCertificate takes a key and its certificate in any order, among others of a chain.
+// parseCertificate reads a private key and its certificate from PEM. They may come in any
+// order, and among the other certificates of a chain.
 func parseCertificate(text event.Secret) (certificate, error) {
 	blocks := pemBlocks(string(text))
 	if len(blocks) == 0 {

@@ -35,13 +35,13 @@ func Login(ctx context.Context, c Config, device bool, show func(url, userCode s
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.Timeout)
 	defer cancel()
-	if err := c.Store.ReplaceGrant(ctx, c.Account, issue(c.adopt(db.Grant{}), token).now()); err != nil {
+	if err := c.Store.ReplaceGrant(ctx, c.Account, renew(c.effectiveGrant(db.Grant{}), token).toStore()); err != nil {
 		return fmt.Errorf("store the grant: %w", err)
 	}
 	return nil
 }
 
-func (c *Config) flow() *oauth2.Config {
+func (c *Config) oauth2Config() *oauth2.Config {
 	return &oauth2.Config{
 		ClientID:     c.ClientID,
 		ClientSecret: string(c.ClientSecret),
@@ -50,7 +50,7 @@ func (c *Config) flow() *oauth2.Config {
 	}
 }
 
-// byDevice follows RFC 8628.
+// byDevice runs the device authorization flow (RFC 8628).
 func (c *Config) byDevice(ctx context.Context, show func(url, userCode string)) (*oauth2.Token, error) {
 	switch c.DeviceURL {
 	case googleDeviceURL:
@@ -58,7 +58,7 @@ func (c *Config) byDevice(ctx context.Context, show func(url, userCode string)) 
 	case "":
 		return nil, errors.New("the device flow needs oauth2.device_url or oauth2.provider")
 	}
-	flow := c.flow()
+	flow := c.oauth2Config()
 	var credentials []oauth2.AuthCodeOption
 	if c.Provider == "" && c.ClientSecret != "" {
 		credentials = append(credentials, oauth2.SetAuthURLParam("client_secret", flow.ClientSecret))
@@ -71,7 +71,7 @@ func (c *Config) byDevice(ctx context.Context, show func(url, userCode string)) 
 		return nil, errors.New("the provider gave no device code; check oauth2.device_url")
 	}
 	show(oneLine(offer.VerificationURI), oneLine(offer.UserCode))
-	token, err := c.authenticated(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
+	token, err := c.withClientAuth(func(style oauth2.AuthStyle) (*oauth2.Token, error) {
 		flow.Endpoint.AuthStyle = style
 		return flow.DeviceAccessToken(ctx, offer)
 	})
@@ -81,7 +81,7 @@ func (c *Config) byDevice(ctx context.Context, show func(url, userCode string)) 
 	return token, nil
 }
 
-// byRedirect follows RFC 8252 section 7.3, with PKCE.
+// byRedirect runs the authorization code flow with PKCE and a loopback redirect (RFC 8252, section 7.3).
 func (c *Config) byRedirect(ctx context.Context, show func(url, userCode string)) (*oauth2.Token, error) {
 	if c.AuthURL == "" {
 		return nil, errors.New("logging in needs oauth2.auth_url or oauth2.provider")
@@ -97,7 +97,7 @@ func (c *Config) byRedirect(ctx context.Context, show func(url, userCode string)
 
 	host := "127.0.0.1"
 	if c.Provider == microsoft {
-		host = "localhost" // Microsoft's portal registers no other http redirect.
+		host = "localhost" // Microsoft's portal accepts an http redirect only to this name.
 	}
 	redirect := Redirect{"http://" + net.JoinHostPort(host, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)), state, verifier}
 	show(c.consentURL(redirect), "")
@@ -109,7 +109,7 @@ func (c *Config) byRedirect(ctx context.Context, show func(url, userCode string)
 	}
 }
 
-// redirectHandler passes on the first request that carries state.
+// redirectHandler sends to answers the query of the first request that has the right state.
 func redirectHandler(state string, answers chan<- url.Values) http.HandlerFunc {
 	const page = "You can close this page and go back to imaphook.\n"
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -118,7 +118,7 @@ func redirectHandler(state string, answers chan<- url.Values) http.HandlerFunc {
 			http.Error(w, "This is not the login that imaphook is waiting for.", http.StatusBadRequest)
 			return
 		}
-		// The page must be sent whole first, as the answer ends the server.
+		// The page is flushed first, because byRedirect may close the server once it has the answer.
 		w.Header().Set("Content-Length", strconv.Itoa(len(page)))
 		_, _ = io.WriteString(w, page)
 		_ = http.NewResponseController(w).Flush()

@@ -11,16 +11,17 @@ import (
 )
 
 const (
-	// refusalMemory is how long a refused grant is not offered again.
-	refusalMemory = 5 * time.Minute
-	// claimPoll is the time between looks at a grant that another is refreshing.
+	// refusalCacheTime is how long a provider's refusal is returned without asking it again.
+	refusalCacheTime = 5 * time.Minute
+	// claimPoll is how often a grant is read again while another caller has claimed it for a refresh.
 	claimPoll = 100 * time.Millisecond
-	// claimSlack is how much longer a claim lasts than its request may.
+	// claimSlack is how much longer a claim lasts than the request's timeout. It is also the
+	// timeout for writing the outcome to the store.
 	claimSlack = 10 * time.Second
 	// stopGrace is how long a cancelled caller waits for a refresh under way, so
-	// that the program does not end between the rotation and the write.
+	// that the program does not exit before a rotated refresh token is stored.
 	stopGrace = 5 * time.Second
-	// longestRetry ends the doubling waits between unprompted tries of a write.
+	// longestRetry is the wait, doubled after each failure, at which saveLater gives up.
 	longestRetry = time.Hour
 )
 
@@ -30,13 +31,13 @@ type Source struct {
 	config   Config
 	rejected atomic.Pointer[string]
 
-	// turn is held by whoever uses the fields below it.
-	turn    chan struct{}
-	unsaved *issued
+	// lock guards the fields below. It is a channel so that waiting for it can be cancelled.
+	lock    chan struct{}
+	unsaved *renewedGrant
 	refusal refusal
 }
 
-// refusal is the provider's last word on a revision of the grant.
+// refusal remembers that the provider refused one revision of the grant.
 type refusal struct {
 	err      error
 	revision int64
@@ -46,18 +47,18 @@ type refusal struct {
 // NewSource returns a source. It does no I/O.
 func NewSource(config Config) *Source {
 	config.Client = config.withPresets()
-	return &Source{config: config, turn: make(chan struct{}, 1)}
+	return &Source{config: config, lock: make(chan struct{}, 1)}
 }
 
 // Reject notes that the IMAP server refused a token, so that Token replaces it.
 func (s *Source) Reject(token string) { s.rejected.Store(&token) }
 
-// Token returns an access token, refreshing it if it is near its end. Each call
-// reads the store, and so sees a new login at once. While the grant is known to
-// be refused, that is all it does.
+// Token returns an access token, refreshing it if it is about to expire. Each call
+// reads the store, and so sees a new login at once. For five minutes after the
+// provider has refused a grant, it returns that error without asking again.
 func (s *Source) Token(ctx context.Context) (string, error) {
 	select {
-	case s.turn <- struct{}{}:
+	case s.lock <- struct{}{}:
 	case <-ctx.Done():
 		return "", ctx.Err()
 	}
@@ -68,7 +69,7 @@ func (s *Source) Token(ctx context.Context) (string, error) {
 	)
 	go func() {
 		token, err = s.obtain(ctx)
-		<-s.turn
+		<-s.lock
 		close(done)
 	}()
 	select {
@@ -83,6 +84,7 @@ func (s *Source) Token(ctx context.Context) (string, error) {
 	return "", ctx.Err()
 }
 
+// obtain does the work of Token. The caller holds the lock.
 func (s *Source) obtain(ctx context.Context) (string, error) {
 	if err := s.save(ctx); err != nil {
 		return "", err
@@ -93,11 +95,11 @@ func (s *Source) obtain(ctx context.Context) (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("read the OAuth2 grant: %w", err)
 		}
-		g := c.adopt(stored)
+		g := c.effectiveGrant(stored)
 		switch rejected := s.rejected.Load(); {
 		case g.Fresh > 0 && (rejected == nil || *rejected != string(g.Access)):
 			return string(g.Access), nil
-		case g.Refresh == "" && !c.needsNoConsent():
+		case g.Refresh == "" && !c.usesClientCredentials():
 			return "", fmt.Errorf("%w: there is no refresh token; %s", ErrGrant, c.loginAdvice())
 		case g.Revision == s.refusal.revision && time.Now().Before(s.refusal.until):
 			return "", s.refusal.err
@@ -117,21 +119,21 @@ func (s *Source) obtain(ctx context.Context) (string, error) {
 	}
 }
 
-// refresh must not be cancelled: once the request is sent, its reply may hold
-// the only refresh token that still works.
+// refresh gets new tokens and stores them. Its context must not be cancelled: once the request
+// is sent, the reply may hold the only refresh token that still works.
 func (s *Source) refresh(ctx context.Context, g db.Grant, claim *db.GrantClaim) (string, error) {
-	token, err := s.config.redeem(ctx, g.Refresh)
+	token, err := s.config.requestToken(ctx, g.Refresh)
 	if err != nil {
 		if errors.Is(err, ErrGrant) {
-			s.refusal = refusal{err, g.Revision, time.Now().Add(refusalMemory)}
+			s.refusal = refusal{err, g.Revision, time.Now().Add(refusalCacheTime)}
 		}
 		ctx, cancel := context.WithTimeout(ctx, claimSlack)
 		defer cancel()
-		_ = s.config.Store.ReleaseGrant(ctx, claim) // Otherwise the claim runs out.
+		_ = s.config.Store.ReleaseGrant(ctx, claim) // If this fails, the claim expires by itself.
 		return "", err
 	}
 	s.rejected.Store(nil) // A provider may issue the same token again.
-	s.unsaved = issue(g, token)
+	s.unsaved = renew(g, token)
 	if err := s.save(ctx); err != nil {
 		s.saveLater(ctx, time.Second)
 		return "", err
@@ -146,7 +148,7 @@ func (s *Source) save(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, claimSlack)
 	defer cancel()
-	if err := s.config.Store.RenewGrant(ctx, s.config.Account, s.unsaved.now()); err != nil {
+	if err := s.config.Store.RenewGrant(ctx, s.config.Account, s.unsaved.toStore()); err != nil {
 		return fmt.Errorf("store the new OAuth2 tokens: %w", err)
 	}
 	s.unsaved = nil
@@ -156,8 +158,8 @@ func (s *Source) save(ctx context.Context) error {
 // saveLater keeps trying to save, in case Token is not called again.
 func (s *Source) saveLater(ctx context.Context, wait time.Duration) {
 	time.AfterFunc(wait, func() {
-		s.turn <- struct{}{}
-		defer func() { <-s.turn }()
+		s.lock <- struct{}{}
+		defer func() { <-s.lock }()
 		if s.save(ctx) != nil && wait < longestRetry {
 			s.saveLater(ctx, 2*wait)
 		}

@@ -19,9 +19,10 @@ type Grants interface {
 	ReplaceGrant(context.Context, db.Account, db.Grant) error
 }
 
-// NewTrial returns a source for settings that are not saved yet. Its first token is
-// a new one, which proves the client's credentials. A stored grant is used only if
-// it would stay in force, and is otherwise left as it is. Config.Store may be nil.
+// NewTrial returns a source for testing settings that are not saved yet. It always requests
+// its first token from the provider, which checks the client's credentials. It uses the stored
+// grant only if the new settings would keep that grant. Otherwise it keeps its tokens in
+// memory and leaves the store unchanged. Config.Store may be nil.
 func NewTrial(ctx context.Context, config Config) (*Source, error) {
 	s := NewSource(config)
 	if config.Store != nil {
@@ -29,42 +30,42 @@ func NewTrial(ctx context.Context, config Config) (*Source, error) {
 		if err != nil {
 			return nil, fmt.Errorf("read the OAuth2 grant: %w", err)
 		}
-		if s.config.adopt(stored) == stored {
+		if s.config.effectiveGrant(stored) == stored {
 			s.Reject(string(stored.Access))
 			return s, nil
 		}
 	}
-	s.config.Store = &unsavedGrant{}
+	s.config.Store = &memoryGrants{}
 	return s, nil
 }
 
-// RefreshToken returns the one to save after a trial, in which the provider may
-// have replaced the one that was given.
+// RefreshToken returns the refresh token to save after a trial. The provider may
+// have replaced the configured one.
 func (s *Source) RefreshToken() event.Secret {
-	s.turn <- struct{}{}
-	defer func() { <-s.turn }()
-	if unsaved, ok := s.config.Store.(*unsavedGrant); ok {
+	s.lock <- struct{}{}
+	defer func() { <-s.lock }()
+	if unsaved, ok := s.config.Store.(*memoryGrants); ok {
 		return cmp.Or(unsaved.grant.Refresh, s.config.RefreshToken)
 	}
 	return s.config.RefreshToken
 }
 
-// unsavedGrant is one Source's own, so its claims always succeed.
-type unsavedGrant struct{ grant db.Grant }
+// memoryGrants keeps one grant in memory. Only one Source uses it, so a claim always succeeds.
+type memoryGrants struct{ grant db.Grant }
 
-func (u *unsavedGrant) Grant(context.Context, db.Account) (db.Grant, error) { return u.grant, nil }
+func (m *memoryGrants) Grant(context.Context, db.Account) (db.Grant, error) { return m.grant, nil }
 
-func (*unsavedGrant) ClaimGrant(context.Context, db.Account, int64, time.Duration) (*db.GrantClaim, error) {
+func (*memoryGrants) ClaimGrant(context.Context, db.Account, int64, time.Duration) (*db.GrantClaim, error) {
 	return &db.GrantClaim{}, nil
 }
 
-func (*unsavedGrant) ReleaseGrant(context.Context, *db.GrantClaim) error { return nil }
+func (*memoryGrants) ReleaseGrant(context.Context, *db.GrantClaim) error { return nil }
 
-func (u *unsavedGrant) RenewGrant(ctx context.Context, account db.Account, g db.Grant) error {
-	return u.ReplaceGrant(ctx, account, g)
+func (m *memoryGrants) RenewGrant(ctx context.Context, account db.Account, g db.Grant) error {
+	return m.ReplaceGrant(ctx, account, g)
 }
 
-func (u *unsavedGrant) ReplaceGrant(_ context.Context, _ db.Account, g db.Grant) error {
-	u.grant = g
+func (m *memoryGrants) ReplaceGrant(_ context.Context, _ db.Account, g db.Grant) error {
+	m.grant = g
 	return nil
 }

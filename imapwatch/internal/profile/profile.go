@@ -1,7 +1,7 @@
 // Package profile holds all that is known of particular providers and servers,
-// as one table with the source of each fact. The watcher reads a Profile and
-// names no provider. A server that is not recognised gets the zero Profile, and
-// is watched correctly as long as none of these facts is true of it.
+// as one table with the source of each fact. Other code reads a Profile, and never
+// checks for a provider by name. A server that is not recognised gets the zero Profile,
+// and is watched correctly as long as it has none of these quirks. Nothing here does I/O or fails.
 package profile
 
 import (
@@ -9,47 +9,50 @@ import (
 	"strings"
 )
 
-// Profile is how one kind of server departs from what its capabilities promise.
+// Profile describes the quirks of one kind of server, which its capabilities do not reveal.
 type Profile struct {
 	Name string
 
-	// It is recognised by any of these: a capability, words in its greeting, or
+	// The server is recognised by any of these: a capability, words in its greeting, or
 	// the domain of its host.
 	capability string
 	greeting   string
 	domains    []string
 
-	// windows are the numbers of messages at which a folder may be showing only
-	// its newest.
+	// windows are the limits that the server may put on a folder. A folder with exactly
+	// that many messages may be showing only its newest ones.
 	windows []uint32
-	// notMail are the top-level folders, in lower case, that hold other things.
+	// notMail are the top-level folders, in lower case, that hold such things as contacts.
 	notMail []string
 	// NeedsID is set if no folder opens before the client has sent ID.
 	NeedsID bool
 	// AccountModSeq is set if a change anywhere raises every folder's HIGHESTMODSEQ.
 	AccountModSeq bool
-	// PaddedSizes is set if the size of a part counts its header.
+	// PaddedSizes is set if the size given for a part includes that part's header.
 	PaddedSizes bool
-	// EstimatedSizes is set if the sizes of messages and parts can be far from the truth.
+	// EstimatedSizes is set if the sizes of messages and parts are only estimates.
 	EstimatedSizes bool
 
-	// What these say is heeded from any server, as a proxy can hide whose it is.
-	words words
+	// These phrases are looked for in every server's refusals, whatever its profile,
+	// because a proxy can hide which provider is behind it.
+	phrases phrases
 }
 
-// words are phrases, in lower case, from a server's refusals.
-type words struct {
-	// sessionOver ends the session, though the connection stays open.
+// phrases are pieces of text, in lower case, that give the meaning of a server's NO or BAD.
+type phrases struct {
+	// sessionOver means that the session has ended, though the connection stays open.
 	sessionOver []string
-	// noMailbox does too, after a login that was taken.
+	// noMailbox means that the login was accepted but opened no mailbox. It also ends the session.
 	noMailbox []string
+	// throttled means that the client must stay away for a while.
 	throttled []string
 	// waitMillis comes before the number of milliseconds to wait.
 	waitMillis []string
-	needsID    []string
+	// needsID means that the command will work once the client has sent ID.
+	needsID []string
 }
 
-// Recognise returns the profile of the server at host. capabilities are in upper case.
+// Recognise returns the profile of the server at host. The capabilities must be in upper case.
 func Recognise(host, greeting string, capabilities []string) *Profile {
 	host = "." + strings.TrimSuffix(strings.ToLower(host), ".")
 	for i := range table {
@@ -78,40 +81,42 @@ func (p *Profile) HoldsNoMail(name string) bool {
 
 // EndsSession reports whether a refusal means that every command will fail until the next login.
 func EndsSession(text string) bool {
-	_, found := after(text, func(w words) []string { return w.sessionOver })
+	_, found := findPhrase(text, func(p phrases) []string { return p.sessionOver })
 	return found || LacksMailbox(text)
 }
 
 // LacksMailbox reports whether a refusal says that the login has opened no mailbox.
 func LacksMailbox(text string) bool {
-	_, found := after(text, func(w words) []string { return w.noMailbox })
+	_, found := findPhrase(text, func(p phrases) []string { return p.noMailbox })
 	return found
 }
 
 // Throttles reports whether a refusal asks the client to stay away for a while.
 func Throttles(text string) bool {
-	_, found := after(text, func(w words) []string { return slices.Concat(w.throttled, w.waitMillis) })
+	_, found := findPhrase(text, func(p phrases) []string { return slices.Concat(p.throttled, p.waitMillis) })
 	return found
 }
 
-// WaitMillis returns the word of a refusal that says how many milliseconds to wait, if any.
+// WaitMillis returns the number of milliseconds that a refusal asks the client to wait, as
+// unchecked text, or "" if it names none.
 func WaitMillis(text string) string {
-	rest, _ := after(text, func(w words) []string { return w.waitMillis })
+	rest, _ := findPhrase(text, func(p phrases) []string { return p.waitMillis })
 	number, _, _ := strings.Cut(strings.TrimSpace(rest), " ")
 	return number
 }
 
 // DemandsID reports whether a refusal would be lifted by sending ID.
 func DemandsID(text string) bool {
-	_, found := after(text, func(w words) []string { return w.needsID })
+	_, found := findPhrase(text, func(p phrases) []string { return p.needsID })
 	return found
 }
 
-// after returns what follows, in text, one of any profile's chosen phrases.
-func after(text string, choose func(words) []string) (rest string, found bool) {
+// findPhrase searches text for the phrases that choose picks from each profile, and
+// returns the text after the first one that it finds, in lower case.
+func findPhrase(text string, choose func(phrases) []string) (rest string, found bool) {
 	text = strings.ToLower(text)
 	for i := range table {
-		for _, phrase := range choose(table[i].words) {
+		for _, phrase := range choose(table[i].phrases) {
 			if _, rest, found = strings.Cut(text, phrase); found {
 				return rest, true
 			}

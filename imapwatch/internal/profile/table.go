@@ -9,10 +9,10 @@ var table = []Profile{
 		capability: "X-GM-EXT-1", // Google, "IMAP Extensions"
 		// Gmail's settings, Forwarding and POP/IMAP, "Folder size limits".
 		windows: []uint32{1000, 2000, 5000, 10000},
-		// The sessions recorded in MailKit's tests.
+		// Seen in the IMAP dialogues recorded in MailKit's tests.
 		AccountModSeq: true,
 		// Google, "Gmail bandwidth limits".
-		words: words{throttled: []string{"[throttled]", "bandwidth limits"}},
+		phrases: phrases{throttled: []string{"[throttled]", "bandwidth limits"}},
 	},
 	{
 		Name:     "Exchange",
@@ -20,8 +20,8 @@ var table = []Profile{
 		domains:  []string{"office365.com", "office365.us", "outlook.com", "outlook.cn"},
 		// RFC822.SIZE is an estimate, unless Set-ImapSettings has EnableExactRFC822Size.
 		EstimatedSizes: true,
-		// Each item in these is served as a stub of mail (offlineimap #62). The names
-		// are Outlook's defaults.
+		// Exchange serves each item in these folders as a placeholder message (offlineimap #62).
+		// The names are Outlook's defaults.
 		notMail: []string{
 			"calendar", "contacts", "suggested contacts", "tasks", "notes", "journal", "sync issues",
 			"kalender", "kontakte", "aufgaben", "notizen", "synchronisierungsprobleme", // German
@@ -42,7 +42,7 @@ var table = []Profile{
 			"일정", "연락처", "작업", "메모", "업무 일지", "동기화 문제", // Korean
 		},
 		// Microsoft 365's own answers, as its users have reported them.
-		words: words{
+		phrases: phrases{
 			sessionOver: []string{"accesstokenexpired"},
 			noMailbox:   []string{"authenticated but not connected"},
 			throttled:   []string{"is throttled"},
@@ -61,7 +61,7 @@ var table = []Profile{
 		domains: []string{"163.com", "126.com", "188.com", "yeah.net"},
 		// NetEase's help page on "Unsafe Login". Other servers break on ID.
 		NeedsID: true,
-		words:   words{needsID: []string{"unsafe login"}},
+		phrases: phrases{needsID: []string{"unsafe login"}},
 	},
 	{
 		Name:     "GreenMail",
@@ -72,9 +72,9 @@ var table = []Profile{
 }
 
 // storeFields are the header fields, in lower case, that mail stores and clients
-// write into their own copy of a message, and may write otherwise in the next.
-// They are never part of its identity, on any server, so adding one here changes
-// the fingerprints of mail that has it.
+// add to their own copy of a message, so they can differ between two copies.
+// They are left out of a message's fingerprint on every server. Adding a field here
+// therefore changes the fingerprint of all mail that has it.
 var storeFields = map[string]bool{
 	// gluon, in Proton Bridge, whenever it rebuilds its cache (seen).
 	"x-pm-gluon-id": true,
@@ -86,11 +86,11 @@ var storeFields = map[string]bool{
 	"x-evolution-source": true, "x-tuid": true, "x-offlineimap": true,
 }
 
-// lockFile matches what GNU Mailutils lists, for an instant, beside a folder that
-// it is locking (seen). Its greeting does not name it.
+// lockFile matches the lock files that GNU Mailutils briefly lists as folders while it locks
+// a folder (seen). It has no profile, because its greeting does not identify it.
 var lockFile = regexp.MustCompile(`^(.+?)\.(?:lock|\d+\.\d{10}\.[^/]+)$`)
 
-// LockedBy returns the folder that a file of that name would lock, or "".
+// LockedBy returns the folder for which name would be the lock file, or "" if name does not look like one.
 func LockedBy(name string) string {
 	if match := lockFile.FindStringSubmatch(name); match != nil {
 		return match[1]

@@ -26,12 +26,12 @@ type Message struct {
 	Header []byte
 	// Structure is nil if missing or malformed.
 	Structure *mailread.Part
-	// Sections holds those that the server gave, by the names they were asked by.
+	// Sections holds the body sections that the server gave, under the names used in the request.
 	Sections             map[string][]byte
 	GmailID, GmailThread uint64
 	Labels               []string
 	EmailID              string
-	// Truncated says that a limit was hit.
+	// Truncated says that part of the response was dropped because it exceeded a limit.
 	Truncated bool
 }
 
@@ -66,12 +66,12 @@ type Section struct {
 // Fetched collects the FETCH responses for one message.
 type Fetched struct {
 	Message
-	// Has says which items were there, readable or not.
+	// Has says which items the responses contained, even if their values were malformed.
 	Has    Item
 	Bodies []Section
 }
 
-// Parse adds the items in data, a FETCH response's, and keeps slices of it.
+// Parse adds the items in the Data of a FETCH response. It keeps slices of data.
 func (f *Fetched) Parse(data []byte) {
 	s := scanner{rest: data}
 	s.accept('(')
@@ -93,7 +93,7 @@ func (f *Fetched) Parse(data []byte) {
 func (f *Fetched) read(s *scanner, item Item, name []byte) {
 	switch item {
 	case HasUID:
-		// The first counts: a later one may be text from a broken BODYSTRUCTURE.
+		// Only the first UID counts, because a later one may be text from a broken BODYSTRUCTURE.
 		uid := toNumber32(s.text())
 		if f.UID == 0 {
 			f.UID = uid
@@ -184,7 +184,7 @@ func (f *Fetched) readSection(s *scanner, item []byte) {
 	f.Bodies = append(f.Bodies, section)
 }
 
-// readList reads a list of words, leaving out those that convert to nothing.
+// readList reads a list of words, and leaves out those for which convert returns "".
 func (f *Fetched) readList(s *scanner, convert func([]byte) string) (words []string) {
 	if !s.accept('(') {
 		s.skip()
@@ -202,6 +202,7 @@ func (f *Fetched) readList(s *scanner, convert func([]byte) string) (words []str
 	return words
 }
 
+// flagName returns a system flag in its usual letter case, and "" for \Recent.
 func flagName(word []byte) string {
 	for _, flag := range [...]string{`\Seen`, `\Answered`, `\Flagged`, `\Deleted`, `\Draft`} {
 		if is(word, flag) {

@@ -9,11 +9,11 @@ import (
 
 // Listed is a LIST response.
 type Listed struct {
-	// Name is as the server spelt it, but for INBOX, which is in upper case.
+	// Name is exactly as the server sent it, except that INBOX is always in upper case.
 	Name       string
 	Delimiter  string
 	Attributes []string
-	// Renamed says that the response tells of a former name (RFC 5465).
+	// Renamed says that the response has OLDNAME, and so is a notice of a renaming (RFC 5465).
 	Renamed bool
 }
 
@@ -25,7 +25,7 @@ func ParseList(data []byte) (l Listed, ok bool) {
 	}
 	l.Attributes = new(Fetched).readList(&s, DecodeText)
 	s.peek()
-	if bytes.HasPrefix(s.rest, []byte(`"\" `)) { // a backslash, unescaped
+	if bytes.HasPrefix(s.rest, []byte(`"\" `)) { // The server has not escaped a backslash delimiter.
 		s.advance(3)
 		l.Delimiter = `\`
 	} else {
@@ -39,8 +39,8 @@ func ParseList(data []byte) (l Listed, ok bool) {
 	return l, true
 }
 
-// folderName reads a name that ends at bareEnd if it has no quotes, for some
-// servers leave them out in spite of spaces. A negative bareEnd is the line's.
+// folderName reads a folder's name. Some servers do not quote a name that has spaces, so an
+// unquoted name runs to the offset bareEnd, or to the end of the line if that is negative.
 func (s *scanner) folderName(bareEnd int) string {
 	var name []byte
 	literal := false
@@ -62,7 +62,8 @@ func (s *scanner) folderName(bareEnd int) string {
 	return string(name)
 }
 
-// quotedName copes with unescaped quotes, since only a list can follow a name.
+// quotedName reads a quoted name that may hold unescaped quotes. Only a list can follow a name,
+// so if anything else does, the name is taken to run to the last quote.
 func (s *scanner) quotedName() []byte {
 	start := s.rest
 	name := s.quoted()
@@ -83,7 +84,7 @@ type Counts struct {
 	ModSeq      uint64
 }
 
-// Set stores the number of a STATUS item or of a response code, if it is known.
+// Set stores n as the value of a STATUS item or a response code. It ignores an unknown item.
 func (c *Counts) Set(item string, n uint64) {
 	switch strings.ToUpper(item) {
 	case "UIDVALIDITY":
@@ -124,7 +125,7 @@ func lastList(data []byte) int {
 	return -1
 }
 
-// Update stores the items of a STATUS response, and leaves the other numbers.
+// Update stores the items of a STATUS response, and leaves the other numbers unchanged.
 func (c *Counts) Update(items []byte) {
 	s := scanner{rest: items}
 	for s.accept('('); s.peek() != ')'; {
@@ -136,9 +137,9 @@ func (c *Counts) Update(items []byte) {
 
 // Namespaces are the prefixes of folder names (RFC 2342).
 type Namespaces struct {
-	// Personal is that of the first personal namespace.
+	// Personal is the prefix of the first personal namespace.
 	Personal string
-	// Shared are those of other users' folders and of public ones.
+	// Shared are the prefixes of other users' folders and of public ones.
 	Shared []string
 }
 
@@ -157,9 +158,9 @@ func ParseNamespace(data []byte) (n Namespaces) {
 			} else if class > 0 && prefix != "" {
 				n.Shared = append(n.Shared, prefix)
 			}
-			s.leave()
+			s.skipRestOfList()
 		}
-		s.leave()
+		s.skipRestOfList()
 	}
 	return n
 }

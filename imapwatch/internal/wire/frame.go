@@ -7,39 +7,39 @@ import (
 )
 
 const (
-	// MaxResponse is how much of one response is kept.
+	// MaxResponse is how many bytes of one response are kept. The rest is discarded.
 	MaxResponse = 16 << 20
-	// lineSlack is room for the items that follow a literal that was cut.
+	// lineSlack is extra room for the items that follow a truncated literal.
 	lineSlack = 64 << 10
-	// maxDiscard ends a response that would never end.
+	// maxDiscard is how many bytes of one response may be discarded before the connection is ended.
 	maxDiscard = 4 << 30
-	// markerSize holds the longest announcement of a literal.
-	markerSize = 32
+	// maxTokenSize bounds the short parts of a response: a literal's {size}, a tag or a response code.
+	maxTokenSize = 32
 )
 
 // buffers is the memory that a connection borrows while responses arrive.
 type buffers struct {
 	in        [32 << 10]byte
-	unread    []byte // of in
-	frame     []byte
-	tail      []byte // the end of the current line, even if that was cut
-	discarded int64
+	unread    []byte // the part of in that has not been consumed
+	frame     []byte // the response so far
+	tail      []byte // the end of the current line, even if the line was truncated
+	discarded int64  // bytes of the response that did not fit
 	response  Response
 }
 
 var pool = sync.Pool{New: func() any { return new(buffers) }}
 
-// next reads one response. Between responses it waits in scratch, if given,
-// so that a quiet connection holds no buffer of its own.
+// next reads one response. If scratch is given, the first bytes are read into that,
+// so that a connection holds no pooled buffer while it waits.
 func (c *Conn) next(scratch []byte) (*Response, error) {
 	c.releaseFrame()
 	if c.buf == nil || len(c.buf.unread) == 0 {
-		if err := c.await(scratch); err != nil {
+		if err := c.awaitResponse(scratch); err != nil {
 			return nil, err
 		}
 	}
 	b := c.buf
-	b.frame, b.discarded, c.flowing = b.frame[:0], 0, false
+	b.frame, b.discarded, c.beganInTime = b.frame[:0], 0, false
 	for first := true; ; first = false {
 		if err := c.readLine(); err != nil {
 			return nil, err
@@ -57,7 +57,8 @@ func (c *Conn) next(scratch []byte) (*Response, error) {
 	return &b.response, nil
 }
 
-func (c *Conn) await(scratch []byte) error {
+// awaitResponse returns the buffers to the pool, waits for data in scratch, and borrows buffers again.
+func (c *Conn) awaitResponse(scratch []byte) error {
 	if c.buf != nil {
 		pool.Put(c.buf)
 		c.buf = nil
@@ -101,9 +102,9 @@ func (c *Conn) readLine() error {
 		if !whole {
 			n = len(b.unread)
 		}
-		b.tail = append(b.tail, b.unread[max(0, n-markerSize):n]...)
-		b.tail = b.tail[:copy(b.tail, b.tail[max(0, len(b.tail)-markerSize):])]
-		c.allowFrame(int64(len(b.frame)+n), false)
+		b.tail = append(b.tail, b.unread[max(0, n-maxTokenSize):n]...)
+		b.tail = b.tail[:copy(b.tail, b.tail[max(0, len(b.tail)-maxTokenSize):])]
+		c.reserveMemory(int64(len(b.frame)+n), false)
 		b.take(n, MaxResponse+lineSlack)
 		if whole {
 			return nil
@@ -111,8 +112,9 @@ func (c *Conn) readLine() error {
 	}
 }
 
-// readLiteral reads size bytes. If they do not fit, it corrects the announced
-// size, so that the items after the literal can still be parsed.
+// readLiteral reads size bytes. If they do not all fit, it overwrites the digits of {size}
+// in the frame with the number that is kept, so that the items after the literal
+// can still be parsed.
 func (c *Conn) readLiteral(size int64, digits int) error {
 	b := c.buf
 	if room := max(0, MaxResponse-len(b.frame)); size > int64(room) && len(b.frame) < MaxResponse+lineSlack {
@@ -122,7 +124,7 @@ func (c *Conn) readLiteral(size int64, digits int) error {
 			room /= 10
 		}
 	}
-	c.allowFrame(int64(len(b.frame))+size, true)
+	c.reserveMemory(int64(len(b.frame))+size, true)
 	b.reserve(int(min(size, MaxResponse)))
 	for size > 0 {
 		if err := c.fill(); err != nil {
@@ -135,7 +137,7 @@ func (c *Conn) readLiteral(size int64, digits int) error {
 	return nil
 }
 
-// take consumes n unread bytes, and keeps those that leave the frame within limit.
+// take consumes n unread bytes, and adds as many to the frame as fit within limit.
 func (b *buffers) take(n, limit int) {
 	kept := max(0, min(n, limit-len(b.frame)))
 	b.reserve(kept)
@@ -174,8 +176,8 @@ func trimEOL(line []byte) []byte {
 	return bytes.TrimSuffix(bytes.TrimSuffix(line, []byte("\n")), []byte("\r"))
 }
 
-// isData reports whether frame begins a response that can hold literals. The
-// others end in free text, which may look like one.
+// isData reports whether frame begins a response that can hold literals. Status
+// responses and continuation requests cannot: they end in free text, which may look like {size}.
 func isData(frame []byte) bool {
 	s := scanner{rest: frame}
 	return s.accept('*') && stateOf(s.atom()) == ""

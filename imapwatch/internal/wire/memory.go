@@ -8,70 +8,76 @@ import (
 )
 
 const (
-	// A larger frame draws on the Memory, and is not kept for the next response.
-	freeFrame = 128 << 10
-	// announcedAtOnce is how many bytes of literals may be on their way in at once.
-	announcedAtOnce = 32 << 20
-	// A frame that takes longer than this stops counting, so that a server that
-	// is slow with one holds up no others for long.
-	longestFrameTurn = 5 * time.Second
+	// smallFrame is the size up to which a frame needs no reservation from the Memory.
+	smallFrame = 128 << 10
+	// literalBudget is how many bytes may be reserved at once for frames of a known size.
+	literalBudget = 32 << 20
+	// longestReservation is when a reservation is released even if its frame is still being
+	// read, so that one slow server does not hold up the other connections for long.
+	longestReservation = 5 * time.Second
 )
 
-// Memory bounds the large responses of many connections together.
+// Memory bounds the memory that large responses take on all connections that share it.
+// A connection stops reading until there is room for its response.
 type Memory struct {
-	// announced is for frames whose size a literal has told. Those that outgrow
-	// that, or never told it, take turns at unannounced.
-	announced, unannounced *budget.Budget
+	// announced is for frames whose size is known from a literal's {size}.
+	announced *budget.Budget
+	// unannounced admits one frame at a time. It is for frames of an unknown size, and
+	// for those that outgrow their first reservation.
+	unannounced *budget.Budget
 }
 
 // NewMemory returns a Memory for any number of connections.
-func NewMemory() *Memory { return &Memory{budget.New(announcedAtOnce), budget.New(1)} }
+func NewMemory() *Memory { return &Memory{budget.New(literalBudget), budget.New(1)} }
 
-// frameTurn is a frame's draw on the Memory. It belongs to the reader until overdue fires.
-type frameTurn struct {
-	allowed int64
+// frameReservation is what one frame has reserved from the Memory. The reader releases it,
+// unless the overdue timer has fired and done so.
+type frameReservation struct {
+	allowed int64 // the size that the frame may reach
 	held    []*budget.Reservation
 	overdue *time.Timer
 }
 
-func (t *frameTurn) release() {
-	for _, held := range t.held {
+func (r *frameReservation) release() {
+	for _, held := range r.held {
 		held.Release()
 	}
 }
 
-// allowFrame waits until the frame may grow to size, or the connection ends.
-func (c *Conn) allowFrame(size int64, announced bool) {
-	before := c.turn
-	if c.Memory == nil || size <= freeFrame || before != nil && size <= before.allowed {
+// reserveMemory waits until the frame may grow to size, or the connection ends.
+func (c *Conn) reserveMemory(size int64, announced bool) {
+	previous := c.reservation
+	if c.Memory == nil || size <= smallFrame || previous != nil && size <= previous.allowed {
 		return
 	}
-	t, from := &frameTurn{allowed: maxDiscard}, c.Memory.unannounced
-	if before == nil && announced {
-		t.allowed, from = size+lineSlack, c.Memory.announced
-	} else if before != nil && before.overdue.Stop() {
-		t.held = before.held
+	r, from := &frameReservation{allowed: maxDiscard}, c.Memory.unannounced
+	if previous == nil && announced {
+		r.allowed, from = size+lineSlack, c.Memory.announced
+	} else if previous != nil && previous.overdue.Stop() {
+		r.held = previous.held
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	c.mu.Lock()
-	c.endWait = cancel
+	c.cancelMemoryWait = cancel
 	if c.err != nil {
 		cancel()
 	}
 	c.mu.Unlock()
 	held, _ := from.Acquire(ctx, min(size, MaxResponse)) // If the connection has ended, the next read says so.
-	t.held = append(t.held, held)
-	t.overdue = time.AfterFunc(longestFrameTurn, t.release)
-	c.turn, c.progress = t, true // The wait was not the server's.
+	r.held = append(r.held, held)
+	r.overdue = time.AfterFunc(longestReservation, r.release)
+	c.reservation = r
+	c.renewDeadline = true // The time spent waiting here does not count against the server.
 }
 
+// releaseFrame releases the last frame's reservation, and drops its buffer if that grew large.
 func (c *Conn) releaseFrame() {
-	if c.buf != nil && cap(c.buf.frame) > 2*freeFrame {
+	if c.buf != nil && cap(c.buf.frame) > 2*smallFrame {
 		c.buf.frame, c.buf.response = nil, Response{}
 	}
-	if c.turn != nil && c.turn.overdue.Stop() {
-		c.turn.release()
+	if c.reservation != nil && c.reservation.overdue.Stop() {
+		c.reservation.release()
 	}
-	c.turn = nil
+	c.reservation = nil
 }

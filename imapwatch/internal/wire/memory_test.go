@@ -11,9 +11,9 @@ import (
 
 func TestLargeResponsesTakeTurnsHoweverLongTheyWait(t *testing.T) {
 	for name, start := range map[string]string{
-		"a long line":                  "* 1 FETCH (X \"" + strings.Repeat("x", 2*freeFrame),
-		"a line after a large literal": fmt.Sprintf("* 1 FETCH (X {%d}\r\n%s", freeFrame, strings.Repeat("x", 3*freeFrame)),
-		"a large literal":              fmt.Sprintf("* 1 FETCH (X {%d}\r\n%s", MaxResponse, strings.Repeat("x", 2*freeFrame)),
+		"a long line":                  "* 1 FETCH (X \"" + strings.Repeat("x", 2*smallFrame),
+		"a line after a large literal": fmt.Sprintf("* 1 FETCH (X {%d}\r\n%s", smallFrame, strings.Repeat("x", 3*smallFrame)),
+		"a large literal":              fmt.Sprintf("* 1 FETCH (X {%d}\r\n%s", MaxResponse, strings.Repeat("x", 2*smallFrame)),
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -35,7 +35,7 @@ func TestLargeResponsesTakeTurnsHoweverLongTheyWait(t *testing.T) {
 						t.Fatalf("%d responses are being read, want %d", len(taken), want)
 					}
 					if want < 3 {
-						time.Sleep(longestFrameTurn)
+						time.Sleep(longestReservation)
 					}
 				}
 			})

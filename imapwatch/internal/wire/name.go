@@ -29,7 +29,8 @@ func DecodeText(text []byte) string {
 }
 
 // DecodeName decodes a folder name or a label from modified UTF-7 (RFC 3501,
-// section 5.1.3). What is not that, such as a bare "&" or raw UTF-8, stays.
+// section 5.1.3). Anything that is not valid in that encoding, such as a bare "&"
+// or raw UTF-8, is kept as text.
 func DecodeName(name string) string {
 	pieces := strings.Split(DecodeText([]byte(name)), "&")
 	for i, piece := range pieces[1:] {
@@ -59,7 +60,7 @@ func decodeRun(run string) (string, bool) {
 	return text, !strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) || r == unicode.ReplacementChar })
 }
 
-// EncodeName spells a folder name in modified UTF-7.
+// EncodeName encodes a folder name in modified UTF-7.
 func EncodeName(name string) string {
 	var out strings.Builder
 	printable := func(r rune) bool { return r >= ' ' && r <= '~' }

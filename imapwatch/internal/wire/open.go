@@ -9,14 +9,14 @@ import (
 
 // The methods in this file run before go-imap is given the connection.
 
-// Handshake puts TLS under the connection.
+// Handshake starts TLS. All later reads and writes go through it.
 func (c *Conn) Handshake(config *tls.Config) error {
 	if c.buf != nil && len(c.buf.unread) > 0 {
-		// RFC 9051, section 6.2.1: anyone on the path may have put them there.
+		// These bytes came unencrypted, so anyone may have injected them (RFC 9051, section 6.2.1).
 		return errors.New("the server sent data between STARTTLS and the handshake")
 	}
 	secure := tls.Client(c.socket, config)
-	_ = c.socket.SetDeadline(time.Now().Add(c.timeout)) // a closed socket fails the handshake too
+	_ = c.socket.SetDeadline(time.Now().Add(c.timeout)) // If the socket is closed, the handshake reports it.
 	if err := secure.Handshake(); err != nil {
 		return err
 	}
@@ -24,13 +24,13 @@ func (c *Conn) Handshake(config *tls.Config) error {
 	return nil
 }
 
-// Greeting waits for the first response, which the handler gets too.
+// Greeting waits for the server's greeting and returns it. The handler gets it too.
 func (c *Conn) Greeting() (Condition, error) {
 	c.mu.Lock()
-	c.pending = []command{{}}
-	c.expect()
+	c.pending = []command{{}} // The deadline applies only while something is pending.
+	c.expectReply()
 	c.mu.Unlock()
-	r, err := c.next(make([]byte, 512)) // a server that never greets costs no large buffer
+	r, err := c.next(make([]byte, 512)) // A server that never greets then ties up no large buffer.
 	if err != nil {
 		return Condition{}, c.Fail(err)
 	}
@@ -45,10 +45,10 @@ func (c *Conn) Greeting() (Condition, error) {
 	return r.Condition, c.Err()
 }
 
-// Ask runs a command without arguments, and returns its result.
+// Ask runs a command that has no arguments, without go-imap, and returns its tagged result.
 func (c *Conn) Ask(verb string) (Condition, error) {
-	c.asked++
-	tag := fmt.Sprint("W", c.asked)
+	c.ownTags++
+	tag := fmt.Sprint("W", c.ownTags)
 	if _, err := c.Write([]byte(tag + " " + verb + "\r\n")); err != nil {
 		return Condition{}, err
 	}

@@ -13,9 +13,9 @@ type Kind uint8
 const (
 	Other      Kind = iota // nothing that the client uses
 	Untagged               // an untagged OK, NO, BAD, BYE or PREAUTH
-	Result                 // the end of a command
-	IdleResult             // the end of IDLE
-	Continue               // the server has accepted IDLE
+	Result                 // the tagged result of a command
+	IdleResult             // the tagged result of IDLE
+	Continue               // a continuation request; a Handler gets the one that accepts IDLE
 	Ended                  // the connection has ended
 	Capability
 	Exists
@@ -40,17 +40,17 @@ type Condition struct {
 	Text  string
 }
 
-// Response is one framed response.
+// Response is one whole response, with its literals.
 type Response struct {
 	Kind Kind
 	Condition
 	// Number is the number before EXISTS, EXPUNGE or FETCH.
 	Number uint32
-	// Data is what follows the response's name, or the name of its code.
+	// Data is what follows the response's name or, in a status response, the arguments of its code.
 	Data []byte
 	// Truncated says that the response was longer than MaxResponse.
 	Truncated bool
-	// EndedByServer says that the server ended IDLE without DONE.
+	// EndedByServer is set in an IdleResult that came before the client sent DONE.
 	EndedByServer bool
 
 	tag string
@@ -62,6 +62,7 @@ func (r *Response) CodeNumber() uint64 {
 	return toNumber(s.atom())
 }
 
+// classify parses the start of a frame. The response keeps slices of it.
 func classify(frame []byte) (r Response) {
 	s := scanner{rest: trimEOL(frame)}
 	if s.accept('+') {
@@ -70,7 +71,7 @@ func classify(frame []byte) (r Response) {
 	tag, name := s.atom(), s.atom()
 	state := stateOf(name)
 	if string(tag) != "*" {
-		if len(tag) <= markerSize && (state == "OK" || state == "NO" || state == "BAD") {
+		if len(tag) <= maxTokenSize && (state == "OK" || state == "NO" || state == "BAD") {
 			r.Kind, r.tag = Result, string(tag)
 			r.readCondition(state, s)
 		}
@@ -93,8 +94,8 @@ func (r *Response) readCondition(state string, s scanner) {
 	if s.accept('[') {
 		inside, text, _ := bytes.Cut(s.rest, []byte("]"))
 		code, data, _ := bytes.Cut(inside, []byte(" "))
-		// Exchange sends [Error="..."], which is text and no code.
-		if len(code) <= markerSize && !bytes.ContainsFunc(code, notInCode) {
+		// Exchange sends [Error="..."], which is kept as text because it is not a valid code.
+		if len(code) <= maxTokenSize && !bytes.ContainsFunc(code, notInCode) {
 			r.Code, r.Data, s.rest = strings.ToUpper(string(code)), data, text
 		}
 	}
@@ -142,8 +143,8 @@ func kindOf(name []byte) Kind {
 }
 
 // Clean makes a server's text safe to print: short, valid UTF-8 and without
-// control characters. It cuts between words, so as to leave no part of a secret
-// that could not be found and masked.
+// control characters. It cuts only between words, because half of a password that the
+// server has repeated could no longer be found and masked.
 func Clean(text []byte) string {
 	if len(text) > maxText {
 		text = text[:max(0, bytes.LastIndexByte(text[:maxText], ' '))]

@@ -10,43 +10,49 @@ import (
 	"github.com/emersion/go-imap/v2"
 )
 
-// shown is all that go-imap learns of the server's capabilities. Without the
-// code it would ask for them unbidden, and IMAP4rev2 would change its encoding.
-const shown = "[CAPABILITY IMAP4rev1 SASL-IR]"
+// fakeCapabilities is all that go-imap is told of the server's capabilities. Without this
+// response code, it would send CAPABILITY on its own after the greeting and the login.
+// With the real list, IMAP4rev2 would change how it encodes strings.
+const fakeCapabilities = "[CAPABILITY IMAP4rev1 SASL-IR]"
 
-// codeMark goes before a response code, so that go-imap interprets none.
-const codeMark = "X"
+// codePrefix is put before each response code that go-imap is given, so that it recognises
+// none and parses no arguments. Refused removes it again.
+const codePrefix = "X"
 
-// route gives r to the handler, and writes what go-imap must hear of it.
+// route gives r to the handler, and prepares the line, if any, that go-imap is to read in its place.
 func (c *Conn) route(r *Response) {
 	switch r.Kind {
 	case Continue:
-		c.proceed(r)
+		c.routeContinuation(r)
 	case Result:
-		c.complete(r)
+		c.routeResult(r)
 	default:
 		if c.handle(r) {
-			c.progress = true
+			c.renewDeadline = true
 		}
 	}
 }
 
-func (c *Conn) proceed(r *Response) {
+// routeContinuation handles a continuation request, and drops one that no command awaits.
+func (c *Conn) routeContinuation(r *Response) {
 	c.mu.Lock()
-	invited := c.invited && len(c.pending) > 0
-	idle := invited && c.pending[len(c.pending)-1].verb == "IDLE"
-	c.invited, c.idling = false, c.idling || idle
+	awaited := c.awaitsContinuation && len(c.pending) > 0
+	idle := awaited && c.pending[len(c.pending)-1].verb == "IDLE"
+	c.awaitsContinuation = false
+	c.needsDone = c.needsDone || idle
 	c.mu.Unlock()
 	switch {
 	case idle:
-		c.parked.Store(true)
+		c.detached.Store(true)
 		c.handle(r)
-	case invited:
-		c.passed, c.progress = fmt.Appendf(nil, "+ %s\r\n", challenge(r.Data)), true
+	case awaited:
+		c.forwarded = fmt.Appendf(nil, "+ %s\r\n", challenge(r.Data))
+		c.renewDeadline = true
 	}
 }
 
-// challenge returns text if it is a SASL challenge, and else "=", the empty one.
+// challenge returns text if it is a SASL challenge in base64. For anything else, such as
+// "go ahead", it returns "=", which go-imap reads as an empty challenge.
 func challenge(text []byte) string {
 	const longest = 2048
 	if len(text) > 0 && len(text) <= longest {
@@ -57,7 +63,8 @@ func challenge(text []byte) string {
 	return "="
 }
 
-func (c *Conn) complete(r *Response) {
+// routeResult handles a tagged result, and drops one whose tag is not pending.
+func (c *Conn) routeResult(r *Response) {
 	c.mu.Lock()
 	i := slices.IndexFunc(c.pending, func(cmd command) bool { return cmd.tag == r.tag })
 	if i < 0 {
@@ -67,21 +74,22 @@ func (c *Conn) complete(r *Response) {
 	cmd := c.pending[i]
 	c.pending = slices.Delete(c.pending, i, i+1)
 	if cmd.verb == "IDLE" {
-		r.Kind, r.EndedByServer = IdleResult, c.idling
-		c.parked.Store(false)
+		r.Kind, r.EndedByServer = IdleResult, c.needsDone
+		c.detached.Store(false)
 	}
-	c.invited, c.idling = false, false
+	c.awaitsContinuation, c.needsDone = false, false
 	c.mu.Unlock()
 
 	c.handle(r)
-	c.progress = true
+	c.renewDeadline = true
 	switch {
 	case r.State != "OK":
-		c.passed = fmt.Appendf(nil, "%s %s [%s%s] :%s\r\n", r.tag, r.State, codeMark, r.Code, r.Text)
+		// The colon keeps the text from being empty. Refused removes it again.
+		c.forwarded = fmt.Appendf(nil, "%s %s [%s%s] :%s\r\n", r.tag, r.State, codePrefix, r.Code, r.Text)
 	case cmd.logsIn():
-		c.passed = []byte(r.tag + " OK " + shown + "\r\n")
+		c.forwarded = []byte(r.tag + " OK " + fakeCapabilities + "\r\n")
 	default:
-		c.passed = []byte(r.tag + " OK\r\n")
+		c.forwarded = []byte(r.tag + " OK\r\n")
 	}
 }
 
@@ -93,7 +101,7 @@ func Refused(err error) (Condition, bool) {
 	}
 	return Condition{
 		State: string(refusal.Type),
-		Code:  strings.TrimPrefix(string(refusal.Code), codeMark),
+		Code:  strings.TrimPrefix(string(refusal.Code), codePrefix),
 		Text:  strings.TrimPrefix(refusal.Text, ":"),
 	}, true
 }

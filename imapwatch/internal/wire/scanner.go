@@ -5,15 +5,15 @@ import (
 	"math"
 )
 
-// scanner reads the values of one response. It never stops at a fault: it sets
-// broken and makes the best of what is there.
+// scanner reads the values of one response. It never fails on bad syntax: it sets
+// broken, returns what it can, and carries on.
 type scanner struct {
 	rest   []byte
 	broken bool
 }
 
-// peek returns the next byte that is no space. The end looks like the end of a
-// list, so that every loop over a list ends.
+// peek returns the next byte after any spaces. At the end of the response it returns ')',
+// so that a loop over an unclosed list still ends.
 func (s *scanner) peek() byte {
 	for len(s.rest) > 0 {
 		if s.rest[0] != ' ' {
@@ -57,7 +57,7 @@ func (s *scanner) advance(n int) []byte {
 }
 
 // text reads a quoted string, a literal or an atom. It returns nil for NIL, and
-// for a list, which it skips and counts as a fault.
+// for a list, in which case it skips the list and sets broken.
 func (s *scanner) text() []byte {
 	switch s.peek() {
 	case '"':
@@ -83,8 +83,8 @@ func (s *scanner) text() []byte {
 	return value
 }
 
-// quoted takes a quote for the string's end only where a value can end, as
-// NetEase does not escape those within.
+// quoted reads a quoted string. NetEase does not escape quotes inside one, so a quote ends
+// the string only if a space, a parenthesis or the end of the response follows it.
 func (s *scanner) quoted() []byte {
 	escaped := false
 	for i := 1; i < len(s.rest); i++ {
@@ -120,7 +120,7 @@ func unescape(value []byte) []byte {
 }
 
 func (s *scanner) literal() ([]byte, bool) {
-	marker := s.rest[:bytes.IndexByte(s.rest[:min(len(s.rest), markerSize)], '\n')+1]
+	marker := s.rest[:bytes.IndexByte(s.rest[:min(len(s.rest), maxTokenSize)], '\n')+1]
 	size, _, ok := literalAtEnd(marker)
 	if !ok || bytes.IndexByte(marker, ' ') >= 0 {
 		return nil, false
@@ -129,17 +129,17 @@ func (s *scanner) literal() ([]byte, bool) {
 	return s.advance(int(min(size, int64(len(s.rest))))), true
 }
 
-// skip passes one value of any depth, without recursion.
+// skip skips one value. It does not recurse, so deep nesting cannot overflow the stack.
 func (s *scanner) skip() {
 	if s.accept('(') {
-		s.leave()
+		s.skipRestOfList()
 	} else {
 		s.text()
 	}
 }
 
-// leave passes the rest of the current list and its end.
-func (s *scanner) leave() {
+// skipRestOfList skips to just after the parenthesis that closes the current list.
+func (s *scanner) skipRestOfList() {
 	for depth := 1; depth > 0; {
 		switch {
 		case s.atEnd():
@@ -179,7 +179,7 @@ func isNumber(word []byte) bool {
 	return len(word) > 0
 }
 
-// toNumber returns 0 for what is no number, and wraps past 64 bits.
+// toNumber returns 0 if word is not a number. A number over 64 bits wraps around.
 func toNumber(word []byte) (n uint64) {
 	if !isNumber(word) {
 		return 0
@@ -190,7 +190,7 @@ func toNumber(word []byte) (n uint64) {
 	return n
 }
 
-// toNumber32 returns 0 for what is no number of 32 bits.
+// toNumber32 returns 0 if word is not a number that fits in 32 bits.
 func toNumber32(word []byte) uint32 {
 	if n := toNumber(word); n <= math.MaxUint32 && len(word) < 20 {
 		return uint32(n)

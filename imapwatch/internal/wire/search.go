@@ -2,8 +2,8 @@ package wire
 
 import "bytes"
 
-// ParseSearch calls each for every run of numbers in a SEARCH or ESEARCH
-// response, without expanding it, and reports whether all could be read.
+// ParseSearch calls each with every number or range in a SEARCH or ESEARCH response,
+// without expanding ranges. It reports whether the whole response could be read.
 func ParseSearch(r *Response, each func(lo, hi uint32)) bool {
 	s := scanner{rest: r.Data}
 	for !s.atEnd() {
@@ -31,7 +31,7 @@ func ParseSearch(r *Response, each func(lo, hi uint32)) bool {
 	return !r.Truncated
 }
 
-// parseSet accepts the empty set, which some servers send for no match.
+// parseSet reads a sequence set. It accepts the empty set, which some servers send for no match.
 func parseSet(set []byte, each func(lo, hi uint32)) bool {
 	for run := range bytes.SplitSeq(set, []byte(",")) {
 		if len(run) == 0 {

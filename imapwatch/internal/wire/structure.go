@@ -17,7 +17,8 @@ type structureParser struct {
 	truncated     bool
 }
 
-// readStructure leaves s at the next item, whether or not the structure is sound.
+// readStructure reads a BODYSTRUCTURE. If that is malformed, it leaves f.Structure nil and
+// still moves s to the next item, so that the rest of the response is not lost.
 func (f *Fetched) readStructure(s *scanner) {
 	if f.Has&HasStructure != 0 || s.peek() != '(' {
 		s.skip()
@@ -49,8 +50,8 @@ func (s scanner) atNextItem() bool {
 	return itemOf(name) != 0 || len(name) > 2 && is(name[:2], "X-")
 }
 
-// findNextItem goes to the first known item after a closing parenthesis,
-// trusting neither quotes nor nesting but only the sizes of literals.
+// findNextItem moves to the first known item name that follows a closing parenthesis. It
+// ignores quotes and nesting, which are broken at this point, but skips literals.
 func (s *scanner) findNextItem() {
 	for len(s.rest) > 0 {
 		if s.rest[0] == '{' {
@@ -59,7 +60,7 @@ func (s *scanner) findNextItem() {
 			}
 		}
 		if s.advance(1)[0] == ')' {
-			ahead := scanner{rest: s.rest[:min(len(s.rest), markerSize)]}
+			ahead := scanner{rest: s.rest[:min(len(s.rest), maxTokenSize)]}
 			if ahead.peek() != ')' && itemOf(ahead.itemName()) != 0 {
 				return
 			}
@@ -67,7 +68,7 @@ func (s *scanner) findNextItem() {
 	}
 }
 
-// part reads the list that comes next.
+// part reads one body part, with the parts inside it.
 func (p *structureParser) part(part *mailread.Part, depth int) {
 	p.accept('(')
 	p.parts++
@@ -91,7 +92,8 @@ func (p *structureParser) multipart(part *mailread.Part, depth int) {
 		p.part(&part.Children[len(part.Children)-1], depth+1)
 	}
 	part.Type = mediaType([]byte("multipart"), p.typeName())
-	// In a digest, a part without a type is a message (RFC 2046, section 5.1.5). maddy and pymap call it text.
+	// In a digest, a part without a type is a message (RFC 2046, section 5.1.5). maddy and pymap
+	// describe it as text/plain, so such a structure cannot be trusted.
 	if part.Type == "multipart/digest" && slices.ContainsFunc(part.Children, isBareText) {
 		p.broken = true
 	}
@@ -118,8 +120,8 @@ func (p *structureParser) leaf(part *mailread.Part) {
 	}
 }
 
-// extensions reads the rest of a part. It knows the disposition by its shape,
-// as servers disagree on how many fields come before it.
+// extensions reads the extension data that ends a part. It recognises the disposition by its
+// form and not its position, because servers disagree on how many fields come before it.
 func (p *structureParser) extensions(part *mailread.Part) {
 	for p.peek() != ')' {
 		if !p.accept('(') {
@@ -136,9 +138,9 @@ func (p *structureParser) extensions(part *mailread.Part) {
 				part.Disposition = token(word)
 			}
 		}
-		p.leave()
+		p.skipRestOfList()
 	}
-	p.leave()
+	p.skipRestOfList()
 }
 
 func isDisposition(word []byte) bool { return is(word, "attachment") || is(word, "inline") }
@@ -157,12 +159,13 @@ func (p *structureParser) parameters() (params []mailread.Param) {
 			p.truncated = true
 			continue
 		}
-		params = append(params, mailread.Param{Name: token(name), Value: common(value)})
+		params = append(params, mailread.Param{Name: token(name), Value: intern(value)})
 	}
-	p.leave()
+	p.skipRestOfList()
 	return params
 }
 
+// required reads a string that must not be NIL.
 func (p *structureParser) required() []byte {
 	value := p.text()
 	if value == nil {
@@ -171,8 +174,8 @@ func (p *structureParser) required() []byte {
 	return value
 }
 
-// typeName reads a type or subtype. Where a semicolon is missing after it, GNU
-// Mailutils gives the parameters as part of it.
+// typeName reads a type or subtype. If the header lacks the semicolon after the subtype,
+// GNU Mailutils includes the parameters in it, and the structure counts as broken.
 func (p *structureParser) typeName() []byte {
 	name := bytes.TrimSpace(p.required())
 	if bytes.ContainsAny(name, " \t\r\n;=") {
@@ -185,16 +188,16 @@ func isBareText(part mailread.Part) bool { return part.Type == "text/plain" && l
 
 func mediaType(kind, subtype []byte) string {
 	var buf [96]byte
-	return common(lower(append(lower(buf[:0], kind), '/'), subtype))
+	return intern(lower(append(lower(buf[:0], kind), '/'), subtype))
 }
 
 func token(word []byte) string {
 	var buf [32]byte
-	return common(lower(buf[:0], bytes.TrimSpace(word)))
+	return intern(lower(buf[:0], bytes.TrimSpace(word)))
 }
 
-// common converts word, without allocating for those that most mail has.
-func common(word []byte) string {
+// intern converts word to a string, without allocating for the words that most mail has.
+func intern(word []byte) string {
 	for _, known := range [...]string{
 		"charset", "utf-8", "UTF-8", "text/plain", "text/html", "7bit", "8bit", "base64", "quoted-printable", "boundary",
 		"name", "filename", "attachment", "inline", "multipart/mixed", "multipart/alternative",

@@ -224,7 +224,7 @@ func BenchmarkFetch(b *testing.B) {
 	})
 	b.ReportAllocs()
 	for b.Loop() {
-		if err := c.step(nil); err != nil || f.Structure == nil {
+		if err := c.handleNext(nil); err != nil || f.Structure == nil {
 			b.Fatal("not parsed: ", err)
 		}
 	}

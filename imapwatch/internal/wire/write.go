@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// command is one that has been sent and has no result yet.
+// command is a command that has been sent and has no tagged result yet.
 type command struct{ tag, verb string }
 
 func (c command) logsIn() bool { return c.verb == "LOGIN" || c.verb == "AUTHENTICATE" }
@@ -41,23 +41,25 @@ func (c *Conn) setSubstitution(s Substitution) {
 	c.substitution = s
 }
 
-// Pipeline sends in one write the commands that begin starts. It must await none
-// of them. A failure ends the connection, and so the commands.
-func (c *Conn) Pipeline(begin func()) {
+// Pipeline calls write, and sends all commands that go-imap writes during the call in a single
+// write to the socket. The function must not wait for any of them. If sending fails, the
+// connection ends, and so the commands fail.
+func (c *Conn) Pipeline(write func()) {
 	c.writing.Lock()
-	c.unsent = []byte{}
+	c.pipelined = []byte{}
 	c.writing.Unlock()
-	begin()
+	write()
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	lines := c.unsent
-	c.unsent = nil
+	lines := c.pipelined
+	c.pipelined = nil
 	if len(lines) > 0 {
 		_ = c.send(lines)
 	}
 }
 
-// Write sends whole lines, and notes which replies they make due.
+// Write is called by go-imap. It buffers p until a line is complete, applies any
+// Substitution, records that a reply is awaited, and sends the line.
 func (c *Conn) Write(p []byte) (int, error) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
@@ -71,25 +73,27 @@ func (c *Conn) Write(p []byte) (int, error) {
 		line = bytes.Replace(line, []byte(s.Old), []byte(s.New), 1)
 		c.substitution = Substitution{}
 	}
-	if err := c.note(line); err != nil {
+	if err := c.track(line); err != nil {
 		return 0, c.Fail(err)
 	}
-	if c.unsent != nil {
-		c.unsent = append(c.unsent, line...)
+	if c.pipelined != nil {
+		c.pipelined = append(c.pipelined, line...)
 	} else if err := c.send(line); err != nil {
 		return 0, err
 	}
 	return len(p), nil
 }
 
-// note records the command that line begins or, in a login, continues.
-func (c *Conn) note(line []byte) error {
+// track records the command that line begins, and starts the wait for its reply. During
+// a login, a line continues the pending command instead.
+func (c *Conn) track(line []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if len(c.pending) == 0 || !c.pending[0].logsIn() {
 		tag, rest, _ := bytes.Cut(line, []byte(" "))
 		if len(tag) < 2 || !isNumber(tag[1:]) || len(rest) == 0 {
-			// go-imap would wait for ever for the next continuation.
+			// A line without a tag continues a login that the server has already answered.
+			// go-imap would wait for ever for the next continuation request.
 			return errors.New("the server ended the login half way")
 		}
 		verb := rest[:bytes.IndexAny(rest, " \r\n")]
@@ -97,29 +101,29 @@ func (c *Conn) note(line []byte) error {
 	}
 	_, _, literal := literalAtEnd(line)
 	verb := c.pending[len(c.pending)-1].verb
-	c.invited = verb == "IDLE" || verb == "AUTHENTICATE" || verb == "LOGIN" && literal
-	c.expect()
+	c.awaitsContinuation = verb == "IDLE" || verb == "AUTHENTICATE" || verb == "LOGIN" && literal
+	c.expectReply()
 	return c.err
 }
 
-// expect starts the wait for a reply. The caller holds mu.
-func (c *Conn) expect() {
-	c.idling, c.due = false, time.Now().Add(c.timeout)
-	_ = c.socket.SetDeadline(c.due) // a closed socket fails the write too
+// expectReply starts the wait for a reply. The caller holds mu.
+func (c *Conn) expectReply() {
+	c.needsDone, c.replyDeadline = false, time.Now().Add(c.timeout)
+	_ = c.socket.SetDeadline(c.replyDeadline) // If the socket is closed, the write reports it.
 }
 
 func (c *Conn) send(line []byte) error {
 	if _, err := c.Conn.Write(line); err != nil {
 		return c.Fail(c.explain(err))
 	}
-	// TLS may write while reading, long after this command.
+	// The write deadline is cleared because TLS may write during a read, long after this command.
 	_ = c.socket.SetWriteDeadline(time.Time{})
 	return nil
 }
 
-// Quote spells a folder name byte for byte. A name that needs a literal gets
-// one if the server takes it without a continuation (RFC 7888); otherwise 8-bit
-// bytes go in quotes, and a name with a line break cannot be said.
+// Quote returns a folder name as an IMAP string, without changing its encoding. A name with
+// 8-bit bytes or a line break becomes a literal if the server has non-synchronizing literals
+// (RFC 7888). Otherwise it is quoted, and Quote reports false if it holds a line break or NUL.
 func Quote(name string, literals bool) (string, bool) {
 	breaks := strings.ContainsAny(name, "\r\n\x00")
 	if literals && len(name) <= 4096 && (breaks || strings.ContainsFunc(name, func(r rune) bool { return r > '~' })) {
