@@ -15,7 +15,7 @@ const maxBatchBytes = 4 << 20
 
 // inBatch reports whether a delivery is the member of a sealed batch.
 func (q *Queue) inBatch(d *db.Delivery) bool {
-	return d.Batch != 0 && q.format.Batching != format.Singly
+	return d.Batch != 0 && q.format.Batching != format.NoBatches
 }
 
 // canBatch reports whether a delivery may be put in a new batch.

@@ -54,7 +54,7 @@ func (w Webhook) WithDefaults() Webhook {
 	if len(w.Events) == 0 {
 		w.Events = slices.Clone(f.Defaults)
 	}
-	if w.Retry == nil && !f.Endless {
+	if w.Retry == nil && !f.RepeatLastRetry {
 		w.Retry = slices.Clone(f.Retry)
 	}
 	w.includeNamed()
@@ -163,7 +163,7 @@ func (p *problems) checkBatch(f *format.Format, b Batch) {
 	if b == (Batch{}) {
 		return
 	}
-	if f.Batching == format.Singly {
+	if f.Batching == format.NoBatches {
 		p.add("batch", "the format %s has no batches; remove batch, or use comapi or aurinko", f.Name)
 	}
 	if b.MaxSize < 1 || b.MaxSize > maxBatch {
@@ -176,10 +176,10 @@ func (p *problems) checkBatch(f *format.Format, b Batch) {
 
 func (p *problems) checkContent(f *format.Format, w Webhook) {
 	const noPlace = "the format %s has no place for it; remove it, or use contextio, standard or template"
-	if w.IncludeContent && !f.Contents {
+	if w.IncludeContent && !f.HasIncludes {
 		p.add("include_content", noPlace, f.Name)
 	}
-	if w.IncludeFiles != "" && !f.Contents {
+	if w.IncludeFiles != "" && !f.HasIncludes {
 		p.add("include_files", noPlace, f.Name)
 	} else if !slices.Contains([]string{"", FilesInline, FilesLink}, w.IncludeFiles) {
 		p.add("include_files", "%q is not a way to include files; use inline or link", w.IncludeFiles)

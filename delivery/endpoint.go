@@ -167,7 +167,7 @@ func (r *dispatcher) read(ctx context.Context, ep *endpoint, buf *readAhead, q d
 		return err
 	}
 	buf.more = len(page) == q.Limit
-	if ep.format.Batching != format.Singly {
+	if ep.format.Batching != format.NoBatches {
 		return r.batchPage(ctx, buf, page, q.Now)
 	}
 	jobs := make([]job, len(page))

@@ -25,23 +25,23 @@ var errReread = errors.New("the message must be read from its copy")
 func (q *Queue) attach(ctx context.Context, item *format.Item, s supply, r *request) (in *inserts, err error) {
 	w := &q.opts.Webhook
 	inline := w.IncludeFiles == FilesInline && item.Message != nil && carriesContent(item.Type) && !s.tooLarge
-	switch wanted := inline || q.reads.Whole(); {
+	switch wanted := inline || q.reads.WholeMessage(); {
 	case inline && q.nothingToInline(item.Message):
 		return nil, nil
 	case wanted && s.preview:
-		item.Insert = describeInsert(item.Message)
+		item.Marker = describeInsert(item.Message)
 	case wanted && s.copy != nil:
 		if in, err = newInserts(ctx, s.copy); err != nil {
 			return nil, err
 		}
-		item.Insert = in.mark
+		item.Marker = in.mark
 	}
-	if q.reads.Whole() && !s.preview {
+	if q.reads.WholeMessage() && !s.preview {
 		if err := q.prepareWhole(item, s, in); err != nil {
 			return nil, err
 		}
 	}
-	if insert := item.Insert; inline && insert != nil && !s.misdescribed {
+	if insert := item.Marker; inline && insert != nil && !s.misdescribed {
 		item.Inline = func(f event.File) *string { return new(insert(&f, format.AsBase64)) }
 	} else if w.IncludeFiles != "" {
 		r.linksUntil = r.at.Add(w.LinkLifetime + time.Second).Truncate(time.Second)
@@ -52,7 +52,7 @@ func (q *Queue) attach(ctx context.Context, item *format.Item, s supply, r *requ
 
 // nothingToInline reports whether a message's copy would serve only for its files, and it has none.
 func (q *Queue) nothingToInline(m *event.Message) bool {
-	return q.opts.Webhook.IncludeFiles == FilesInline && !q.reads.Whole() && m != nil && len(m.Files) == 0
+	return q.opts.Webhook.IncludeFiles == FilesInline && !q.reads.WholeMessage() && m != nil && len(m.Files) == 0
 }
 
 // linkKey opens nothing if there is no store, as in a test.

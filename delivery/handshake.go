@@ -29,7 +29,7 @@ func (s *Sender) Handshake(ctx context.Context, w Webhook, restricted bool) erro
 	}
 	c := newCaller(s.client(restricted), w)
 	switch a := c.call(ctx, f, r); {
-	case f.Judge(a.Status) != format.Done:
+	case f.VerdictOf(a.Status) != format.Done:
 		return fmt.Errorf("the handshake failed: %s", a.explain())
 	case token != "" && strings.TrimSpace(a.Reply) != token:
 		return fmt.Errorf("the handshake failed: the receiver must answer with the value of the query parameter %s, and nothing else",

@@ -44,7 +44,7 @@ func (q *Queue) renderWithinBudget(ctx context.Context, members []db.Delivery, s
 		}
 	}
 	need *= q.repeats
-	if s := supplies[0]; s.copy != nil && (q.opts.Webhook.IncludeFiles == FilesInline || q.reads.Whole()) {
+	if s := supplies[0]; s.copy != nil && (q.opts.Webhook.IncludeFiles == FilesInline || q.reads.WholeMessage()) {
 		need += min(copyGrowth*s.copy.Size(), streamWeight)
 		if s.reread {
 			need += contentGrowth * min(s.copy.Size(), mailread.MaxHeader+mailread.MaxBody)

@@ -45,7 +45,7 @@ func (r *dispatcher) handleResult(j *job) {
 				ep.restUntil = now.Add(max(ep.pace, j.retryAfter))
 			}
 		}
-		verdict := j.endpoint.format.Judge(j.Status)
+		verdict := j.endpoint.format.VerdictOf(j.Status)
 		o := r.decide(j, verdict, now)
 		if verdict != format.Done {
 			j.Error = j.explain()

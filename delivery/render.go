@@ -94,11 +94,11 @@ func (q *Queue) load(ctx context.Context, d *db.Delivery, s supply) (format.Item
 		}
 	}
 	// The text was never given, or the webhook asked for less when the message came.
-	fromCopy := q.reads.Content && q.reads.Whole()
+	fromCopy := q.reads.Content && q.reads.WholeMessage()
 	if m := item.Message; q.needs.Content && m.Content == nil && !s.preview && !fromCopy && carriesContent(item.Type) {
 		m.Content, m.Truncated = new(mailread.ContentOf(nil, m.Bodies)), m.Truncated || m.Bodies == nil
 	}
-	if !q.format.Thread {
+	if !q.format.ReadsThread {
 		return item, nil
 	}
 	earlier, err := q.opts.Store.Conversation(ctx, item.Message)

@@ -49,10 +49,10 @@ func (s *Subscription) Needs() Needs {
 func (w Webhook) contents() Needs {
 	f, reads := w.format(), w.reads()
 	needs := Needs{
-		Bodies: f.Text || f.Contents && w.IncludeBody, Headers: reads.Headers || f.Contents && w.IncludeHeader,
-		Content: reads.Content || f.Contents && w.IncludeContent, Authentication: f.Contents && w.IncludeContent,
+		Bodies: f.ReadsText || f.HasIncludes && w.IncludeBody, Headers: reads.Headers || f.HasIncludes && w.IncludeHeader,
+		Content: reads.Content || f.HasIncludes && w.IncludeContent, Authentication: f.HasIncludes && w.IncludeContent,
 	}
-	if reads.Whole() || f.Contents && w.IncludeFiles != "" {
+	if reads.WholeMessage() || f.HasIncludes && w.IncludeFiles != "" {
 		needs.MaxCopy = w.MaxMessageSize
 	}
 	return needs
@@ -66,7 +66,7 @@ func (w Webhook) reads() format.Reads {
 }
 
 // CarriesMessage reports whether the webhook's callbacks cannot be made without the whole message.
-func (w Webhook) CarriesMessage() bool { return w.reads().Whole() }
+func (w Webhook) CarriesMessage() bool { return w.reads().WholeMessage() }
 
 // stored reports whether anything is needed that is stored with the event.
 func (n Needs) stored() bool { return n.Bodies || n.Headers || n.Content }

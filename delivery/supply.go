@@ -53,7 +53,7 @@ func (q *Queue) supply(ctx context.Context, d *db.Delivery) (s supply, err error
 		s.tooLarge = s.copy != nil && s.copy.Size() > q.needs.MaxCopy
 	}
 	lacksCopy, lacksContent := wantsCopy && s.copy == nil && !s.tooLarge, q.needs.stored() && d.Size.Content == 0
-	if !lacksCopy && !lacksContent || s.tooLarge && q.reads.Whole() {
+	if !lacksCopy && !lacksContent || s.tooLarge && q.reads.WholeMessage() {
 		return s, nil
 	}
 	select {

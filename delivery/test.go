@@ -77,7 +77,7 @@ func (q *Queue) Test(ctx context.Context, accountID string, message []byte) (Exc
 	}
 	r.exchange = &x
 	a := q.caller.call(ctx, q.format, r)
-	if q.format.Judge(a.Status) != format.Done {
+	if q.format.VerdictOf(a.Status) != format.Done {
 		a.Error = a.explain()
 		err = errors.New(a.Error)
 	}

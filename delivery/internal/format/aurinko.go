@@ -22,12 +22,12 @@ var aurinko = Format{
 	Sign: func(secret, timestamp string, body []byte) string {
 		return hexSHA256(secret, "v0:"+timestamp+":", body)
 	},
-	Handshake: &Handshake{Method: http.MethodPost, ContentType: "text/plain", Parameter: "validationToken", Timeout: 30 * time.Second},
-	Timeout:   30 * time.Second,
-	Retry:     doubling(time.Second, 10*time.Minute),
-	Endless:   true,
-	Statuses:  map[int]Verdict{http.StatusUnprocessableEntity: End},
-	Only200:   true,
+	Handshake:       &Handshake{Method: http.MethodPost, ContentType: "text/plain", Parameter: "validationToken", Timeout: 30 * time.Second},
+	Timeout:         30 * time.Second,
+	Retry:           doubling(time.Second, 10*time.Minute),
+	RepeatLastRetry: true,
+	Statuses:        map[int]Verdict{http.StatusUnprocessableEntity: End},
+	Only200:         true,
 }
 
 func doubling(wait, longest time.Duration) (waits []time.Duration) {
@@ -46,7 +46,8 @@ func aurinkoName(kind event.Type, e *event.Event) string {
 	case kind == event.MessageUpdated, kind == event.FolderAdded && !e.Arrival:
 		return "updated"
 	case kind == event.FolderRemoved && e.Message != nil && len(e.Message.Folders) > 0:
-		return "updated" // Leaving the last folder is told by what follows: a folder added, or deletion.
+		// A message that leaves its last folder is reported by the next event: a folder added, or its deletion.
+		return "updated"
 	case kind == event.AccountInvalid, kind == event.AccountSyncError, kind == event.AccountRunning:
 		return aurinkoLifecycle
 	}

@@ -28,8 +28,8 @@ var comapi = Format{
 	Defaults:        []string{comapiInbound},
 	EventName:       comapiName,
 	Body:            comapiBody,
-	Text:            true,
-	Batching:        Together,
+	ReadsText:       true,
+	Batching:        AcrossAccounts,
 	SignatureHeader: "X-Comapi-Signature",
 	Sign: func(secret, _ string, body []byte) string {
 		return hex.EncodeToString(digest(sha1.New, []byte(secret), "", body))

@@ -16,7 +16,7 @@ type contentData struct {
 	Invitation     *InvitationData       `json:"invitation,omitempty"`
 }
 
-// describeContent returns nil for a message that has none.
+// describeContent returns nil if the message has no Content.
 func describeContent(m *event.Message) *contentData {
 	c := m.Content
 	if c == nil {
@@ -51,7 +51,7 @@ type InvitationData struct {
 	Attendees     []event.Attendee `json:"attendees"`
 }
 
-// DescribeInvitation returns nil for nil.
+// DescribeInvitation converts an invitation for a callback. It returns nil if v is nil.
 func DescribeInvitation(v *event.Invitation) *InvitationData {
 	if v == nil {
 		return nil

@@ -22,13 +22,13 @@ var contextIO = Format{
 		return ""
 	},
 	Body:        contextIOBody,
-	Contents:    true,
+	HasIncludes: true,
 	Timeout:     15 * time.Second,
 	Retry:       backOff(18),
 	SkipsPaused: true,
 }
 
-// Notice is the format of failure notifications, whatever their webhook's is.
+// Notice returns the format of failure notifications, which is the same for webhooks of every format.
 func Notice() *Format { return &notice }
 
 var notice = Format{
@@ -38,11 +38,11 @@ var notice = Format{
 	Retry:     contextIO.Retry,
 }
 
-// backOff returns waits that grow to four hours, and that many of those.
-func backOff(longest int) []time.Duration {
+// backOff returns waits that grow from five seconds to two hours, followed by a number of four-hour waits.
+func backOff(fourHourWaits int) []time.Duration {
 	const s, m, h = time.Second, time.Minute, time.Hour
 	growing := []time.Duration{5 * s, 5 * s, 30 * s, 30 * s, m, 2 * m, 5 * m, 10 * m, 15 * m, 30 * m, h, 2 * h}
-	return append(growing, slices.Repeat([]time.Duration{4 * h}, longest)...)
+	return append(growing, slices.Repeat([]time.Duration{4 * h}, fourHourWaits)...)
 }
 
 type contextIOCallback struct {

@@ -28,75 +28,86 @@ func Named(name string) *Format {
 	return nil
 }
 
-// Format is one vendor's way of calling back. It is never changed.
+// Format describes the callbacks of one vendor. Its values are shared and must not be changed.
 type Format struct {
 	Name string
-	// Events can be subscribed to, and Defaults are when a webhook names none.
+	// Events are the names that a webhook can subscribe to. A webhook that names none gets Defaults.
 	Events, Defaults []string
-	// Lifecycle names the events that tell of an account's trouble and of its
-	// end. Every webhook gets them, each alone in its request.
+	// Lifecycle, if set, is the name of the events that report an account's failure and its
+	// recovery. Every webhook gets them, and they are never put in a batch.
 	Lifecycle string
-	// EventName returns the format's name for e taken as a kind, or "".
+	// EventName returns the format's name for e, treated as an event of the given kind.
+	// It returns "" if the format has no such event.
 	EventName func(kind event.Type, e *event.Event) string
 
-	// Body returns an Encoder, or else the value whose JSON is the request's body.
+	// Body returns an Encoder, or else a value whose JSON is the request's body.
 	Body func(Call) any
-	// Text and Thread say that Body reads a message's text, and its thread.
-	// Contents says that it carries bodies, headers, content and files on request.
-	Text, Thread, Contents bool
-	// Reads, if set, says what else Body reads of a message.
+	// ReadsText is set if Body uses the message's text, and ReadsThread if it uses Item.Earlier.
+	ReadsText, ReadsThread bool
+	// HasIncludes is set if the format honours include_body, include_header, include_content and include_files.
+	HasIncludes bool
+	// Reads, if set, says what else Body uses of a message.
 	Reads func(*Hook) Reads
-	// Templated says that each webhook gives its own body.
+	// Templated is set if each webhook gives its own body.
 	Templated bool
 	Batching  Batching
 
-	// SignatureHeader carries what Sign returns. TimestampHeader, if there is
-	// one, carries the timestamp.
+	// SignatureHeader carries the vendor's own signature, which Sign computes.
+	// TimestampHeader, if set, carries the timestamp that was signed.
 	SignatureHeader, TimestampHeader string
 	Sign                             func(secret, timestamp string, body []byte) string
 	Handshake                        *Handshake
 
-	// SecretURL says that whoever knows the URL can post to it.
+	// SecretURL is set if knowing the callback URL is enough to post to it, so that it must be masked.
 	SecretURL bool
 
 	Timeout time.Duration
-	// Pace, unless zero, is the wait between one request's end and the next.
+	// Pace, unless zero, is the wait between the end of one request and the start of the next.
 	Pace time.Duration
-	// Retry is the waits between attempts. With Endless, the last one repeats
-	// until retention ends.
-	Retry   []time.Duration
-	Endless bool
-	// Statuses lists the codes that do not mean the usual: Done for 2xx, and
-	// Retry for the rest. With Only200, the other 2xx mean Retry too.
+	// Retry lists the waits between attempts. With RepeatLastRetry, the last wait is
+	// repeated for as long as events are retained.
+	Retry           []time.Duration
+	RepeatLastRetry bool
+	// Statuses lists the exceptions to the rule that 2xx means Done and every other status
+	// means Retry. With Only200, the statuses from 201 to 299 mean Retry too.
 	Statuses map[int]Verdict
 	Only200  bool
 
-	// SkipsPaused drops, rather than holds, what is found during a pause.
+	// SkipsPaused is set if events that happen while the webhook is paused are dropped, not kept for later.
 	SkipsPaused bool
 	// OnePerURL forbids two webhooks of the format to share a URL.
 	OnePerURL bool
-	// MaxFailures in a row are borne, and one more disables the webhook.
+	// MaxFailures, unless zero, is how many attempts may fail in a row. One more disables the webhook.
 	MaxFailures int
-	// FailingAfter and FailedAfter are how long 95 % of requests must fail for
-	// the webhook to enter those states.
+	// FailingAfter and FailedAfter are how long 95 % of requests must fail before
+	// the webhook becomes db.Failing and db.Failed.
 	FailingAfter, FailedAfter time.Duration
 }
 
-// Reads is what a body is made from. Source is the message itself, and Files the bytes of its files.
+// Reads lists the parts of a message that a body is made from. Source is the raw
+// message, and Files is the bytes of its attachments.
 type Reads struct{ Source, Files, Headers, Content bool }
 
-// Whole reports whether the body cannot be made without the whole message.
-func (r Reads) Whole() bool { return r.Source || r.Files }
+// WholeMessage reports whether the body cannot be made without the raw message.
+func (r Reads) WholeMessage() bool { return r.Source || r.Files }
 
-// Encoding is how a message or a file is put into a body.
+// ReadsFor returns what the format's Reads says for a webhook, or nothing if it has no Reads.
+func (f *Format) ReadsFor(h Hook) Reads {
+	if f.Reads == nil {
+		return Reads{}
+	}
+	return f.Reads(new(h))
+}
+
+// Encoding is how a raw message or a file is written into a body.
 type Encoding int
 
-// The encodings. The last two are for the message, which is made valid UTF-8 if it is not.
+// The encodings. AsText and AsJSON apply only to the message, and convert it to valid UTF-8.
 const (
 	AsBytes Encoding = iota
 	AsBase64
 	AsText
-	// AsJSON is AsText within a JSON string.
+	// AsJSON is AsText, escaped for the inside of a JSON string.
 	AsJSON
 )
 
@@ -105,36 +116,40 @@ type Batching int
 
 // The kinds of batching.
 const (
-	Singly Batching = iota
+	NoBatches Batching = iota
 	PerAccount
-	Together
+	AcrossAccounts
 )
 
-// Handshake is the request by which a receiver agrees to be called.
+// Handshake describes the request by which a receiver agrees to get callbacks.
 type Handshake struct {
 	Method, ContentType string
-	// Parameter, if set, is added to the URL with a token, which the reply must be.
+	// Parameter, if set, names a query parameter that carries a random token. The receiver must echo the token.
 	Parameter string
-	// Body is nil for an empty one.
+	// Body returns the value whose JSON is sent. If Body is nil, the request has no body.
 	Body    func(Hook) any
 	Timeout time.Duration
 }
 
-// Verdict is what an answer means for a delivery.
+// Verdict is what a receiver's response means for a delivery.
 type Verdict int
 
-// The verdicts. The last three give the delivery up; the last two also stop
-// the webhook.
+// The verdicts.
 const (
+	// Retry asks for another attempt, if the retry schedule has one left.
 	Retry Verdict = iota
+	// Done means that the receiver has accepted the delivery.
 	Done
+	// Refused gives the delivery up.
 	Refused
+	// Disable gives the delivery up and makes the webhook db.Disabled.
 	Disable
+	// End gives the delivery up and makes the webhook db.Ended.
 	End
 )
 
-// Judge says what an HTTP status means.
-func (f *Format) Judge(status int) Verdict {
+// VerdictOf says what an HTTP status means. Zero, for no response, means Retry.
+func (f *Format) VerdictOf(status int) Verdict {
 	if verdict, ok := f.Statuses[status]; ok {
 		return verdict
 	}
@@ -144,7 +159,7 @@ func (f *Format) Judge(status int) Verdict {
 	return Retry
 }
 
-// Hook is what a body may tell of its webhook.
+// Hook holds the settings of a webhook that a body depends on.
 type Hook struct {
 	ID, Name string
 	Number   int64
@@ -159,7 +174,7 @@ type Hook struct {
 	BodyType                                   string
 }
 
-// Call is one request's worth of events. Without Batch it has exactly one.
+// Call holds the events of one request. Unless Batch is set, it has exactly one item.
 type Call struct {
 	Hook  *Hook
 	Now   time.Time
@@ -167,27 +182,28 @@ type Call struct {
 	Items []Item
 }
 
-// Item is an event, with what its format must know beside it.
+// Item is an event, with everything else that a format needs to describe it.
 type Item struct {
 	*event.Event
 	// Name is the format's name for the event.
 	Name    string
 	Account Account
-	// Earlier sums up what came before the message in its thread.
+	// Earlier sums up the messages that came before this one in its thread.
 	Earlier Conversation
-	// Link, if set, returns the URL that opens a file or the message, by its id.
+	// Link, if set, returns the download URL of the file or message that has this id.
 	Link func(id string) string
-	// Inline, if set, returns what stands for a file's base64 in the body until it is
-	// sent, or nil if the file is not to be had.
+	// Marker returns a short text to put in the body where a file belongs or, for nil, where the
+	// raw message belongs. The caller of Render replaces it with the real bytes. Marker is set
+	// if the format reads the whole message.
+	Marker func(file *event.File, as Encoding) string
+	// Inline, if set, returns the marker for a file's base64. It is set when the webhook
+	// asks for files inline and they are available.
 	Inline func(file event.File) *string
-	// Insert returns what stands for a file, or with nil for the message, in the body
-	// until it is sent. It is set if the format Reads either.
-	Insert func(file *event.File, as Encoding) string
-	// NotUTF8 marks the attached messages that are not, by their places among the files.
+	// NotUTF8 is true at the index in Message.Files of each attached message that is not valid UTF-8.
 	NotUTF8 map[int]bool
 }
 
-// Conversation is db.Conversation.
+// Conversation has the fields of db.Conversation, which this package does not import.
 type Conversation struct {
 	Messages, Files int64
 	Subject         string
@@ -203,19 +219,20 @@ type Account struct {
 	Metadata string
 }
 
-// JSON is the type of most bodies.
+// JSON is the content type of most bodies.
 const JSON = "application/json"
 
-// Encoder is a body that encodes itself. If that is not as JSON, its own JSON describes it.
+// Encoder is a body that encodes itself. If its content type is not JSON, the value must
+// also be fit for json.Marshal, which is how a preview shows it.
 type Encoder interface {
 	Encode() (contentType string, body []byte, err error)
 }
 
-// Render returns a call's body. With describe, it is JSON in every format.
-func (f *Format) Render(c Call, describe bool) (contentType string, body []byte, err error) {
+// Render returns a call's body. With preview, a body that would not be JSON is described in JSON.
+func (f *Format) Render(c Call, preview bool) (contentType string, body []byte, err error) {
 	value := f.Body(c)
 	if own, ok := value.(Encoder); ok {
-		if contentType, body, err = own.Encode(); contentType == JSON || !describe {
+		if contentType, body, err = own.Encode(); contentType == JSON || !preview {
 			return contentType, body, err
 		}
 	}
@@ -240,7 +257,7 @@ func fileURL(accountURL string, f *event.File) string {
 	return accountURL + "/files/" + f.ID + "/content"
 }
 
-// orEmpty makes a missing list read [] rather than null.
+// orEmpty makes a nil slice encode as [] rather than null.
 func orEmpty[T any](items []T) []T {
 	if items == nil {
 		return []T{}
@@ -248,5 +265,5 @@ func orEmpty[T any](items []T) []T {
 	return items
 }
 
-// isoTime is UTC with milliseconds.
+// isoTime formats a time as RFC 3339, in UTC and with milliseconds.
 func isoTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }

@@ -22,7 +22,7 @@ func TestEveryStatusHasItsVerdict(t *testing.T) {
 			case status == 422 && f.Name == "aurinko":
 				want = End
 			}
-			if got := f.Judge(status); got != want {
+			if got := f.VerdictOf(status); got != want {
 				t.Errorf("%s: status %d has verdict %d, want %d", f.Name, status, got, want)
 			}
 		}

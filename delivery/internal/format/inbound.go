@@ -9,7 +9,7 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// onNewMail completes a format whose one event is new mail.
+// onNewMail fills in the events, timeout and retries of a format whose only event is new mail.
 func onNewMail(f Format) Format {
 	f.Events = []string{string(event.MessageCreated)}
 	f.Defaults, f.Timeout, f.Retry = f.Events, cmp.Or(f.Timeout, contextIO.Timeout), contextIO.Retry
@@ -22,8 +22,8 @@ func onNewMail(f Format) Format {
 	return f
 }
 
-// envelope stands in for the SMTP envelope, which IMAP does not keep. The sender of a
-// bounce is empty.
+// envelope infers the SMTP envelope, which IMAP does not keep, from the header. For a
+// bounce, from is empty.
 func envelope(item Item) (from, to string) {
 	m := item.Message
 	from = sender(m).Email
@@ -35,7 +35,7 @@ func envelope(item Item) (from, to string) {
 			return from, bareAddress(value)
 		}
 	}
-	// Receivers route by what follows a plus sign.
+	// Receivers route by the tag after a plus sign, so prefer a tagged form of the account's address.
 	for _, list := range [...][]event.Address{m.To, m.Cc} {
 		for _, a := range list {
 			if plain, tag := cutTag(a.Email); tag != "" && strings.EqualFold(plain, item.Account.Email) && bareAddress(a.Email) == a.Email {
@@ -54,7 +54,7 @@ func firstHeader(m *event.Message, name string) (value string, ok bool) {
 	return m.Headers[i].Value, true
 }
 
-// bareAddress returns nothing unless the text is one address.
+// bareAddress returns the address in a text without its display name, or "" unless the text is exactly one address.
 func bareAddress(text string) string {
 	const longest = 320
 	if len(text) > longest {
@@ -94,11 +94,11 @@ func addressList(list []event.Address) string {
 			text.WriteString(`"` + quoting.Replace(a.Name) + `" ` + address)
 		}
 	}
-	return unbroken(text.String())
+	return oneLine(text.String())
 }
 
-// unbroken replaces all that some receiver takes for the end of a line.
-func unbroken(text string) string {
+// oneLine replaces with a space every character that some receiver treats as a line break.
+func oneLine(text string) string {
 	return strings.Map(func(r rune) rune {
 		if r < ' ' && r != '\t' || r == '\u0085' || r == '\u2028' || r == '\u2029' {
 			return ' '
@@ -107,9 +107,9 @@ func unbroken(text string) string {
 	}, text)
 }
 
-// fileName gives a name to a file that has none, which receivers would drop.
+// fileName returns a file's name, or makes one up, because receivers drop a file that has no name.
 func fileName(f *event.File) string {
-	switch name := strings.TrimSpace(unbroken(f.Name)); {
+	switch name := strings.TrimSpace(oneLine(f.Name)); {
 	case name != "":
 		return name
 	case f.Type == "message/rfc822":
@@ -118,5 +118,5 @@ func fileName(f *event.File) string {
 	return "attachment"
 }
 
-// contentOf is empty for a message that has none, as in a preview.
+// contentOf returns the message's Content, or an empty one if it has none, as happens in a preview.
 func contentOf(m *event.Message) *event.Content { return cmp.Or(m.Content, &event.Content{}) }

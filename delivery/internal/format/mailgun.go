@@ -38,7 +38,7 @@ func wantsMIME(h *Hook) bool {
 func mailgunBody(c Call) any {
 	item := c.Items[0]
 	m := item.Message
-	// Receivers take the token for the event's id, so every attempt has the same.
+	// Receivers use the token to detect repeats, so every attempt at an event must have the same one.
 	sum := sha256.Sum256([]byte(item.ID))
 	token := hex.EncodeToString(sum[:25])
 	var f form
@@ -46,14 +46,14 @@ func mailgunBody(c Call) any {
 	f.add("token", token)
 	f.add("signature", TokenSignature(c.Hook.Secret, c.Now.Unix(), token))
 	from, to := envelope(item)
-	if to != "" { // Rails refuses an empty one.
+	if to != "" { // Rails refuses an empty recipient.
 		f.add("recipient", to)
 	}
-	f.add("sender", unbroken(from))
+	f.add("sender", oneLine(from))
 	f.add("from", addressList(m.From))
-	f.add("subject", unbroken(m.Subject))
+	f.add("subject", oneLine(m.Subject))
 	if wantsMIME(c.Hook) {
-		f.add("body-mime", item.Insert(nil, AsText))
+		f.add("body-mime", item.Marker(nil, AsText))
 		return f
 	}
 	content := contentOf(m)
@@ -71,8 +71,8 @@ func mailgunBody(c Call) any {
 	return f
 }
 
-// mailgunHeaders gives once each field that a message may have only once: receivers
-// that rebuild the message refuse a second.
+// mailgunHeaders lists the header fields. It drops repeats of the fields that a message may
+// have only once, because receivers that rebuild the message refuse them.
 func mailgunHeaders(m *event.Message) [][2]string {
 	addresses := map[string][]event.Address{"from": m.From, "to": m.To, "cc": m.Cc, "bcc": m.Bcc, "reply-to": m.ReplyTo}
 	single := []string{
@@ -92,12 +92,12 @@ func mailgunHeaders(m *event.Message) [][2]string {
 		if isList {
 			h.Value = addressList(list)
 		}
-		headers = append(headers, [2]string{h.Name, unbroken(h.Value)})
+		headers = append(headers, [2]string{h.Name, oneLine(h.Value)})
 	}
 	return headers
 }
 
-// form is a multipart form. Mail chooses the name of none of its fields.
+// form is a multipart form. The names of its fields never come from the message, so a sender cannot forge one.
 type form []formField
 
 type formField struct {
@@ -110,7 +110,7 @@ type formField struct {
 func (f *form) add(name, value string) { *f = append(*f, formField{Name: name, Value: value}) }
 
 func (f *form) addJSON(name string, value any) {
-	text, _ := Encode(value) // It is only strings.
+	text, _ := Encode(value) // Strings always encode.
 	f.add(name, string(text))
 }
 
@@ -120,9 +120,9 @@ func (f *form) addFiles(item Item) {
 	for i := range files {
 		file, name := &files[i], "attachment-"+strconv.Itoa(i+1)
 		if file.Embedded && file.ContentID != "" {
-			displayed[unbroken(file.ContentID)] = name
+			displayed[oneLine(file.ContentID)] = name
 		}
-		*f = append(*f, formField{name, uploadName(file), uploadType(file, item.NotUTF8[i]), item.Insert(file, AsBytes)})
+		*f = append(*f, formField{name, uploadName(file), uploadType(file, item.NotUTF8[i]), item.Marker(file, AsBytes)})
 	}
 	f.addJSON("content-id-map", displayed)
 }
@@ -130,7 +130,7 @@ func (f *form) addFiles(item Item) {
 // Django refuses a whole form for one part whose header is over 1 KiB.
 const longestUploadText = 255
 
-// uploadName is a name that no receiver takes for a path, or drops.
+// uploadName returns a file name that receivers neither treat as a path nor reject as empty or too long.
 func uploadName(f *event.File) string {
 	name := strings.NewReplacer(`\`, "_", "/", "_").Replace(fileName(f))
 	extension := path.Ext(name)
@@ -143,7 +143,8 @@ func uploadName(f *event.File) string {
 	return name
 }
 
-// uploadType keeps receivers from parsing as UTF-8 an attached message that is not.
+// uploadType returns a file's content type, or application/octet-stream where a receiver would
+// fail on the real one, as it does on an attached message that is not UTF-8.
 func uploadType(f *event.File, notUTF8 bool) string {
 	if notUTF8 || len(f.Type) > longestUploadText || mime.FormatMediaType(f.Type, nil) == "" || strings.HasPrefix(f.Type, "multipart/") {
 		return "application/octet-stream"
@@ -151,7 +152,7 @@ func uploadType(f *event.File, notUTF8 bool) string {
 	return f.Type
 }
 
-// Encode uses a random boundary, which no mail can guess.
+// Encode uses a random boundary, so that a sender cannot put the boundary in a message.
 func (f form) Encode() (contentType string, body []byte, err error) {
 	var out bytes.Buffer
 	parts := multipart.NewWriter(&out)

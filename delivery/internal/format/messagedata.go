@@ -78,7 +78,7 @@ type bodyData struct {
 	Content     string `json:"content"`
 }
 
-// DescribeMessage returns nil for an event that has no message.
+// DescribeMessage converts an item's message for a callback. It returns nil if the event has no message.
 func DescribeMessage(h *Hook, item Item) *MessageData {
 	m := item.Message
 	if m == nil {
@@ -150,7 +150,7 @@ func people(m *event.Message) map[string]person {
 
 func describeFile(accountURL string, f *event.File) fileData {
 	top, _, _ := strings.Cut(f.Part, ".")
-	section, _ := strconv.Atoi(top) // A part without a number is the only one.
+	section, _ := strconv.Atoi(top) // A part without a number is the message's only part, which counts as 1.
 	structure := [][2]string{}
 	for _, piece := range event.SplitFileName(f.Name) {
 		structure = append(structure, [2]string{piece.Text, piece.Kind})
@@ -173,7 +173,7 @@ func describeBodies(bodies []event.Body, only string) []bodyData {
 	return described
 }
 
-// groupHeaders lists each field's values under its name as first written.
+// groupHeaders lists each field's values under the first spelling of its name, since names ignore case.
 func groupHeaders(fields []event.Header) map[string][]string {
 	grouped, spelling := map[string][]string{}, map[string]string{}
 	for _, field := range fields {

@@ -20,8 +20,8 @@ var missive = Format{
 	Defaults:        []string{"incoming_email"},
 	EventName:       missiveName,
 	Body:            missiveBody,
-	Text:            true,
-	Thread:          true,
+	ReadsText:       true,
+	ReadsThread:     true,
 	SignatureHeader: "X-Hook-Signature",
 	Sign:            func(secret, _ string, body []byte) string { return "sha256=" + hexSHA256(secret, "", body) },
 	Handshake: &Handshake{

@@ -25,7 +25,7 @@ type postmarkMessage struct {
 	To, Cc, Bcc, ReplyTo     string
 	ToFull, CcFull, BccFull  []postmarkAddress
 
-	OriginalRecipient string `json:",omitempty"` // Rails refuses an empty one.
+	OriginalRecipient string `json:",omitempty"` // Rails refuses an empty recipient.
 	MailboxHash       string
 
 	Subject, Date, Tag                    string
@@ -44,7 +44,7 @@ type postmarkHeader struct{ Name, Value string }
 type postmarkFile struct {
 	Name, ContentType string
 	ContentLength     int64
-	// Receivers take a file that has this key for one that the text displays.
+	// ContentID is left out when empty, because receivers treat any file that has the key as embedded in the text.
 	ContentID string `json:",omitempty"`
 	Content   string
 }
@@ -63,7 +63,7 @@ func postmarkBody(c Call) any {
 		Subject: m.Subject, Date: m.Date.UTC().Format(time.RFC1123Z),
 		TextBody: content.Text, HtmlBody: content.HTML, StrippedTextReply: content.Reply,
 		Headers: postmarkHeaders(m), Attachments: make([]postmarkFile, len(m.Files)),
-		RawEmail: item.Insert(nil, AsJSON), Truncated: m.Truncated,
+		RawEmail: item.Marker(nil, AsJSON), Truncated: m.Truncated,
 	}
 	if date, ok := firstHeader(m, "Date"); ok {
 		if at, err := mail.ParseDate(date); err == nil && at.Equal(m.Date) {
@@ -72,7 +72,7 @@ func postmarkBody(c Call) any {
 	}
 	for i := range m.Files {
 		f := &m.Files[i]
-		body.Attachments[i] = postmarkFile{Name: fileName(f), ContentType: f.Type, ContentLength: f.Size, Content: item.Insert(f, AsBase64)}
+		body.Attachments[i] = postmarkFile{Name: fileName(f), ContentType: f.Type, ContentLength: f.Size, Content: item.Marker(f, AsBase64)}
 		if f.Embedded {
 			body.Attachments[i].ContentID = strings.Trim(f.ContentID, "<>")
 		}
@@ -94,11 +94,11 @@ func postmarkAddresses(list ...event.Address) []postmarkAddress {
 func postmarkHeaders(m *event.Message) []postmarkHeader {
 	headers := make([]postmarkHeader, 0, len(m.Headers))
 	if path, ok := firstHeader(m, "Return-Path"); ok {
-		headers = append(headers, postmarkHeader{"Return-Path", unbroken(path)})
+		headers = append(headers, postmarkHeader{"Return-Path", oneLine(path)})
 	}
 	for _, h := range m.Headers {
 		if !slices.Contains([]string{"return-path", "from", "to", "cc", "bcc", "reply-to", "subject", "date"}, strings.ToLower(h.Name)) {
-			headers = append(headers, postmarkHeader{h.Name, unbroken(h.Value)})
+			headers = append(headers, postmarkHeader{h.Name, oneLine(h.Value)})
 		}
 	}
 	return headers

@@ -2,7 +2,7 @@ package format
 
 var raw = onNewMail(Format{
 	Name:  "raw",
-	Body:  func(c Call) any { return rawBody(c.Items[0].Insert(nil, AsBytes)) },
+	Body:  func(c Call) any { return rawBody(c.Items[0].Marker(nil, AsBytes)) },
 	Reads: func(*Hook) Reads { return Reads{Source: true} },
 })
 

@@ -39,17 +39,17 @@ func Signature(key []byte, id, timestamp string, body []byte) string {
 	return s.Signature()
 }
 
-// Signer makes a Signature of the body that is written to it.
+// Signer computes the Signature of a body that is written to it in pieces.
 type Signer struct{ hash.Hash }
 
-// NewSigner returns the Signer of one attempt.
+// NewSigner returns a Signer for the request that has this webhook-id and webhook-timestamp.
 func NewSigner(key []byte, id, timestamp string) Signer {
 	mac := hmac.New(sha256.New, key)
 	mac.Write([]byte(id + "." + timestamp + "."))
 	return Signer{mac}
 }
 
-// Signature signs what has been written.
+// Signature returns the signature of what has been written so far.
 func (s Signer) Signature() string { return "v1," + base64.StdEncoding.EncodeToString(s.Sum(nil)) }
 
 func digest(algorithm func() hash.Hash, key []byte, prefix string, body []byte) []byte {
@@ -63,12 +63,12 @@ func hexSHA256(secret, prefix string, body []byte) string {
 	return hex.EncodeToString(digest(sha256.New, []byte(secret), prefix, body))
 }
 
-// uuid spells 32 hex digits as a UUID.
+// uuid formats 32 hex digits as a UUID.
 func uuid(digits string) string {
 	return digits[:8] + "-" + digits[8:12] + "-" + digits[12:16] + "-" + digits[16:20] + "-" + digits[20:32]
 }
 
-// uuidOf returns a UUID that is always the same for a name.
+// uuidOf derives a UUID from a name. The same name always gives the same UUID.
 func uuidOf(name string) string {
 	sum := sha256.Sum256([]byte(name))
 	sum[6], sum[8] = sum[6]&0x0f|0x80, sum[8]&0x3f|0x80 // RFC 9562, section 5.8

@@ -21,7 +21,8 @@ var slack = onNewMail(Format{
 	},
 })
 
-// slackMessage has its switches off: no formatting, no @names, and no preview of a stranger's link.
+// slackMessage is sent with every option false, because a stranger wrote its text. Slack then
+// applies no formatting, resolves no @names and fetches no preview of a link.
 type slackMessage struct {
 	Text        string `json:"text"`
 	Markup      bool   `json:"mrkdwn"`
@@ -64,7 +65,7 @@ func slackBody(c Call) any {
 
 func slackLine(text string, most int) string { return slackText(template.Line(text), most) }
 
-// slackText escapes a text and cuts it to so many characters, but not inside an entity.
+// slackText escapes a text and limits it to most characters. It never cuts inside an entity such as &amp;.
 func slackText(text string, most int) string {
 	escaped := template.Cut(template.Slack(template.Cut(text, most)), most)
 	if start := strings.LastIndexByte(escaped, '&'); start > strings.LastIndexByte(escaped, ';') {

@@ -9,15 +9,15 @@ import (
 )
 
 var standard = Format{
-	Name:      "standard",
-	Events:    everyEvent(),
-	Defaults:  slices.DeleteFunc(everyEvent(), onRequest),
-	EventName: func(kind event.Type, _ *event.Event) string { return string(kind) },
-	Body:      func(c Call) any { return describeEvent(c) },
-	Contents:  true,
-	Timeout:   contextIO.Timeout,
-	Retry:     contextIO.Retry,
-	Statuses:  map[int]Verdict{http.StatusGone: Disable},
+	Name:        "standard",
+	Events:      everyEvent(),
+	Defaults:    slices.DeleteFunc(everyEvent(), isOptIn),
+	EventName:   func(kind event.Type, _ *event.Event) string { return string(kind) },
+	Body:        func(c Call) any { return describeEvent(c) },
+	HasIncludes: true,
+	Timeout:     contextIO.Timeout,
+	Retry:       contextIO.Retry,
+	Statuses:    map[int]Verdict{http.StatusGone: Disable},
 }
 
 func everyEvent() (names []string) {
@@ -27,8 +27,8 @@ func everyEvent() (names []string) {
 	return names
 }
 
-// onRequest reports whether an event goes only to the webhooks that name it.
-func onRequest(name string) bool {
+// isOptIn reports whether an event goes only to the webhooks that name it.
+func isOptIn(name string) bool {
 	return slices.Contains([]event.Type{event.MessageComplained, event.MeetingCreated, event.MeetingUpdated}, event.Type(name))
 }
 

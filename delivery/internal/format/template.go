@@ -16,17 +16,18 @@ var templated = Format{
 	Reads: func(h *Hook) Reads {
 		return Reads{Source: h.Template != nil && (h.Template.Names("message.source") || h.Template.Names("message.source_base64"))}
 	},
-	Contents:  true,
-	Templated: true,
-	SecretURL: true,
-	Timeout:   contextIO.Timeout,
-	Retry:     contextIO.Retry,
+	HasIncludes: true,
+	Templated:   true,
+	SecretURL:   true,
+	Timeout:     contextIO.Timeout,
+	Retry:       contextIO.Retry,
 }
 
-// Template is a webhook's own body.
+// Template is the compiled body of a webhook in the format template.
 type Template = template.Template[TemplateData]
 
-// TemplateData is what a template can name: the standard format's data, and a little more.
+// TemplateData holds the fields that a placeholder can name: the standard format's data,
+// the event's type and time, and the raw message.
 type TemplateData struct {
 	standardData
 	Type      event.Type        `json:"type"`
@@ -44,11 +45,11 @@ type templateMessage struct {
 func templateBody(c Call) any {
 	item, callback := c.Items[0], describeEvent(c)
 	data := &TemplateData{standardData: callback.Data, Type: callback.Type, Timestamp: callback.Timestamp}
-	_ = json.Unmarshal(callback.Data.Metadata, &data.Metadata) // An account may have none.
+	_ = json.Unmarshal(callback.Data.Metadata, &data.Metadata) // It fails only for an account without metadata.
 	if described := callback.Data.Message; described != nil {
-		data.Message = (&templateMessage{MessageData: *described})
-		if item.Insert != nil {
-			data.Message.Source, data.Message.SourceBase64 = item.Insert(nil, AsJSON), item.Insert(nil, AsBase64)
+		data.Message = &templateMessage{MessageData: *described}
+		if item.Marker != nil {
+			data.Message.Source, data.Message.SourceBase64 = item.Marker(nil, AsJSON), item.Marker(nil, AsBase64)
 		}
 	}
 	return filled{c.Hook.Template, data}

@@ -42,7 +42,7 @@ func newFilter(name string, arguments []string) (filter, error) {
 	return nil, fmt.Errorf("there is no filter %.60q; use cut, default, line, markdown, slack or time", name)
 }
 
-// Cut leaves at most so many characters. If there were more, the last is an ellipsis.
+// Cut limits a text to most characters. A text that was shortened ends in an ellipsis.
 func Cut(text string, most int) string {
 	n, last := 0, 0
 	for at := range text {
@@ -55,7 +55,7 @@ func Cut(text string, most int) string {
 	return text
 }
 
-// Line makes one line of a text, with single spaces.
+// Line joins the words of a text into one line, with single spaces.
 func Line(text string) string {
 	var line strings.Builder
 	for word := range strings.FieldsSeq(text) {
@@ -69,7 +69,7 @@ func Line(text string) string {
 
 var slackEntities = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 
-// Slack keeps text from being a mention, or a link with a label, in Slack.
+// Slack escapes a text so that Slack cannot read it as a mention or as a link with a label.
 func Slack(text string) string { return slackEntities.Replace(visible(text)) }
 
 // markdown puts a backslash before whatever could start a link, a mention or formatting.
@@ -94,7 +94,7 @@ func visible(text string) string {
 	}, text)
 }
 
-// isoTime spells Unix seconds, and leaves any other text as it is.
+// isoTime formats Unix seconds as RFC 3339, and leaves any other text as it is.
 func isoTime(text string) string {
 	seconds, err := strconv.ParseInt(text, 10, 64)
 	if err != nil {

@@ -16,7 +16,7 @@ type path []step
 
 // step is a struct's field, a map's key or a position in a list.
 type step struct {
-	// name is empty for a position, which is -1 for every item.
+	// name is empty for a step into a list. The position -1 selects every item.
 	name     string
 	position int
 	field    *reflect.StructField
@@ -24,7 +24,7 @@ type step struct {
 	result reflect.Type
 }
 
-// resolve checks a field such as "message.files.0.file_name", or "message.files[0].file_name".
+// resolve returns the path of a field such as "message.files.0.file_name", or "message.files[0].file_name".
 func resolve(field string, t reflect.Type) (p path, err error) {
 	names := strings.Split(strings.NewReplacer("[", ".", "]", "").Replace(field), ".")
 	for i := 0; i < len(names); t = p[len(p)-1].result {
@@ -79,8 +79,8 @@ func (p path) String() string {
 	return strings.Join(names, ".")
 }
 
-// get returns nil where something on the way is missing. A list or map that is
-// itself missing is empty.
+// get returns the value at the path, or nil if a step leads nowhere. A nil slice or map at
+// the end of the path is returned as an empty one.
 func (p path) get(v reflect.Value) any {
 	for i, s := range p {
 		if v = reflect.Indirect(v); !v.IsValid() {
@@ -112,7 +112,7 @@ func (p path) get(v reflect.Value) any {
 	return v.Interface()
 }
 
-// entry finds a key in any letter case, as befits the name of a header field.
+// entry looks a key up without regard to case, because keys may be the names of header fields.
 func entry(m reflect.Value, key string) reflect.Value {
 	if exact := m.MapIndex(reflect.ValueOf(key)); exact.IsValid() {
 		return exact
@@ -125,7 +125,7 @@ func entry(m reflect.Value, key string) reflect.Value {
 	return reflect.Zero(m.Type().Elem())
 }
 
-// textOf gives nothing for null, a list's items with commas between, and an object's JSON.
+// textOf converts a value to text. Null becomes "", a list its items joined by commas, and an object its JSON.
 func textOf(v reflect.Value) string {
 	switch v.Kind() {
 	case reflect.Invalid:
@@ -144,6 +144,6 @@ func textOf(v reflect.Value) string {
 		return strings.Join(items, ", ")
 	}
 	var text bytes.Buffer
-	_ = encode(&text, v.Interface()) // The data is made to be JSON.
+	_ = encode(&text, v.Interface()) // The data's types always encode.
 	return text.String()
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// piece is a placeholder's field and filters or, without a path, fixed text.
+// piece is part of a string. It is a placeholder's field with its filters or, if path is nil, fixed text.
 type piece struct {
 	text    string
 	path    path
@@ -34,12 +34,12 @@ var (
 	word        = regexp.MustCompile(quotedText + `|\||[^\s"'|]+`)
 )
 
-// parse takes a string apart at its placeholders.
-func parse(text string, root reflect.Type) (pieces []piece, faults []error) {
+// parse splits a string into fixed text and placeholders.
+func parse(text string, root reflect.Type) (pieces []piece, errs []error) {
 	for text != "" {
 		start := strings.Index(text, "{{")
 		if start < 0 {
-			return append(pieces, piece{text: text}), faults
+			return append(pieces, piece{text: text}), errs
 		}
 		for strings.HasPrefix(text[start:], "{{{") {
 			start++
@@ -49,15 +49,15 @@ func parse(text string, root reflect.Type) (pieces []piece, faults []error) {
 		}
 		match := placeholder.FindStringSubmatch(text[start:])
 		if match == nil {
-			return nil, append(faults, errors.New(`has a {{ that no }} closes; close it and any quote inside it, or write {{"{{"}} for the braces themselves`))
+			return nil, append(errs, errors.New(`has a {{ that no }} closes; close it and any quote inside it, or write {{"{{"}} for the braces themselves`))
 		}
 		p, err := parsePlaceholder(word.FindAllString(match[1], -1), root)
 		if err != nil {
-			faults = append(faults, fmt.Errorf("%.80q: %w", match[0], err))
+			errs = append(errs, fmt.Errorf("%.80q: %w", match[0], err))
 		}
 		pieces, text = append(pieces, p), text[start+len(match[0]):]
 	}
-	return pieces, faults
+	return pieces, errs
 }
 
 func parsePlaceholder(words []string, root reflect.Type) (p piece, err error) {

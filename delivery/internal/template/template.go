@@ -22,15 +22,15 @@ const (
 	deepest         = 32
 )
 
-// ErrTooLarge says that the filled-in document would be past its limit.
+// ErrTooLarge says that the filled-in document would be larger than 16 MiB.
 var ErrTooLarge = fmt.Errorf("the template gives a body of over %d MiB; shorten its values with cut, and replay", largestResult>>20)
 
 // Problem is something wrong with a document. At is a path such as ".embeds[0].title".
 type Problem struct{ At, Text string }
 
-// Template is a compiled document, to be filled in from a T. The fields of T have
-// their JSON names. A tag such as `template:"source"` names a field that is hidden from JSON, or
-// whose text no filter may change. A Template is safe for concurrent use.
+// Template is a compiled document, to be filled in from a T. Placeholders name the fields
+// of T by their JSON names. A tag such as `template:"source"` also names a field, even one that is
+// hidden from JSON, and forbids filters on it. A Template is safe for concurrent use.
 type Template[T any] struct {
 	// texts are the strings that have placeholders, and end is the JSON after the last.
 	texts []text
@@ -66,7 +66,7 @@ type compiler struct {
 	source []byte
 	tokens *json.Decoder
 	root   reflect.Type
-	// taken is how much of the source is in texts.
+	// taken is the offset up to which the source has been copied into texts.
 	taken    int
 	texts    []text
 	problems []Problem
@@ -94,8 +94,8 @@ func (c *compiler) value(at string, depth int) {
 		if !strings.Contains(token, "{{") {
 			return
 		}
-		pieces, faults := parse(token, c.root)
-		for _, err := range faults {
+		pieces, errs := parse(token, c.root)
+		for _, err := range errs {
 			c.problems = append(c.problems, Problem{at, err.Error()})
 		}
 		start := from + bytes.IndexByte(c.source[from:], '"')
@@ -103,7 +103,7 @@ func (c *compiler) value(at string, depth int) {
 	}
 }
 
-// key reads a key, and returns it as it may be shown.
+// key reads an object's key, and returns it escaped for use in a Problem's path.
 func (c *compiler) key(at string) string {
 	token, _ := c.tokens.Token()
 	key, _ := token.(string)
@@ -132,7 +132,7 @@ func (t *Template[T]) Names(field string) bool {
 	return slices.ContainsFunc(t.Fields(), func(named string) bool { return within(named, field) })
 }
 
-// Repeats returns the most times that the template can give one value.
+// Repeats returns the largest number of times that one value can appear in the result.
 func (t *Template[T]) Repeats() int {
 	counts, most := map[string]int{}, 1
 	for _, field := range t.Fields() {
