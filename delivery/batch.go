@@ -2,138 +2,140 @@ package delivery
 
 import (
 	"context"
-	"math"
-	"math/rand/v2"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/render"
 )
 
-// maxBatchBytes is the stored size at which a batch is full early.
+// maxBatchBytes is the stored size at which a batch is full, however few members it has.
 const maxBatchBytes = 4 << 20
 
-// inBatch reports whether a delivery is the member of a sealed batch.
-func (q *Queue) inBatch(d *db.Delivery) bool {
-	return d.Batch != 0 && q.format.Batching != format.NoBatches
+// batcher groups deliveries into jobs, for a format that has batches. A batch that has been
+// sent before keeps its members, even if the webhook's limits have changed since.
+type batcher struct {
+	store  *db.Store
+	claims *claims
+	format *format.Format
+	// limits is zero if the webhook makes no new batches.
+	limits Batch
+	// withContent counts each event's stored content towards the size of its batch.
+	withContent bool
 }
 
-// canBatch reports whether a delivery may be put in a new batch.
-func (q *Queue) canBatch(d *db.Delivery) bool {
-	return q.opts.Webhook.Batch.MaxSize > 0 && d.Batch == 0 && (d.Deferred || q.nameOf(d) != q.format.Lifecycle)
-}
-
-// openBatch is a batch that is still taking members.
+// openBatch is a new batch that is still taking members.
 type openBatch struct {
 	members []db.Delivery
 	bytes   int64
 }
 
-// add reports whether the batch is now full.
-func (b *openBatch) add(q *Queue, d *db.Delivery) bool {
-	b.members, b.bytes = append(b.members, *d), b.bytes+d.Size.Event
-	if q.needs.stored() {
-		b.bytes += d.Size.Content
-	}
-	return len(b.members) == q.opts.Webhook.Batch.MaxSize || b.bytes >= maxBatchBytes
-}
-
-// batchPage makes jobs of a page, in a format that has batches. What fills no
-// batch stays in the store until more comes, or the batch timeout has passed.
-func (r *dispatcher) batchPage(ctx context.Context, buf *readAhead, page []db.Delivery, now time.Time) error {
+// group turns a page of deliveries into jobs in buf. Unless flush is set, deliveries that do not
+// fill a batch are left in the store until more arrive or the batch's timeout has passed.
+func (b *batcher) group(ctx context.Context, buf *readAhead, page []db.Delivery, flush bool, now time.Time) error {
 	var batches []*openBatch
+	// open is keyed by account, or by zero if accounts may share a batch.
 	open := map[int64]*openBatch{}
 	for i := range page {
-		d, key := &page[i], int64(0)
-		if buf.heads || r.format.Batching == format.PerAccount {
-			key = d.Account
-		}
-		if !r.canBatch(d) {
-			if err := r.offerUnbatched(ctx, buf, d); err != nil {
+		d := &page[i]
+		if !b.canJoin(d) {
+			if err := b.pushAsStored(ctx, buf, d); err != nil {
 				return err
 			}
 			continue
+		}
+		var key int64
+		if buf.ordered || b.format.Batching == format.PerAccount {
+			key = d.Account
 		}
 		if open[key] == nil {
 			open[key] = &openBatch{}
 			batches = append(batches, open[key])
 		}
-		if full, err := r.extend(ctx, buf, open[key], d); err != nil {
+		full, err := b.extend(ctx, open[key], d, buf.ordered)
+		if err != nil {
 			return err
-		} else if full {
-			r.offerBatch(buf, open[key])
+		}
+		if full {
+			b.pushNew(buf, open[key])
 			delete(open, key)
 		}
 	}
-	if len(open) > 0 && r.mayWait(buf, now) {
+	if len(open) > 0 && !flush && b.mayWait(buf, now) {
 		return nil
 	}
 	buf.flushAt = time.Time{}
-	for _, b := range batches {
-		r.offerBatch(buf, b)
+	for _, batch := range batches {
+		b.pushNew(buf, batch)
 	}
 	return nil
 }
 
-// extend adds a delivery to a batch or, if ordered, its account's next ones.
-func (r *dispatcher) extend(ctx context.Context, buf *readAhead, b *openBatch, d *db.Delivery) (full bool, err error) {
-	if !buf.heads {
-		return b.add(r.Queue, d), nil
+// canJoin reports whether a delivery may be put in a new batch. A lifecycle event may not. A
+// deferred event cannot be named before it is loaded, but it is about a message, and so is never one.
+func (b *batcher) canJoin(d *db.Delivery) bool {
+	return b.limits.MaxSize > 0 && d.Batch == 0 && (d.Deferred || render.EventName(b.format, d) != b.format.Lifecycle)
+}
+
+// extend adds a delivery to a batch. An ordered page holds only the first delivery of each
+// account, so in that case extend also reads those that follow it.
+func (b *batcher) extend(ctx context.Context, batch *openBatch, d *db.Delivery, ordered bool) (full bool, err error) {
+	if !ordered {
+		return b.add(batch, d), nil
 	}
-	waiting, err := r.opts.Store.Lazy().Line(ctx, d.Webhook, d.Account, r.opts.Webhook.Batch.MaxSize)
+	waiting, err := b.store.Lazy().Line(ctx, d.Webhook, d.Account, b.limits.MaxSize)
 	for i := range waiting {
-		if !r.canBatch(&waiting[i]) || b.add(r.Queue, &waiting[i]) {
+		// Nothing may overtake a delivery that cannot join, so the batch ends there.
+		if !b.canJoin(&waiting[i]) || b.add(batch, &waiting[i]) {
 			return true, nil
 		}
 	}
 	return false, err
 }
 
-// mayWait reports whether batches that are not full may wait for more members.
-func (r *dispatcher) mayWait(buf *readAhead, now time.Time) bool {
-	if r.callbacks.isDown() {
-		return false
+func (b *batcher) add(batch *openBatch, d *db.Delivery) (full bool) {
+	batch.members = append(batch.members, *d)
+	batch.bytes += d.Size.Event
+	if b.withContent {
+		batch.bytes += d.Size.Content
 	}
+	return len(batch.members) == b.limits.MaxSize || batch.bytes >= maxBatchBytes
+}
+
+// mayWait reports whether the batches that are not full may wait for more members. It starts their timeout.
+func (b *batcher) mayWait(buf *readAhead, now time.Time) bool {
 	if buf.flushAt.IsZero() {
-		buf.flushAt = now.Add(r.opts.Webhook.Batch.Timeout)
+		buf.flushAt = now.Add(b.limits.Timeout)
 	}
-	if buf.more { // The next page may fill them, unless it would be this one again.
+	if buf.more {
+		// The next page may fill them. But if this page gave no job, the next would be the same page.
 		return len(buf.ready) > 0
 	}
-	if buf.next.IsZero() || buf.flushAt.Before(buf.next) {
-		buf.next = buf.flushAt
+	if buf.nextDue.IsZero() || buf.flushAt.Before(buf.nextDue) {
+		buf.nextDue = buf.flushAt
 	}
 	return now.Before(buf.flushAt)
 }
 
-func (r *dispatcher) offerBatch(buf *readAhead, b *openBatch) {
-	if len(b.members) > 0 {
-		r.offer(buf, &job{endpoint: &r.callbacks, members: b.members, unsealed: true})
-		b.members = nil
+// pushNew makes a job of a new batch, unless it is empty or has been pushed already.
+func (b *batcher) pushNew(buf *readAhead, batch *openBatch) {
+	if len(batch.members) > 0 {
+		buf.push(&job{members: batch.members, newBatch: true}, b.claims)
+		batch.members = nil
 	}
 }
 
-// offerUnbatched offers a delivery alone, or with the batch that it was sealed in.
-func (r *dispatcher) offerUnbatched(ctx context.Context, buf *readAhead, d *db.Delivery) (err error) {
-	if _, offered := r.claimed[d.ID]; offered {
-		return nil
+// pushAsStored makes a job of a delivery alone or, if it belongs to a stored batch, of that whole batch.
+func (b *batcher) pushAsStored(ctx context.Context, buf *readAhead, d *db.Delivery) (err error) {
+	if b.claims.has(d.ID) {
+		return nil // An earlier member of its batch was in the same page.
 	}
 	members := []db.Delivery{*d}
-	if r.inBatch(d) {
-		members, err = r.opts.Store.Lazy().Batch(ctx, d.Batch)
+	if d.Batch != 0 {
+		members, err = b.store.Lazy().Batch(ctx, d.Batch)
 	}
 	if len(members) > 0 {
-		r.offer(buf, &job{endpoint: &r.callbacks, members: members})
+		buf.push(&job{members: members}, b.claims)
 	}
 	return err
-}
-
-// seal stores a new batch's members, so that every attempt at it has the same
-// ones and the same webhook-id, even after a crash.
-func (q *Queue) seal(ctx context.Context, j *job) error {
-	batch := 1 + rand.Int64N(math.MaxInt64)
-	for i := range j.members {
-		j.members[i].Batch = batch
-	}
-	return q.opts.Store.SealBatch(ctx, q.opts.Row, batch, j.ids())
 }

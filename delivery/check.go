@@ -40,16 +40,14 @@ func EventNames(formatName string) []string {
 	return nil
 }
 
-// format returns the webhook's format, or the default in place of an unknown one.
-func (w Webhook) format() *format.Format { return cmp.Or(format.Named(w.Format), format.All()[0]) }
-
-// WithDefaults fills in Format, Events, Timeout, Retry, Concurrency, Pace, what a template
-// needs included, the limits of copies and links, and the missing half of a Batch. Retry
-// stays nil where the format retries for as long as events are retained.
+// WithDefaults fills in Format, Events, Timeout, Retry, Concurrency, Pace, MaxMessageSize,
+// LinkLifetime and the missing field of a Batch. It also turns on the Include fields that a
+// template's placeholders need. Retry stays nil if the format retries for as long as events are retained.
 func (w Webhook) WithDefaults() Webhook {
 	f := w.format()
 	w.Format = cmp.Or(w.Format, f.Name)
-	w.Timeout, w.Pace = cmp.Or(w.Timeout, f.Timeout), cmp.Or(w.Pace, f.Pace)
+	w.Timeout = cmp.Or(w.Timeout, f.Timeout)
+	w.Pace = cmp.Or(w.Pace, f.Pace)
 	w.Concurrency = cmp.Or(w.Concurrency, defaultConcurrency)
 	if len(w.Events) == 0 {
 		w.Events = slices.Clone(f.Defaults)
@@ -57,7 +55,7 @@ func (w Webhook) WithDefaults() Webhook {
 	if w.Retry == nil && !f.RepeatLastRetry {
 		w.Retry = slices.Clone(f.Retry)
 	}
-	w.includeNamed()
+	w.includeTemplateFields()
 	if w.IncludeFiles != "" {
 		w.LinkLifetime = cmp.Or(w.LinkLifetime, defaultLinkLifetime)
 	}
@@ -86,9 +84,8 @@ func (p *problems) add(key, text string, args ...any) {
 	*p = append(*p, Problem{key, fmt.Sprintf(text, args...)})
 }
 
-// Check returns everything that keeps the webhook from being used. Values left
-// to their defaults are fine, and whether it has a URL and a secret at all is
-// for the caller to ask.
+// Check returns everything that keeps the webhook from being used. Fields that are left
+// to their defaults are fine. Check does not require a URL or a secret; the caller must.
 func (w Webhook) Check() []Problem {
 	var found problems
 	w = w.WithDefaults()
@@ -141,7 +138,8 @@ func (p *problems) checkEvents(f *format.Format, names []string) {
 	}
 }
 
-// beyondIMAP says what a vendor's event or resource is about, if not about mail.
+// beyondIMAP returns the subject of a vendor's event or resource that has nothing to do with
+// a mailbox, such as "calendars". For any other name it returns "".
 func beyondIMAP(name string) string {
 	name = strings.ToLower(strings.TrimPrefix(name, "/"))
 	for subject, prefixes := range map[string][]string{

@@ -3,222 +3,251 @@ package delivery
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/delivery/internal/format"
 )
 
 const (
+	// storeRetry is the wait before the store is tried again after an error, and between checks of a doubtful lease.
 	storeRetry = time.Second
-	// At a stop, requests have this long to end, and then their outcomes this
-	// long to be stored.
+	// When a queue stops, its requests have requestGrace to end, and then their outcomes
+	// have recordGrace to be stored.
 	requestGrace = 4 * time.Second
 	recordGrace  = 3 * time.Second
 )
 
-// dispatcher is the state of a running Queue. One goroutine owns all of it; workers
-// make the requests, and a write at a time stores their outcomes.
+// dispatcher is the event loop of a running Queue. It takes due deliveries from the outbox, gives
+// them to the workers as jobs, decides the outcome of each finished job, and has the recorder
+// store it. Only the loop's goroutine uses the dispatcher and its parts, so they need no locks.
 type dispatcher struct {
-	*Queue
-	began time.Time
-	// wakeAt is when the loop must next look, unless something wakes it before.
-	wakeAt time.Time
+	store   *db.Store
+	row     db.Webhook
+	actions db.Actions
+	// These are settings of the webhook.
+	concurrency                        int
+	ordered, usesCopies, hasFailureURL bool
+	// held is QueueOptions.Held.
+	held func() bool
+	log  func() *slog.Logger
 
-	// health is ahead of the store's. The other three follow the store.
-	health           db.Health
-	resumed          time.Time
-	paused, verified bool
-	prepared, stale  bool
+	wakeups *wakeups
+	// publishOutage is called when the callback URL goes down, and with nil when it is back.
+	publishOutage func(*Outage)
 
-	nextHandshake    time.Time
-	handshakeBackoff time.Duration
-
+	clock              *clock
 	callbacks, notices endpoint
-	// claimed holds the deliveries that have been read and whose outcome is not
-	// yet stored, with their accounts' numbers.
-	claimed map[int64]int64
+	outbox             outbox
+	runner             runner
+	workers            workers
+	recorder           recorder
+	health             health
+	handshake          handshake
+	attempts           attemptLog
 
-	workers    workers
-	recorder   recorder
-	logLimiter logLimiter
+	// paused and resumed are as last read from the store. resumed is the time of the latest resume.
+	paused  bool
+	resumed time.Time
+	// prepared is set once the stored state has been read, and stale while it must be read again.
+	prepared, stale bool
 
-	// While the store is at fault, it is left alone until storeDue.
-	storeDue   time.Time
-	storeFault bool
-	fenced     bool
+	// storeFailing is set from an error of the store until the next successful write. After
+	// each error, the store is not used before storeRetryAt.
+	storeFailing bool
+	storeRetryAt time.Time
+	// fenced is set when the webhook has been deleted or taken over by another node. It ends the loop.
+	fenced bool
 }
 
-func newDispatcher(q *Queue) *dispatcher {
-	w := q.opts.Webhook
-	r := &dispatcher{Queue: q, began: time.Now(), stale: true}
-	r.callbacks = endpoint{format: q.format, schedule: newSchedule(w, q.opts.Retention), pace: w.Pace,
-		buffers: []readAhead{{id: db.LaneUntried}, {id: db.LaneRetried}, {id: db.LaneHistory}}}
-	if w.Ordered {
-		r.callbacks.buffers = []readAhead{{heads: true}}
+// newDispatcher copies what it needs from opts, whose defaults must have been filled in.
+func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, publishOutage func(*Outage)) *dispatcher {
+	w, clock := opts.Webhook, &clock{started: time.Now()}
+	needs := w.renderSettings().Needs()
+	// The logger is made for each line, since most queues are idle and never need one.
+	baseLog, id := opts.Log, w.ID
+	log := func() *slog.Logger { return baseLog.With("webhook", id) }
+	return &dispatcher{
+		store:         opts.Store,
+		row:           opts.Row,
+		actions:       db.Actions{AfterDelivery: w.AfterDelivery, AfterFailure: w.AfterFailure, Owed: opts.ActionsOwed},
+		concurrency:   w.Concurrency,
+		ordered:       w.Ordered,
+		usesCopies:    needs.MaxCopy > 0,
+		hasFailureURL: w.FailureURL != "",
+		held:          opts.Held,
+		log:           log,
+		wakeups:       wakeups,
+		publishOutage: publishOutage,
+		clock:         clock,
+		callbacks:     newCallbackEndpoint(w, opts.Retention),
+		notices:       newNoticeEndpoint(),
+		outbox:        newOutbox(opts.Store, opts.Row.Number, w, needs.StoredContent(), clock),
+		runner:        runner{store: opts.Store, row: opts.Row, to: to},
+		workers:       workers{results: make(chan *job, 2*w.Concurrency)},
+		recorder:      recorder{store: opts.Store, row: opts.Row, written: make(chan error, 1)},
+		health:        health{format: w.format(), started: clock.started},
+		handshake:     handshake{required: to.handshake != nil, receiverID: to.receiverID},
+		attempts:      attemptLog{webhook: id, log: log, observe: opts.Observe, clock: clock},
+		stale:         true,
 	}
-	r.notices = endpoint{format: format.Notice(), schedule: schedule{waits: format.Notice().Retry}, buffers: []readAhead{{id: db.LaneNotices}}}
-	r.workers.results = make(chan *job, 2*w.Concurrency)
-	r.recorder.written = make(chan error, 1)
-	return r
 }
 
-// now is the wall clock as it was at the start, plus the time that has passed.
-// Setting the wall clock therefore neither delays nor hastens anything.
-func (r *dispatcher) now() time.Time { return r.began.Add(time.Since(r.began)).Round(0) }
-
-// reached reports whether a time has come. If not, the loop will look then.
-func (r *dispatcher) reached(at, now time.Time) bool {
-	if !at.After(now) {
-		return true
-	}
-	if r.wakeAt.IsZero() || at.Before(r.wakeAt) {
-		r.wakeAt = at
-	}
-	return false
-}
-
-func (r *dispatcher) loop(ctx context.Context) error {
+// run is Queue.Run.
+func (d *dispatcher) run(ctx context.Context) error {
+	// Requests and writes outlive ctx, until stop aborts them.
 	work, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
-	r.workers.perform = func(j *job) { r.perform(work, j) }
+	runner := d.runner
+	d.workers.run = func(j *job) { runner.run(work, j) }
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for ctx.Err() == nil && !r.fenced {
-		before := r.wakeAt
-		r.wakeAt = time.Time{}
-		r.advance(ctx, work)
-		if r.fenced {
+	for ctx.Err() == nil && !d.fenced {
+		timerAt := d.clock.wakeAt
+		d.clock.wakeAt = time.Time{}
+		d.advance(ctx, work)
+		if d.fenced {
 			break
 		}
-		if r.wakeAt.IsZero() {
+		if wakeAt := d.clock.wakeAt; wakeAt.IsZero() {
 			timer.Stop()
-		} else if !r.wakeAt.Equal(before) {
-			timer.Reset(r.wakeAt.Sub(r.now()))
+		} else if !wakeAt.Equal(timerAt) {
+			timer.Reset(wakeAt.Sub(d.clock.now()))
 		}
 		select {
 		case <-ctx.Done():
-		case <-r.signal:
+		case <-d.wakeups.signal:
 		case <-timer.C:
-			r.wakeAt = time.Time{}
-		case err := <-r.recorder.written:
-			r.recorded(err)
-		case j := <-r.workers.results:
-			for r.handleResult(j); len(r.workers.results) > 0; {
-				r.handleResult(<-r.workers.results)
+			d.clock.wakeAt = time.Time{}
+		case err := <-d.recorder.written:
+			d.finishWrite(err)
+		case j := <-d.workers.results:
+			d.finishJob(j)
+			for len(d.workers.results) > 0 {
+				d.finishJob(<-d.workers.results)
 			}
 		}
 	}
-	return r.stop(work, abort)
+	return d.stop(work, abort)
 }
 
-// advance does all that can be done now.
-func (r *dispatcher) advance(ctx, work context.Context) {
-	now := r.now()
-	if r.reached(r.storeDue, now) {
-		if err := r.dispatch(ctx, now); err != nil && ctx.Err() == nil {
-			r.fault(err)
+// advance starts the requests and the write that are due, and frees what an idle queue does not need.
+func (d *dispatcher) advance(ctx, work context.Context) {
+	now := d.clock.now()
+	if d.clock.reached(d.storeRetryAt, now) {
+		if err := d.dispatch(ctx, now); err != nil && ctx.Err() == nil {
+			d.handleStoreError(err)
 		}
 	}
-	if r.reached(r.storeDue, now) && r.recordDue(now) {
-		r.record(work)
+	if d.clock.reached(d.storeRetryAt, now) && d.writeIsDue(now) {
+		d.startWrite(work)
 	}
-	r.logSummary(now)
-	if r.workers.busy == 0 {
-		r.workers.stopIdle()
+	d.attempts.summarize(now)
+	if d.workers.busy == 0 {
+		d.workers.stop()
 	}
-	if len(r.claimed) == 0 {
-		r.claimed = nil // A map never shrinks.
-	}
+	d.outbox.claims.compact()
 }
 
-func (r *dispatcher) dispatch(ctx context.Context, now time.Time) error {
-	// Read in this order, a Wake that followed a Refresh is never seen without it.
-	if r.woken.Swap(false) {
-		r.callbacks.noteNew()
-		r.notices.noteNew()
+// dispatch acts on Wake and Refresh, and starts requests. Its errors are the store's.
+func (d *dispatcher) dispatch(ctx context.Context, now time.Time) error {
+	newDeliveries, stateChanged := d.wakeups.take()
+	if newDeliveries {
+		d.callbacks.noteNew()
+		d.notices.noteNew()
 	}
-	if r.stale = r.refreshed.Swap(false) || r.stale; r.stale {
-		if err := r.refresh(ctx, now); errors.Is(err, db.ErrNotFound) {
+	d.stale = d.stale || stateChanged
+	if d.stale {
+		if err := d.reload(ctx, now); errors.Is(err, db.ErrNotFound) {
 			return db.ErrFenced // The webhook has been deleted.
 		} else if err != nil {
 			return err
 		}
 	}
-	if r.opts.Held != nil && !r.opts.Held() {
-		r.reached(now.Add(storeRetry), now)
+	if d.held != nil && !d.held() {
+		d.clock.wakeBy(now.Add(storeRetry), now)
 		return nil
 	}
-	if !r.paused && !r.health.Condition.Stopped() && r.ensureHandshake(now) {
-		if err := r.startRequests(ctx, &r.callbacks, now); err != nil {
+	if !d.paused && !d.health.stopped() && d.ensureHandshake(now) {
+		if err := d.startRequests(ctx, &d.callbacks, now); err != nil {
 			return err
 		}
 	}
-	return r.startRequests(ctx, &r.notices, now)
+	// Failure notifications are sent even while callbacks are not.
+	return d.startRequests(ctx, &d.notices, now)
 }
 
-// refresh follows the stored state, and forgets what was read but not yet sent.
-func (r *dispatcher) refresh(ctx context.Context, now time.Time) error {
-	store := r.opts.Store
-	if !r.prepared {
-		if err := store.PrepareQueue(ctx, r.opts.Row, r.opts.Webhook.Ordered, now); err != nil {
+// reload reads the webhook's stored state, and drops the deliveries that were read ahead.
+func (d *dispatcher) reload(ctx context.Context, now time.Time) error {
+	if !d.prepared {
+		if err := d.store.PrepareQueue(ctx, d.row, d.ordered, now); err != nil {
 			return err
 		}
 	}
-	state, err := store.WebhookState(ctx, r.opts.Row.Number)
+	state, err := d.store.WebhookState(ctx, d.row.Number)
 	if err != nil {
 		return err
 	}
-	r.paused = state.Condition == db.Paused
-	r.verified = r.format.Handshake == nil || state.Verified == r.opts.Webhook.receiver()
-	if !r.prepared || !state.Resumed.Equal(r.resumed) {
-		r.health, r.resumed = state.Health, state.Resumed
-		if r.paused {
-			r.health.Condition = db.Active
+	d.paused = state.Condition == db.Paused
+	d.handshake.load(state.Verified)
+	// The health in memory is newer than the stored one, except at the start and after a resume.
+	if !d.prepared || !state.Resumed.Equal(d.resumed) {
+		d.resumed = state.Resumed
+		d.health.state = state.Health
+		if d.paused {
+			d.health.state.Condition = db.Active
 		}
-		r.nextHandshake, r.callbacks.outage = time.Time{}, outage{}
-		r.down.Store(nil)
+		d.handshake.retryAt = time.Time{}
+		d.callbacks.outage = outage{}
+		d.publishOutage(nil)
 	}
-	r.prepared, r.stale = true, false
-	r.dropReadAhead(&r.callbacks)
-	r.dropReadAhead(&r.notices)
+	d.prepared = true
+	d.stale = false
+	d.outbox.dropAll(d.callbacks.buffers)
+	d.outbox.dropAll(d.notices.buffers)
 	return nil
 }
 
-// fault decides what follows an error of the store.
-func (r *dispatcher) fault(err error) {
+// handleStoreError ends the loop if the queue is fenced, and otherwise postpones all use of the store.
+func (d *dispatcher) handleStoreError(err error) {
 	if errors.Is(err, db.ErrFenced) {
-		r.fenced = true
+		d.fenced = true
 		return
 	}
-	if !r.storeFault {
-		r.log().Error("the queue cannot use the database, and keeps trying", "error", err)
+	if !d.storeFailing {
+		d.log().Error("the queue cannot use the database, and keeps trying", "error", err)
 	}
-	r.storeFault, r.storeDue = true, r.now().Add(storeRetry)
+	d.storeFailing = true
+	d.storeRetryAt = d.clock.now().Add(storeRetry)
 }
 
-func (r *dispatcher) stop(work context.Context, abort func()) error {
+// stop waits for the requests in flight, and stores the outcomes that remain. abort ends work.
+func (d *dispatcher) stop(work context.Context, abort func()) error {
 	grace := requestGrace
-	if r.fenced {
+	if d.fenced {
 		grace = 0
 	}
 	defer time.AfterFunc(grace, abort).Stop()
-	for r.workers.busy > 0 {
-		r.handleResult(<-r.workers.results)
+	for d.workers.busy > 0 {
+		d.finishJob(<-d.workers.results)
 	}
-	r.workers.stopIdle()
-	if r.recorder.busy {
-		r.recorded(<-r.recorder.written)
+	d.workers.stop()
+	if d.recorder.busy {
+		d.finishWrite(<-d.recorder.written)
 	}
 	last, cancel := context.WithTimeout(context.WithoutCancel(work), recordGrace)
 	defer cancel()
-	for err := error(nil); err == nil && !r.fenced && r.recordDue(r.now()); r.recorded(err) {
-		r.record(last)
-		err = <-r.recorder.written
+	for !d.fenced && d.writeIsDue(d.clock.now()) {
+		d.startWrite(last)
+		err := <-d.recorder.written
+		d.finishWrite(err)
+		if err != nil {
+			break
+		}
 	}
-	r.logSummary(r.now().Add(logPeriod))
-	r.down.Store(nil)
-	if r.fenced {
+	d.attempts.summarize(d.clock.now().Add(logPeriod))
+	d.publishOutage(nil)
+	if d.fenced {
 		return db.ErrFenced
 	}
 	return nil

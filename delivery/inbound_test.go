@@ -18,6 +18,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/render"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailread"
 	"github.com/imaphook/imaphook/internal/testbed"
@@ -68,7 +69,7 @@ func order(size int) (source, pdf []byte) {
 }
 
 func TestEveryAttemptCarriesTheSameMessageSignedAfresh(t *testing.T) {
-	for _, size := range []int{800, 3 * largestUnstreamed} {
+	for _, size := range []int{800, 3 * render.LargestUnstreamed} {
 		source, pdf := order(size)
 		for name, carried := range map[string]func(*testing.T, call) (id any, content, want string){
 			"raw": func(_ *testing.T, c call) (any, string, string) { return c.id(), string(c.body), string(source) },
@@ -271,7 +272,7 @@ func TestAPurgeDuringAnUploadDoesNotEndTheQueue(t *testing.T) {
 				t.Error(err)
 			}
 		})
-		source, _ := order(32 * largestUnstreamed)
+		source, _ := order(32 * render.LargestUnstreamed)
 		r.arrive(source)
 		expect(t, "uploads that ended well", len(r.accepted()), 0)
 

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/post"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -79,7 +80,7 @@ func TestABadReceiverCostsOneBoundedAttempt(t *testing.T) {
 			d, attempts, err := r.store.Delivery(t.Context(), r.stored("")[0].ID)
 			must(t, err)
 			expect(t, "state and attempts", []any{d.State, len(attempts)}, []any{c.state, 1})
-			if a := attempts[0]; !strings.Contains(a.Error, c.reason) || strings.Contains(a.Error, "hush") || len(a.Reply) > 3*keptReply {
+			if a := attempts[0]; !strings.Contains(a.Error, c.reason) || strings.Contains(a.Error, "hush") || len(a.Reply) > 3*post.KeptReply {
 				t.Errorf("the attempt is %+v, want the reason %q", a, c.reason)
 			}
 		})

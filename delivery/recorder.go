@@ -7,40 +7,50 @@ import (
 	"github.com/imaphook/imaphook/db"
 )
 
-// While requests are in flight, outcomes wait this long, or for this many, to
-// share a transaction.
-const (
-	recordDelay = 50 * time.Millisecond
-	recordSize  = 256
-)
-
-// recorder stores a queue's progress in groups, one write at a time.
+// recorder stores outcomes in groups, with one write in progress at a time. A group
+// whose write fails is kept, and is written again before any later one.
 type recorder struct {
-	// writing is in the store's hands while busy, and else waits to be tried again.
-	pending, writing *progress
-	busy             bool
-	written          chan error
+	store *db.Store
+	row   db.Webhook
+	// pending is the group that is being gathered, or nil.
+	pending *progress
+	// writing is the group that is being written if busy is set, and otherwise one whose write failed.
+	writing *progress
+	busy    bool
+	// written receives the result of each write, which must then be passed to finish.
+	written chan error
 }
 
+// progress is the content of one write.
 type progress struct {
 	db.Progress
+	// since is when the first thing was added.
 	since         time.Time
 	healthChanged bool
-	// probes are the ones that failed.
-	probes []*job
+	failedProbes  []*job
 }
 
 func (p *progress) add(j *job, o db.Outcome) {
-	o.Deliveries, o.Attempt = j.ids(), j.Attempt
+	o.Deliveries = j.ids()
+	o.Attempt = j.Attempt
 	p.Outcomes = append(p.Outcomes, o)
-	if o.Probe && !j.probed.IsZero() {
-		p.probes = append(p.probes, j)
+	if o.Probe && !j.probedAt.IsZero() {
+		p.failedProbes = append(p.failedProbes, j)
 	}
 }
 
-// size is how many outcomes are not yet stored.
-func (rec *recorder) size() (n int) {
-	for _, p := range [...]*progress{rec.pending, rec.writing} {
+// open returns the pending group. If there is none, it starts one with room for capacity outcomes.
+func (r *recorder) open(now time.Time, capacity int) *progress {
+	if r.pending == nil {
+		r.pending = &progress{since: now}
+		r.pending.Outcomes = make([]db.Outcome, 0, capacity)
+	}
+	return r.pending
+}
+
+// unrecorded returns how many outcomes are not yet stored.
+func (r *recorder) unrecorded() (n int) {
+	for _, p := range [...]*progress{r.pending, r.writing} {
 		if p != nil {
 			n += len(p.Outcomes)
 		}
@@ -48,73 +58,24 @@ func (rec *recorder) size() (n int) {
 	return n
 }
 
-// pending returns the progress that the next write will store.
-func (r *dispatcher) pending(now time.Time) *progress {
-	if r.recorder.pending == nil {
-		r.recorder.pending = &progress{since: now}
-		r.recorder.pending.Outcomes = make([]db.Outcome, 0, min(len(r.claimed), recordSize+r.opts.Webhook.Concurrency))
+// start writes the oldest group in the background.
+func (r *recorder) start(ctx context.Context) {
+	if r.writing == nil {
+		r.writing = r.pending
+		r.pending = nil
 	}
-	return r.recorder.pending
+	r.busy = true
+	p := &r.writing.Progress
+	go func() { r.written <- r.store.Record(ctx, r.row, p) }()
 }
 
-func (r *dispatcher) recordDue(now time.Time) bool {
-	rec := &r.recorder
-	if rec.busy || rec.pending == nil && rec.writing == nil {
-		return false
-	}
-	return rec.writing != nil || r.opts.Webhook.Ordered || r.workers.busy == 0 ||
-		len(rec.pending.Outcomes) >= recordSize || r.reached(rec.pending.since.Add(recordDelay), now)
-}
-
-// record starts a write: of what failed to be stored, or else of what is pending.
-func (r *dispatcher) record(ctx context.Context) {
-	rec := &r.recorder
-	if rec.writing == nil {
-		p := rec.pending
-		p.Now, p.Resumed, p.Actions = r.now(), r.resumed, r.actions()
-		if p.healthChanged {
-			p.Health = new(r.health)
-		}
-		rec.writing, rec.pending = p, nil
-	}
-	rec.busy = true
-	go func(p *db.Progress) { rec.written <- r.opts.Store.Record(ctx, r.opts.Row, p) }(&rec.writing.Progress)
-}
-
-// recorded follows the end of a write.
-func (r *dispatcher) recorded(err error) {
-	p := r.recorder.writing
-	r.recorder.busy = false
+// finish takes the result of a write, and returns the group that was stored. After an error it returns nil.
+func (r *recorder) finish(err error) (stored *progress) {
+	r.busy = false
 	if err != nil {
-		r.fault(err)
-		return
+		return nil
 	}
-	r.recorder.writing = nil
-	if r.storeFault {
-		r.storeFault = false
-		r.log().Info("the queue can use the database again")
-	}
-	for i := range p.Outcomes {
-		o := &p.Outcomes[i]
-		for _, id := range o.Deliveries {
-			delete(r.claimed, id)
-		}
-		if o.State == db.Waiting && o.Lane == db.LaneNotices {
-			r.notices.noteRetry()
-		} else if o.State == db.Waiting || r.opts.Webhook.Ordered {
-			r.callbacks.noteRetry()
-		}
-	}
-	if len(p.Hastened) > 0 {
-		r.callbacks.noteRetry()
-		r.notices.noteRetry()
-	}
-	if len(p.Notices) > 0 {
-		r.notices.noteNew()
-	}
-	for _, j := range p.probes {
-		if j.endpoint.isDown() {
-			j.endpoint.failedProbe = j
-		}
-	}
+	stored = r.writing
+	r.writing = nil
+	return stored
 }

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/post"
 	"github.com/imaphook/imaphook/event"
 )
 
@@ -129,7 +130,7 @@ func newRig(tb testing.TB, location string, w Webhook) *rig {
 	row, err := store.RegisterWebhook(tb.Context(), w.ID)
 	must(tb, err)
 	r.opts = QueueOptions{
-		Store: store, Row: row, Webhook: w, Sender: &Sender{open: newClient(r)},
+		Store: store, Row: row, Webhook: w, Sender: &Sender{open: post.NewClient(r)},
 		PublicURL: "https://hooks.example.com/", ApplicationID: "admin",
 		Accounts: func(id string) AccountInfo {
 			return AccountInfo{Email: id + "@example.com", Label: id + "::imap.example.com"}

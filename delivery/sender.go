@@ -2,33 +2,29 @@ package delivery
 
 import (
 	"context"
-	"errors"
-	"io"
-	"net"
 	"net/http"
-	"strings"
 	"syscall"
-	"time"
 
-	"github.com/hashicorp/go-retryablehttp"
+	"github.com/imaphook/imaphook/delivery/internal/post"
 )
 
-// Sender holds the connections that all queues share.
+// Sender holds the HTTP connections that all queues share. It is safe for concurrent use.
 type Sender struct {
-	open, restricted *retryablehttp.Client
+	open, restricted *post.Client
 	transports       []*http.Transport
 }
 
-// NewSender returns a Sender. guard, which may be nil, is a net.Dialer's Control
-// for restricted webhooks. Those also bypass any proxy, which would hide their
-// address from it.
+// NewSender returns a Sender. guard, which may be nil, is the net.Dialer's Control for
+// restricted webhooks, and can refuse their addresses. With a guard, restricted webhooks
+// also bypass any proxy, because the guard would see only the proxy's address.
 func NewSender(guard func(network, address string, c syscall.RawConn) error) *Sender {
-	open, restricted := newTransport(nil), newTransport(guard)
+	open := post.NewTransport(maxConcurrency, nil)
 	open.Proxy = http.ProxyFromEnvironment
-	if guard == nil {
-		restricted = open
+	restricted := open
+	if guard != nil {
+		restricted = post.NewTransport(maxConcurrency, guard)
 	}
-	return &Sender{newClient(open), newClient(restricted), []*http.Transport{open, restricted}}
+	return &Sender{post.NewClient(open), post.NewClient(restricted), []*http.Transport{open, restricted}}
 }
 
 // Close closes the idle connections.
@@ -38,48 +34,24 @@ func (s *Sender) Close() {
 	}
 }
 
-// newTransport speaks HTTP/1.1, in which a request that times out takes its
-// connection with it, and no other request.
-func newTransport(control func(string, string, syscall.RawConn) error) *http.Transport {
-	return &http.Transport{
-		DialContext:            (&net.Dialer{Timeout: 30 * time.Second, Control: control}).DialContext,
-		TLSHandshakeTimeout:    30 * time.Second,
-		MaxIdleConns:           maxConcurrency,
-		MaxIdleConnsPerHost:    maxConcurrency,
-		IdleConnTimeout:        50 * time.Second,
-		MaxResponseHeaderBytes: maxReply,
-		DisableCompression:     true,
+// Handshake asks a webhook's receiver to agree to its callbacks, if its format
+// has such a step. The error says why the receiver did not agree.
+func (s *Sender) Handshake(ctx context.Context, w Webhook, restricted bool) error {
+	w = w.WithDefaults()
+	f := w.format()
+	if f.Handshake == nil {
+		return nil
 	}
+	return s.poster(w, restricted).Handshake(ctx, f, w.hook())
 }
 
-// newClient retries once, at once, on a broken connection: usually one that the
-// receiver closed while it was idle. Every other retry is the queue's.
-func newClient(transport http.RoundTripper) *retryablehttp.Client {
-	return &retryablehttp.Client{
-		HTTPClient: &http.Client{
-			// The wrapper hides CloseIdleConnections, which the library calls after
-			// a failure, and which would close every other receiver's too.
-			Transport:     struct{ http.RoundTripper }{transport},
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		},
-		RetryMax: 1,
-		CheckRetry: func(ctx context.Context, _ *http.Response, err error) (bool, error) {
-			return err != nil && ctx.Err() == nil && broken(err), nil
-		},
-		Backoff:      func(_, _ time.Duration, _ int, _ *http.Response) time.Duration { return 0 },
-		ErrorHandler: retryablehttp.PassthroughErrorHandler,
-	}
-}
-
-func broken(err error) bool {
-	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
-		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) ||
-		strings.HasSuffix(err.Error(), "server closed idle connection") // net/http does not export it.
-}
-
-func (s *Sender) client(restricted bool) *retryablehttp.Client {
+func (s *Sender) poster(w Webhook, restricted bool) *post.Poster {
+	client := s.open
 	if restricted {
-		return s.restricted
+		client = s.restricted
 	}
-	return s.open
+	return post.New(client, post.Options{
+		Secret: w.Secret, PreviousSecret: w.PreviousSecret, Headers: w.Headers,
+		URLs: []string{w.CallbackURL, w.FailureURL}, SecretURLs: w.SecretURL(),
+	})
 }

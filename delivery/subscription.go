@@ -5,6 +5,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/render"
 	"github.com/imaphook/imaphook/event"
 )
 
@@ -16,18 +17,18 @@ type Subscription struct {
 	format       *format.Format
 	folderEvents []event.Type
 	autoResume   bool
-	contents     Needs
+	content      render.Needs
 }
 
-// NewSubscription returns a webhook's subscription. folderEvents are those that
-// its filters fire on instead of on new mail. Without autoResume, an account's
-// mail is held from a db.Failure until it is reset.
+// NewSubscription returns a webhook's subscription. folderEvents come from its filter's
+// FolderEvents; if there are any, they are sent in place of new mail. Unless autoResume is set,
+// an account's mail is held back after a db.Failure, until the webhook is resumed.
 func NewSubscription(w Webhook, row db.Webhook, folderEvents []event.Type, autoResume bool) *Subscription {
 	w = w.WithDefaults()
-	return &Subscription{w, row.Number, w.format(), folderEvents, autoResume, w.contents()}
+	return &Subscription{w, row.Number, w.format(), folderEvents, autoResume, w.renderSettings().Needs()}
 }
 
-// Needs is what a watcher must read for a webhook, beyond the usual.
+// Needs is what a watcher must read for a webhook, in addition to each message's summary.
 type Needs struct {
 	Bodies, Headers, Content, Authentication bool
 	// MaxCopy, unless zero, is the size up to which messages are copied into the store.
@@ -40,41 +41,13 @@ type Needs struct {
 
 // Needs returns what the webhook's callbacks are made from.
 func (s *Subscription) Needs() Needs {
-	needs := s.contents
 	wants := func(kind event.Type) bool { return s.wants(s.format.EventName(kind, &event.Event{})) }
-	needs.Flags, needs.Meetings = wants(event.MessageUpdated), wants(event.MeetingCreated) || wants(event.MeetingUpdated)
-	return needs
-}
-
-func (w Webhook) contents() Needs {
-	f, reads := w.format(), w.reads()
-	needs := Needs{
-		Bodies: f.ReadsText || f.HasIncludes && w.IncludeBody, Headers: reads.Headers || f.HasIncludes && w.IncludeHeader,
-		Content: reads.Content || f.HasIncludes && w.IncludeContent, Authentication: f.HasIncludes && w.IncludeContent,
+	c := s.content
+	return Needs{
+		Bodies: c.Bodies, Headers: c.Headers, Content: c.Content, Authentication: c.Authentication, MaxCopy: c.MaxCopy,
+		Meetings: wants(event.MeetingCreated) || wants(event.MeetingUpdated),
+		Flags:    wants(event.MessageUpdated),
 	}
-	if reads.WholeMessage() || f.HasIncludes && w.IncludeFiles != "" {
-		needs.MaxCopy = w.MaxMessageSize
-	}
-	return needs
-}
-
-func (w Webhook) reads() format.Reads {
-	if f := w.format(); f.Reads != nil {
-		return f.Reads(new(w.hook()))
-	}
-	return format.Reads{}
-}
-
-// CarriesMessage reports whether the webhook's callbacks cannot be made without the whole message.
-func (w Webhook) CarriesMessage() bool { return w.reads().WholeMessage() }
-
-// stored reports whether anything is needed that is stored with the event.
-func (n Needs) stored() bool { return n.Bodies || n.Headers || n.Content }
-
-// carriesContent reports whether an event of a message is one of its entering a folder,
-// which is when its content is read.
-func carriesContent(kind event.Type) bool {
-	return kind != event.MessageUpdated && kind != event.FolderRemoved && kind != event.MessageDeleted
 }
 
 // Route returns the delivery that an event causes, if the webhook wants it.
@@ -94,11 +67,11 @@ func (s *Subscription) Route(e *event.Event) (db.Route, bool) {
 	if !route.AsNew && !s.wants(name) {
 		return db.Route{}, false
 	}
-	route.Content = s.contents.stored()
-	if carriesContent(e.Type) {
-		route.MaxCopy = s.contents.MaxCopy
+	route.Content = s.content.StoredContent()
+	if render.CarriesContent(e.Type) {
+		route.MaxCopy = s.content.MaxCopy
 	}
-	// News of the account itself is what tells a receiver why mail has stopped.
+	// Events about the account itself are never held back, because they tell the receiver why mail has stopped.
 	route.HoldIfFailure = !s.autoResume && (e.Message != nil || e.Folder != nil)
 	return route, true
 }

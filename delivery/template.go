@@ -6,11 +6,12 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/render"
 	"github.com/imaphook/imaphook/delivery/internal/template"
 	"github.com/imaphook/imaphook/event"
 )
 
-// template returns nil unless the webhook has a sound one.
+// template compiles the webhook's Body. It returns nil if there is none, or if it has problems.
 func (w Webhook) template() *format.Template {
 	if !w.format().Templated || w.Body == "" {
 		return nil
@@ -19,8 +20,8 @@ func (w Webhook) template() *format.Template {
 	return t
 }
 
-// includeNamed turns on whatever gives the fields that the webhook's template names.
-func (w *Webhook) includeNamed() {
+// includeTemplateFields turns on the Include settings that supply the fields which the template names.
+func (w *Webhook) includeTemplateFields() {
 	if t := w.template(); t != nil {
 		w.IncludeContent = w.IncludeContent || t.Names("message.content")
 		w.IncludeBody = w.IncludeBody || t.Names("message.bodies")
@@ -45,7 +46,8 @@ func (p *problems) checkTemplate(f *format.Format, w Webhook) {
 			p.add("body", "the format %s has a body of its own; remove this, or add format: template", f.Name)
 		}
 		return
-	} else if w.Body == "" {
+	}
+	if w.Body == "" {
 		p.add("body", `is missing; give what is to be posted, such as {text: "Mail: {{message.subject}}"}`)
 		return
 	}
@@ -66,6 +68,7 @@ func (p *problems) checkTemplate(f *format.Format, w Webhook) {
 	}
 }
 
+// lacksMessage reports whether the event of this name comes without a raw message.
 func lacksMessage(name string) bool {
-	return !carriesContent(event.Type(name)) || strings.HasPrefix(name, "folder.") || strings.HasPrefix(name, "account.")
+	return !render.CarriesContent(event.Type(name)) || strings.HasPrefix(name, "folder.") || strings.HasPrefix(name, "account.")
 }

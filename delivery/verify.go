@@ -21,11 +21,12 @@ import (
 
 const clockTolerance = 5 * time.Minute
 
-// Verify checks a callback as its receiver would: the Standard Webhooks headers,
-// their age, and the format's own signature. It names the format even if the
+// Verify checks that a callback was signed with secret within the last five minutes. It checks the
+// Standard Webhooks headers, and the format's own signature if there is one. body must be the
+// bytes as they were received. Verify returns the name of the callback's format even if the
 // check fails. A failure notification is in the format contextio.
 func Verify(header http.Header, body []byte, secret event.Secret) (formatName string, err error) {
-	formatName, signed := verifyOwn(header, body, secret)
+	formatName, signed := verifyVendorSignature(header, body, secret)
 	key, err := format.Key(secret)
 	if err != nil {
 		return formatName, fmt.Errorf("secret: %w", err)
@@ -46,8 +47,9 @@ func Verify(header http.Header, body []byte, secret event.Secret) (formatName st
 	return formatName, nil
 }
 
-// verifyOwn tells a callback's format, and checks that format's own signature.
-func verifyOwn(header http.Header, body []byte, secret event.Secret) (formatName string, signed bool) {
+// verifyVendorSignature detects a callback's format, and checks that format's own signature.
+// For a format that has none, signed is true.
+func verifyVendorSignature(header http.Header, body []byte, secret event.Secret) (formatName string, signed bool) {
 	for _, f := range format.All() {
 		if got := header.Get(f.SignatureHeader); got != "" {
 			return f.Name, equal(got, f.Sign(string(secret), header.Get(f.TimestampHeader), body))
@@ -81,12 +83,12 @@ func verifyOwn(header http.Header, body []byte, secret event.Secret) (formatName
 	return "template", true
 }
 
-// leadingFields reads the fields with which Mailgun's form starts.
+// leadingFields reads the first three fields of Mailgun's form: timestamp, token and signature.
 func leadingFields(form *multipart.Reader) map[string]string {
 	fields := map[string]string{}
 	for range 3 {
 		if part, err := form.NextPart(); err == nil {
-			value, _ := io.ReadAll(part) // What is cut short fails its check.
+			value, _ := io.ReadAll(part) // A value that is cut short fails the signature check.
 			fields[part.FormName()] = string(value)
 		}
 	}
@@ -95,15 +97,16 @@ func leadingFields(form *multipart.Reader) map[string]string {
 
 func equal(a, b string) bool { return hmac.Equal([]byte(a), []byte(b)) }
 
-// AnswerHandshake answers a request that asks for a token to be echoed, and
-// reports whether it was one. Missive's validation is an ordinary signed POST.
+// AnswerHandshake lets a receiver agree to callbacks in the formats nylas and aurinko, whose
+// handshakes ask for a token to be echoed. It reports whether r was such a request, and
+// writes nothing otherwise. The handshake of missive is an ordinary signed POST, for Verify.
 func AnswerHandshake(w http.ResponseWriter, r *http.Request) bool {
 	query := r.URL.Query()
 	for _, f := range format.All() {
 		if h := f.Handshake; h != nil && h.Parameter != "" && h.Method == r.Method && query.Has(h.Parameter) {
 			w.Header().Set("Content-Type", "text/plain")
 			w.Header().Set("X-Content-Type-Options", "nosniff")
-			_, _ = io.WriteString(w, query.Get(h.Parameter)) // The caller sees for itself if this fails.
+			_, _ = io.WriteString(w, query.Get(h.Parameter)) // If this fails, the sender reports a failed handshake.
 			return true
 		}
 	}

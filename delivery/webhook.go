@@ -1,41 +1,31 @@
-// Package delivery drains the outbox: it renders, signs, sends and retries the
-// callbacks of each webhook, from a queue of its own.
-//
-// Delivery is at least once, and one receiver's trouble delays no other. Every
-// request has a deadline, and no URL or secret reaches a log or an error.
-//
-// A request that fails is retried on its schedule, and then kept as dead, for
-// replay. While a receiver is down its deliveries wait and it is probed. While
-// the store fails, a queue sends a bounded number ahead and then waits. Nothing
-// is written before a request, so what was in flight at a crash is due again at
-// once, under the same webhook-id.
-//
-// Memory is bounded in bytes: a queue reads ahead only small events, and a large
-// one is read when its turn has come and the budget has room for it. A message and
-// its files are streamed from its copy in the store.
 package delivery
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/render"
 	"github.com/imaphook/imaphook/event"
 )
 
-// Webhook says where callbacks go and in what shape. Events, Timeout and Retry
-// default to the format's; every other field is used as given.
+// Webhook says where callbacks go and in what shape. WithDefaults lists the
+// fields that may be left empty to get a default.
 type Webhook struct {
 	ID string
-	// Name is for people, in the formats that show one.
+	// Name is a description for people, which some formats send.
 	Name string
 	// Account is the one account that the webhook is for; empty for all.
 	Account     string
 	CallbackURL string
-	FailureURL  string
-	Format      string
-	// Events are in the format's own names.
+	// FailureURL, if set, gets a notification when the webhook or one of its accounts fails.
+	FailureURL string
+	// Format is one of Formats.
+	Format string
+	// Events are the events to send, by the format's own names. EventNames lists them.
 	Events []string
-	// Body is the JSON of the format template, with its placeholders.
+	// Body is the JSON to post, with placeholders. Only the format "template" has one.
 	Body string
 
 	// Secret signs every request. PreviousSecret signs too, during a rotation.
@@ -49,14 +39,16 @@ type Webhook struct {
 	IncludeHeader bool
 	// IncludeContent sends the message's text, reply, signature, authentication and invitation.
 	IncludeContent bool
-	// IncludeFiles is FilesInline, FilesLink or empty. Either, like a format that carries the message,
-	// has each message of up to MaxMessageSize bytes copied into the store. A link lasts LinkLifetime from its attempt.
-	IncludeFiles   string
+	// IncludeFiles is FilesInline, FilesLink or empty.
+	IncludeFiles string
+	// MaxMessageSize is the size of the largest message that is copied into the store, for
+	// IncludeFiles or for a format that carries the raw message.
 	MaxMessageSize int64
-	LinkLifetime   time.Duration
+	// LinkLifetime is how long a download link works, from the attempt that sent it.
+	LinkLifetime time.Duration
 
 	Timeout time.Duration
-	// Retry is the waits between attempts. Empty but not nil, it means none.
+	// Retry lists the waits between attempts. If it is empty but not nil, there are no retries.
 	Retry       []time.Duration
 	Concurrency int
 	// Pace, unless zero, sends one request at a time, and waits this long after each.
@@ -65,8 +57,8 @@ type Webhook struct {
 	Ordered bool
 	Batch   Batch
 
-	// AfterDelivery and AfterFailure are left to the watcher of new mail whose delivery
-	// has succeeded, or died.
+	// AfterDelivery and AfterFailure are what the account's watcher does to a new message,
+	// such as moving it, once its delivery has succeeded or has been given up.
 	AfterDelivery, AfterFailure db.Action
 }
 
@@ -80,4 +72,27 @@ const (
 type Batch struct {
 	MaxSize int
 	Timeout time.Duration
+}
+
+// SecretURL reports whether the paths and queries of the webhook's URLs are secrets.
+func (w Webhook) SecretURL() bool { return w.format().SecretURL }
+
+// CarriesMessage reports whether the webhook's callbacks cannot be made without the raw message.
+func (w Webhook) CarriesMessage() bool { return w.format().ReadsFor(w.hook()).WholeMessage() }
+
+// format returns the webhook's format, or the default in place of an unknown one.
+func (w Webhook) format() *format.Format { return cmp.Or(format.Named(w.Format), format.All()[0]) }
+
+func (w Webhook) hook() format.Hook {
+	return format.Hook{
+		ID: w.ID, Name: w.Name, Events: w.Events, Secret: w.Secret, URL: event.Secret(w.CallbackURL), Template: w.template(),
+		IncludeBody: w.IncludeBody, IncludeHeader: w.IncludeHeader, IncludeContent: w.IncludeContent, BodyType: w.BodyType,
+	}
+}
+
+func (w Webhook) renderSettings() render.Webhook {
+	return render.Webhook{
+		Format: w.format(), Hook: w.hook(), Batched: w.Batch.MaxSize > 0,
+		Files: render.FileMode(w.IncludeFiles), MaxMessageSize: w.MaxMessageSize, LinkLifetime: w.LinkLifetime,
+	}
 }

@@ -7,7 +7,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"hash"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/imaphook/imaphook/event"
 )
@@ -31,6 +33,19 @@ func Key(secret event.Secret) ([]byte, error) {
 	}
 	return key, nil
 }
+
+// Keys returns the keys of those secrets that are set and valid.
+func Keys(secrets ...event.Secret) (keys [][]byte) {
+	for _, secret := range secrets {
+		if key, err := Key(secret); err == nil && secret != "" {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+// Timestamp returns the value of the webhook-timestamp header for a request made at t.
+func Timestamp(t time.Time) string { return strconv.FormatInt(t.Unix(), 10) }
 
 // Signature returns one entry of the webhook-signature header.
 func Signature(key []byte, id, timestamp string, body []byte) string {

@@ -5,24 +5,24 @@ import (
 	"time"
 )
 
-// schedule is the waits between a delivery's attempts. It counts attempts and
+// retrySchedule gives the waits between a delivery's attempts. It counts attempts and
 // reads no clock.
-type schedule struct {
+type retrySchedule struct {
 	waits []time.Duration
 	// until, if set, repeats the last wait for as long as the total stays within it.
 	until time.Duration
 }
 
-func newSchedule(w Webhook, retention time.Duration) schedule {
+func newRetrySchedule(w Webhook, retention time.Duration) retrySchedule {
 	if w.Retry == nil {
-		return schedule{w.format().Retry, retention}
+		return retrySchedule{w.format().Retry, retention}
 	}
-	return schedule{waits: w.Retry}
+	return retrySchedule{waits: w.Retry}
 }
 
 // after returns the wait that follows a number of failed attempts, lengthened
 // at random by up to a tenth. It returns false if the schedule has ended.
-func (s schedule) after(failed int) (time.Duration, bool) {
+func (s retrySchedule) after(failed int) (time.Duration, bool) {
 	if failed > len(s.waits) && s.until == 0 {
 		return 0, false
 	}
@@ -34,8 +34,8 @@ func (s schedule) after(failed int) (time.Duration, bool) {
 	return wait + rand.N(wait/10+1), true
 }
 
-// span is the schedule's whole time.
-func (s schedule) span() time.Duration {
+// span returns how long the whole schedule lasts.
+func (s retrySchedule) span() time.Duration {
 	if s.until > 0 {
 		return s.until
 	}

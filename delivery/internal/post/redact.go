@@ -1,4 +1,4 @@
-package delivery
+package post
 
 import (
 	"cmp"
@@ -9,15 +9,16 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// shortestToken keeps the ordinary words of a URL, such as "services", from being taken for secrets.
+// shortestToken is the length from which a piece of a URL counts as a secret. Shorter pieces
+// are ordinary words, such as "services".
 const shortestToken = 9
 
-// SecretURL reports whether the path and query of the webhook's URLs are secrets.
-func (w Webhook) SecretURL() bool { return w.format().SecretURL }
+// redactor lists the pieces of a webhook's URLs that must not be shown, longest first.
+type redactor []string
 
-// secretsOfURLs returns the pieces of a webhook's URLs that must not be shown, longest first.
-func (w Webhook) secretsOfURLs() (secrets []string) {
-	for _, text := range [...]string{w.CallbackURL, w.FailureURL} {
+// newRedactor collects the passwords of the URLs and, with secretURLs, their paths and queries.
+func newRedactor(urls []string, secretURLs bool) (secrets redactor) {
+	for _, text := range urls {
 		u, err := url.Parse(text)
 		if err != nil {
 			continue
@@ -25,7 +26,7 @@ func (w Webhook) secretsOfURLs() (secrets []string) {
 		if password, _ := u.User.Password(); len(password) >= shortestToken {
 			secrets = append(secrets, password)
 		}
-		if !w.SecretURL() {
+		if !secretURLs {
 			continue
 		}
 		for _, whole := range []string{u.RequestURI(), u.Path} {
@@ -43,9 +44,9 @@ func (w Webhook) secretsOfURLs() (secrets []string) {
 	return secrets
 }
 
-// conceal masks a secret URL in what a receiver says, since error pages quote it.
-func (c *caller) conceal(text string) string {
-	for _, secret := range c.concealed {
+// redact masks the secrets in a text from a receiver, whose error pages may quote the URL.
+func (r redactor) redact(text string) string {
+	for _, secret := range r {
 		text = strings.ReplaceAll(text, secret, event.Secret(secret).String())
 	}
 	return text

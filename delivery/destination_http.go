@@ -1,0 +1,62 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/post"
+	"github.com/imaphook/imaphook/delivery/internal/render"
+)
+
+// httpDestination renders deliveries and posts them to a URL.
+type httpDestination struct {
+	renderer *render.Renderer
+	poster   *post.Poster
+	format   *format.Format
+	url      string
+	timeout  time.Duration
+	// held is QueueOptions.Held.
+	held func() bool
+}
+
+func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery) (response, error) {
+	body, err := h.renderer.Render(ctx, deliveries)
+	if err != nil {
+		return response{}, err
+	}
+	defer body.Release()
+	// Rendering may have waited long enough for another node to take the queue over.
+	if h.held != nil && !h.held() {
+		return response{}, context.Canceled
+	}
+	result := h.poster.Do(ctx, h.request(&body))
+	return response{
+		Attempt:     result.Attempt,
+		verdict:     result.Verdict,
+		unreachable: result.Unreachable(),
+		retryAfter:  result.RetryAfter,
+		rateLimited: result.RateLimited(),
+		linksUntil:  body.LinksUntil,
+	}, result.BodyErr
+}
+
+func (h *httpDestination) request(body *render.Body) post.Request {
+	return post.Request{
+		Format: h.format, Method: http.MethodPost, URL: h.url, Timeout: h.timeout,
+		ID: body.ID, Time: body.Time, ContentType: body.ContentType, Body: body.Bytes, Stream: body.Stream,
+	}
+}
+
+var errNoFailureURL = errors.New("the webhook no longer has a failure_notif_url")
+
+// noFailureURL is the destination of failure notifications that were stored before the
+// webhook's failure URL was removed.
+type noFailureURL struct{}
+
+func (noFailureURL) deliver(context.Context, []db.Delivery) (response, error) {
+	return response{}, errNoFailureURL
+}

@@ -1,0 +1,149 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+)
+
+// finishJob decides the outcome of a job that a worker has returned, and adds it to the next write.
+func (d *dispatcher) finishJob(j *job) {
+	now, ep := d.clock.now(), d.endpointOf(j)
+	ep.countInFlight(j, -1)
+	d.workers.busy--
+	switch {
+	case j.failure == interrupted:
+		d.outbox.claims.release(j)
+		d.outbox.dropAll(ep.buffers)
+		if !errors.Is(j.err, context.Canceled) {
+			d.handleStoreError(j.err)
+		}
+	case j.isHandshake:
+		d.finishHandshake(j, now)
+	case j.failure == obsolete:
+		d.log().Warn("delivery skipped", "delivery", j.members[0].ID, "reason", j.Error)
+		d.pending(now).add(j, db.Outcome{State: db.Skipped, Lane: j.members[0].Lane})
+	case j.failure == renderFailed, j.failure == renderImpossible:
+		d.finishUnsent(ep, j, now)
+	default:
+		d.finishSent(ep, j, now)
+	}
+}
+
+func (d *dispatcher) endpointOf(j *job) *endpoint {
+	if j.isNotice() {
+		return &d.notices
+	}
+	return &d.callbacks
+}
+
+func (d *dispatcher) finishHandshake(j *job, now time.Time) {
+	if j.Error == "" {
+		d.handshake.succeed()
+		d.log().Info("handshake done")
+		return
+	}
+	d.handshake.fail(now)
+	if d.health.state.Condition != db.AwaitingHandshake {
+		d.log().Warn("callbacks wait until the handshake succeeds", "reason", j.Error)
+	}
+	if d.health.enter(db.AwaitingHandshake, j.Error) {
+		d.saveHealth(now)
+	}
+}
+
+// finishUnsent handles a job whose body could not be made. That uses up an attempt, but
+// says nothing about the receiver.
+func (d *dispatcher) finishUnsent(ep *endpoint, j *job, now time.Time) {
+	o := db.Outcome{State: db.Dead, Lane: db.LaneRetried}
+	if wait, more := ep.retries.after(j.members[0].Tries + 1); more && j.failure != renderImpossible {
+		o.State = db.Waiting
+		o.Due = now.Add(wait)
+	} else {
+		d.notifyDead(j, j.Error, now)
+	}
+	d.pending(now).add(j, o)
+	d.attempts.report(j, &o, now)
+}
+
+// finishSent handles a job that was sent, whether or not the receiver answered.
+func (d *dispatcher) finishSent(ep *endpoint, j *job, now time.Time) {
+	ep.keepPace(&j.response, now)
+	stillDown := d.trackOutage(ep, j, now)
+	o := ep.outcome(j, stillDown, now)
+	o.UsesCopy = d.usesCopies
+	d.pending(now).add(j, o)
+	if !ep.forNotices {
+		d.updateHealth(j, &o, now)
+	}
+	d.attempts.report(j, &o, now)
+}
+
+// trackOutage starts or ends an endpoint's outage. It reports whether the job only confirmed
+// that the receiver is still down.
+func (d *dispatcher) trackOutage(ep *endpoint, j *job, now time.Time) (stillDown bool) {
+	switch {
+	case !j.unreachable:
+		if ep.outage.isDown() {
+			d.log().Info("the receiver is back", "url", ep.configKey(), "after", now.Sub(ep.outage.since).Round(time.Second))
+			d.changeOutage(ep, nil)
+		}
+		ep.outage = outage{}
+		return false
+	case ep.outage.isDown():
+		return true
+	}
+	if began, postponed := ep.outage.noteUnreachable(j, now); began {
+		d.log().Warn("the receiver is down; deliveries wait while it is probed", "url", ep.configKey(), "reason", j.Error)
+		// These failed only because of the outage, so they are due as soon as it ends.
+		p := d.pending(now)
+		p.Hastened = append(p.Hastened, postponed...)
+		d.changeOutage(ep, &Outage{time.Now(), j.Error})
+	}
+	return false
+}
+
+// changeOutage is called when an outage begins, and with nil when it ends.
+func (d *dispatcher) changeOutage(ep *endpoint, current *Outage) {
+	d.outbox.dropAll(ep.buffers)
+	if !ep.forNotices {
+		d.publishOutage(current)
+	}
+}
+
+// updateHealth applies a response from the callback URL to the webhook's health.
+func (d *dispatcher) updateHealth(j *job, o *db.Outcome, now time.Time) {
+	before := d.health.state
+	d.health.noteAttempt(j.verdict, j.Error, o.Probe, now)
+	if after := &d.health.state; d.health.stopped() && !before.Condition.Stopped() {
+		d.outbox.dropAll(d.callbacks.buffers)
+		d.log().Error("the webhook is stopped until it is resumed", "state", after.Condition, "reason", after.Reason)
+		d.notify(j, fmt.Sprintf("The webhook is disabled (state: %s) until it is resumed: %s.", after.Condition, after.Reason), now)
+	}
+	if o.State == db.Dead {
+		d.notifyDead(j, j.Error, now)
+	}
+	if d.health.state != before {
+		d.saveHealth(now)
+	}
+}
+
+// notifyDead sends a failure notification if j is the first callback to die since the last success.
+func (d *dispatcher) notifyDead(j *job, reason string, now time.Time) {
+	if j.isNotice() || !d.health.noteDeath() {
+		return
+	}
+	d.saveHealth(now)
+	d.notify(j, fmt.Sprintf("The webhook's deliveries have begun to die, and are kept for replay: %s.", reason), now)
+}
+
+// notify adds a failure notification about j's account to the next write, from which it is delivered like any other event.
+func (d *dispatcher) notify(j *job, text string, now time.Time) {
+	if d.hasFailureURL {
+		p := d.pending(now)
+		p.Notices = append(p.Notices, db.Notice{Account: j.members[0].Account, Text: text})
+	}
+}

@@ -1,0 +1,169 @@
+// Package post makes one signed HTTP request to a webhook's receiver, and says what the
+// response means. It stores nothing and never waits to try again: retries are the caller's.
+// The one exception is a connection that breaks before any response, which is tried once
+// more at once.
+//
+// Every attempt ends within its timeout, follows no redirect and reads at most 64 KiB of
+// the response. A failure is not a Go error but a Result, whose Error names the cause in
+// words for an operator. Secrets in the webhook's URLs are masked in every Result and Trace.
+package post
+
+import (
+	"context"
+	"maps"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/hashicorp/go-retryablehttp"
+
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/event"
+)
+
+// Options holds what all the requests of one webhook have in common.
+type Options struct {
+	// Secret signs every request. PreviousSecret, if set, adds a second Standard Webhooks signature.
+	Secret, PreviousSecret event.Secret
+	// Headers are added to every request.
+	Headers map[string]event.Secret
+	// URLs are the webhook's URLs. Their passwords are masked wherever a receiver quotes
+	// them. With SecretURLs, so are their paths and queries.
+	URLs       []string
+	SecretURLs bool
+}
+
+// Poster signs and sends the requests of one webhook. It is safe for concurrent use.
+type Poster struct {
+	client   *Client
+	secret   string
+	keys     [][]byte
+	headers  http.Header
+	redactor redactor
+}
+
+// New returns a Poster that sends through client.
+func New(client *Client, opts Options) *Poster {
+	p := &Poster{
+		client:   client,
+		secret:   string(opts.Secret),
+		keys:     format.Keys(opts.Secret, opts.PreviousSecret),
+		headers:  http.Header{"User-Agent": {"imaphook"}},
+		redactor: newRedactor(opts.URLs, opts.SecretURLs),
+	}
+	for name, value := range opts.Headers {
+		p.headers.Set(name, string(value))
+	}
+	return p
+}
+
+// Request describes one attempt.
+type Request struct {
+	// Format adds its vendor's signature, and decides what the response's status means.
+	Format      *format.Format
+	Method, URL string
+	// ID and Time are sent as webhook-id and webhook-timestamp. The attempt's duration counts from Time.
+	ID   string
+	Time time.Time
+	// Timeout covers the whole attempt. It is extended for a large Stream.
+	Timeout time.Duration
+
+	ContentType string
+	Body        []byte
+	// Stream, if set, is sent in place of Body. It must have been signed for this ID and Time.
+	Stream *format.Stream
+
+	// Trace, if set, receives the headers of the request and of the response.
+	Trace *Trace
+}
+
+// Do makes one attempt. It blocks until the response has been read, the timeout has passed or ctx has ended.
+func (p *Poster) Do(ctx context.Context, r Request) Result {
+	var (
+		body     any // retryablehttp takes bytes, or a function that opens a reader.
+		streamed *upload
+	)
+	if r.Stream != nil {
+		streamed = &upload{stream: r.Stream}
+		body = retryablehttp.ReaderFunc(streamed.open)
+		r.Timeout += streamed.extraTime()
+	} else if len(r.Body) > 0 {
+		body = r.Body
+	}
+	result := p.roundTrip(ctx, &r, body)
+	result.At = r.Time
+	result.Duration = time.Since(r.Time)
+	result.Verdict = r.Format.VerdictOf(result.Status)
+	if result.Verdict != format.Done {
+		result.Error = explainFailure(result.Status, result.Error)
+	}
+	if streamed != nil && result.Status == 0 {
+		result.BodyErr = streamed.failure()
+	}
+	return result
+}
+
+// roundTrip sends the request, and fills in the fields of a Result that come from the response.
+func (p *Poster) roundTrip(ctx context.Context, r *Request, body any) (result Result) {
+	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
+	defer cancel()
+	req, err := retryablehttp.NewRequestWithContext(ctx, r.Method, r.URL, body)
+	if err != nil {
+		result.Error = "the URL cannot be read"
+		return result
+	}
+	p.setHeaders(req.Header, r)
+	if r.Trace != nil {
+		r.Trace.Header = maskRequest(req.Request, p.headers)
+	}
+	resp, err := p.client.http.Do(req)
+	if err != nil {
+		result.Error = p.redactor.redact(describeError(err, r.Timeout))
+		return result
+	}
+	defer resp.Body.Close()
+	result.Status = resp.StatusCode
+	result.RetryAfter = retryAfter(resp.Header)
+	keep := KeptReply
+	if r.Trace != nil {
+		r.Trace.ReplyHeader = maskReply(resp.Header, p.redactor)
+		keep = tracedReply
+	}
+	if resp.ContentLength != 0 && resp.StatusCode != http.StatusSwitchingProtocols {
+		// The reply is redacted before it is cut, because half a secret would not be recognised.
+		reply, remark := readReply(resp.Body, r.Timeout)
+		reply = p.redactor.redact(reply)
+		result.Reply = strings.Clone(reply[:min(len(reply), keep)])
+		result.Error = remark
+	}
+	return result
+}
+
+// setHeaders sets the webhook's own headers, those of Standard Webhooks and those of the format.
+func (p *Poster) setHeaders(h http.Header, r *Request) {
+	maps.Copy(h, p.headers)
+	timestamp := format.Timestamp(r.Time)
+	signatures := make([]string, 0, 2)
+	if r.Stream != nil {
+		signatures = r.Stream.Signatures
+	} else {
+		for _, key := range p.keys {
+			signatures = append(signatures, format.Signature(key, r.ID, timestamp, r.Body))
+		}
+	}
+	// The four headers share one allocation.
+	values := []string{r.ID, timestamp, strings.Join(signatures, " "), r.ContentType}
+	h[format.IDHeader] = values[0:1:1]
+	h[format.TimestampHeader] = values[1:2:2]
+	h[format.SignatureHeader] = values[2:3:3]
+	if r.ContentType != "" {
+		h["Content-Type"] = values[3:]
+	}
+	f := r.Format
+	if f.Sign != nil {
+		h[f.SignatureHeader] = []string{f.Sign(p.secret, timestamp, r.Body)}
+	}
+	if f.TimestampHeader != "" {
+		h[f.TimestampHeader] = []string{timestamp}
+	}
+}

@@ -1,0 +1,217 @@
+// Package render turns stored deliveries into the body of a callback, in their webhook's
+// format. It reads the store and, for content that the store has released, the mail server.
+// It knows nothing of HTTP, and records no outcome.
+//
+// A delivery, or a batch, has the same ID each time that it is rendered. Memory is bounded:
+// Render waits for its share of the process's budget, and a large message or file is streamed
+// from the store rather than held.
+//
+// On failure nothing is held, and the error says what the caller should do. After
+// ErrNoSuchEvent the delivery should be skipped, and after a PermanentError given up. A
+// *db.Error is a failure of the store. Any other error may pass, so it is worth a retry.
+package render
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/delivery/internal/template"
+	"github.com/imaphook/imaphook/internal/budget"
+	"github.com/imaphook/imaphook/internal/mailread"
+)
+
+// ErrNoSuchEvent means that the webhook's format was changed after the delivery was stored,
+// and the new format cannot express its event.
+var ErrNoSuchEvent = errors.New("the webhook's present format has no such event")
+
+// PermanentError means that rendering will fail again until the operator changes something.
+type PermanentError struct{ error }
+
+// Options configures a Renderer. Only Webhook is always required.
+type Options struct {
+	Webhook Webhook
+	// Store may be nil if only Sample is called.
+	Store *db.Store
+	// Accounts describes the account that has this id.
+	Accounts func(id string) format.Account
+	// Source reads a raw message from its mail server, and may block. It returns
+	// db.ErrNotFound if the message is gone. If Source is nil, every message counts as gone.
+	Source func(context.Context, *db.Message) (io.ReadCloser, error)
+	// Budget is the process's memory budget, of which a Renderer takes at most a quarter.
+	// If it is nil, the Renderer has 16 MiB of its own.
+	Budget *budget.Budget
+	// SigningKeys sign a streamed body while it is measured, which saves reading it a third time.
+	SigningKeys [][]byte
+}
+
+// Renderer makes the bodies of one webhook. It is safe for concurrent use.
+type Renderer struct {
+	inputs
+	webhook     Webhook
+	store       *db.Store
+	accounts    func(id string) format.Account
+	signingKeys [][]byte
+	restorer    restorer
+	// repeats is how many times one value can appear in a body. Only a template makes it more than 1.
+	repeats int64
+	// memory creates the share of the budget at its first use, since most webhooks are idle.
+	memory func() *budget.Budget
+}
+
+// New returns the Renderer of a webhook.
+func New(opts Options) *Renderer {
+	w, processBudget := opts.Webhook, opts.Budget
+	in := inputs{needs: w.Needs(), reads: w.Format.ReadsFor(w.Hook), files: w.Files}
+	r := &Renderer{
+		inputs:      in,
+		webhook:     w,
+		store:       opts.Store,
+		accounts:    opts.Accounts,
+		signingKeys: opts.SigningKeys,
+		restorer:    newRestorer(in, opts.Store, opts.Source),
+		repeats:     1,
+		memory:      sync.OnceValue(func() *budget.Budget { return shareOf(processBudget) }),
+	}
+	if t := w.Hook.Template; t != nil {
+		r.repeats = int64(t.Repeats())
+	}
+	return r
+}
+
+// Body is a rendered callback.
+type Body struct {
+	// ID identifies the event or the batch, so that a receiver can detect a repeat.
+	ID string
+	// Time is when the body was rendered. Timestamps and signatures inside the body use it.
+	Time        time.Time
+	ContentType string
+	// Bytes is the body, unless Stream is set.
+	Bytes []byte
+	// Stream is set for a large body. It works until the context that it was rendered with ends.
+	Stream *format.Stream
+	// LinksUntil is when the download links in the body expire, or zero if it has none.
+	LinksUntil time.Time
+
+	reserved *budget.Reservation
+}
+
+// Release returns the body's memory to the budget.
+func (b *Body) Release() { b.reserved.Release() }
+
+// Render returns the body for one delivery, or for the members of a batch. It may block on the
+// mail server and on the memory budget. The caller must Release the body when it has been sent.
+func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, error) {
+	originals, err := r.restorer.restoreAll(ctx, deliveries)
+	if err != nil {
+		return Body{}, err
+	}
+	for {
+		reserved, err := r.memory().Acquire(ctx, r.memoryToRender(deliveries, originals[0]))
+		if err != nil {
+			return Body{}, err
+		}
+		body, err := r.render(ctx, deliveries, originals)
+		if err == nil {
+			body.keepMemory(reserved)
+			return body, nil
+		}
+		reserved.Release()
+		if !errors.Is(err, errMustParse) {
+			return Body{}, err
+		}
+		// Parsing takes more memory, and a reservation cannot grow, so start again.
+		originals[0].parse = true
+	}
+}
+
+// Preview returns, as JSON, the body that a delivery would have now. The raw message and its
+// files are only described. It uses neither the mail server nor the memory budget.
+func (r *Renderer) Preview(ctx context.Context, d db.Delivery) (body []byte, err error) {
+	deliveries := []db.Delivery{d}
+	if r.inBatch(&d) && d.State == db.Waiting {
+		if deliveries, err = r.store.Lazy().Batch(ctx, d.Batch); err != nil {
+			return nil, err
+		}
+	}
+	rendered, err := r.render(ctx, deliveries, slices.Repeat([]original{{preview: true}}, len(deliveries)))
+	return rendered.Bytes, err
+}
+
+// render loads the deliveries' events and makes their body. originals has an entry for each delivery.
+func (r *Renderer) render(ctx context.Context, deliveries []db.Delivery, originals []original) (Body, error) {
+	loaded, err := r.store.Load(ctx, deliveries)
+	if err != nil {
+		return Body{}, err
+	}
+	items := make([]format.Item, 0, len(loaded))
+	for i := range loaded {
+		// Load leaves out a delivery whose event has been removed, so the indexes may differ.
+		at := slices.IndexFunc(deliveries, func(d db.Delivery) bool { return d.ID == loaded[i].ID })
+		item, err := r.loadItem(ctx, &loaded[i], originals[at])
+		if err != nil {
+			return Body{}, err
+		}
+		if item.Name != "" {
+			items = append(items, item)
+		}
+	}
+	if len(items) == 0 {
+		return Body{}, ErrNoSuchEvent
+	}
+	for o := originals[0]; ; {
+		body, marked, err := r.encode(ctx, &loaded[0], items, o)
+		if err == nil {
+			err = marked.expand(&body, r.signingKeys)
+		}
+		if err == nil {
+			return body, nil
+		}
+		if !errors.Is(err, mailread.ErrNoFile) || o.filesDiffer {
+			return Body{}, err
+		}
+		// The event lists the files as the mail server parsed them, and our parser does not
+		// find one of them. Send links in place of the files, and mark the message as truncated.
+		o.filesDiffer = true
+		items[0].Message.Truncated = true
+		items[0].Inline = nil
+	}
+}
+
+// encode has the format write the body. Where the raw message or a file belongs, the body has one
+// of the returned markers. o is the first item's, since formats that carry files have no batches.
+func (r *Renderer) encode(ctx context.Context, first *db.Delivery, items []format.Item, o original) (body Body, marked *markers, err error) {
+	body = Body{ID: first.Event.ID, Time: time.Now()}
+	if r.inBatch(first) {
+		body.ID = fmt.Sprintf("batch_%016x", first.Batch)
+	}
+	if r.needs.MaxCopy > 0 && first.Lane != db.LaneNotices {
+		if marked, err = r.attach(ctx, &items[0], o, &body); err != nil {
+			return Body{}, nil, err
+		}
+	}
+	call := format.Call{Hook: &r.webhook.Hook, Now: body.Time, Batch: r.inBatch(first) || r.webhook.Batched, Items: items}
+	body.ContentType, body.Bytes, err = r.formatOf(first).Render(call, o.preview)
+	if errors.Is(err, template.ErrTooLarge) {
+		err = PermanentError{err}
+	}
+	return body, marked, err
+}
+
+// inBatch reports whether a delivery was stored as a member of a batch, and the format still has batches.
+func (r *Renderer) inBatch(d *db.Delivery) bool {
+	return d.Batch != 0 && r.webhook.Format.Batching != format.NoBatches
+}
+
+func (r *Renderer) formatOf(d *db.Delivery) *format.Format {
+	if d.Lane == db.LaneNotices {
+		return format.Notice()
+	}
+	return r.webhook.Format
+}

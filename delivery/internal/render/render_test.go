@@ -1,0 +1,85 @@
+package render
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/budget"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// rawDelivery stores a delivery of new mail, and returns it with the options of a
+// webhook in the format raw. Only the mail server has the message's source.
+func rawDelivery(t *testing.T, source string) (Options, []db.Delivery) {
+	ctx := t.Context()
+	store, err := db.Open(ctx, db.Options{Location: filepath.Join(t.TempDir(), "test.db"), EncryptionKey: "a key of some length"})
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	account, err := store.RegisterAccount(ctx, "desk")
+	must(t, err)
+	webhook, err := store.RegisterWebhook(ctx, "hook")
+	must(t, err)
+	m := &db.Message{Message: event.Message{Size: int64(len(source))}, Fingerprint: 1, Reference: 1, Thread: 1}
+	must(t, store.Commit(ctx, account, &db.Change{Messages: []*db.Message{m}, Entries: []db.Entry{{
+		Event:  event.Event{Type: event.MessageCreated, AccountID: "desk", Message: &m.Message},
+		Of:     m,
+		Routes: []db.Route{{Webhook: webhook.Number}},
+	}}}))
+	deliveries, err := store.Deliveries(ctx, db.DeliveryQuery{Webhook: webhook.Number, Limit: 1})
+	must(t, err)
+	return Options{
+		Webhook: Webhook{Format: format.Named("raw"), MaxMessageSize: 1 << 20},
+		Store:   store,
+		Budget:  budget.New(64 << 20),
+		Source: func(context.Context, *db.Message) (io.ReadCloser, error) {
+			return io.NopCloser(strings.NewReader(source)), nil
+		},
+	}, deliveries
+}
+
+func TestOnlyALargeBodyIsStreamedAndHoldsMemory(t *testing.T) {
+	for size, large := range map[int]bool{100: false, LargestUnstreamed: true} {
+		source := "Subject: one\r\n\r\n" + strings.Repeat("x", size)
+		opts, deliveries := rawDelivery(t, source)
+		body, err := New(opts).Render(t.Context(), deliveries)
+		must(t, err)
+		if streamed, holds := body.Stream != nil, opts.Budget.Held() > 0; streamed != large || holds != large {
+			t.Fatalf("%d bytes: streamed is %t and holding memory is %t, want %t", size, streamed, holds, large)
+		}
+		got := bytes.NewBuffer(body.Bytes)
+		if large {
+			got = new(bytes.Buffer)
+			must(t, body.Stream.Write(got))
+		}
+		if got.String() != source || body.ID != deliveries[0].Event.ID {
+			t.Errorf("%d bytes: the body %q is not the message under its event's id", size, body.ID)
+		}
+		body.Release()
+		if held := opts.Budget.Held(); held != 0 {
+			t.Errorf("%d bytes: %d are held after Release", size, held)
+		}
+	}
+}
+
+func TestAMessageThatIsGoneFailsForGoodAndHoldsNothing(t *testing.T) {
+	opts, deliveries := rawDelivery(t, "Subject: one\r\n\r\n")
+	opts.Source = nil
+	_, err := New(opts).Render(t.Context(), deliveries)
+	if _, permanent := errors.AsType[PermanentError](err); !permanent || opts.Budget.Held() != 0 {
+		t.Errorf("got %v with %d bytes held, want a PermanentError and none", err, opts.Budget.Held())
+	}
+}

@@ -1,0 +1,84 @@
+package render
+
+import (
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/event"
+)
+
+// Webhook holds the settings that decide what a webhook's bodies contain.
+type Webhook struct {
+	Format *format.Format
+	Hook   format.Hook
+	Files  FileMode
+	// MaxMessageSize is the size of the largest message whose source or files are sent.
+	MaxMessageSize int64
+	// LinkLifetime is how long a download link works, from the time of its rendering.
+	LinkLifetime time.Duration
+	// Batched gives a body the shape of a batch even if it has only one event.
+	Batched bool
+}
+
+// FileMode says how a body includes a message's files. Its values are those of include_files.
+type FileMode string
+
+// The ways to include files.
+const (
+	NoFiles     FileMode = ""
+	InlineFiles FileMode = "inline"
+	LinkedFiles FileMode = "link"
+)
+
+// Needs lists what must be kept of a message, beyond its event, to render a webhook's bodies.
+type Needs struct {
+	Bodies, Headers, Content, Authentication bool
+	// MaxCopy, unless zero, is the size up to which the raw message is copied into the store.
+	MaxCopy int64
+}
+
+// Needs returns what the webhook's bodies are made from.
+func (w Webhook) Needs() Needs {
+	f, hook := w.Format, w.Hook
+	reads := f.ReadsFor(hook)
+	needs := Needs{
+		Bodies:         f.ReadsText || f.HasIncludes && hook.IncludeBody,
+		Headers:        reads.Headers || f.HasIncludes && hook.IncludeHeader,
+		Content:        reads.Content || f.HasIncludes && hook.IncludeContent,
+		Authentication: f.HasIncludes && hook.IncludeContent,
+	}
+	if reads.WholeMessage() || f.HasIncludes && w.Files != NoFiles {
+		needs.MaxCopy = w.MaxMessageSize
+	}
+	return needs
+}
+
+// StoredContent reports whether the bodies, headers or content that the store keeps beside an event are needed.
+func (n Needs) StoredContent() bool { return n.Bodies || n.Headers || n.Content }
+
+// inputs is what one webhook's bodies are made from, worked out once.
+type inputs struct {
+	needs Needs
+	reads format.Reads
+	files FileMode
+}
+
+// nothingToInline reports whether the raw message is wanted only for its files, and m has none.
+func (in *inputs) nothingToInline(m *event.Message) bool {
+	return in.files == InlineFiles && !in.reads.WholeMessage() && m != nil && len(m.Files) == 0
+}
+
+// CarriesContent reports whether an event about a message comes with the message's content.
+// The content is read when a message enters a folder, but not when it changes or leaves.
+func CarriesContent(kind event.Type) bool {
+	return kind != event.MessageUpdated && kind != event.FolderRemoved && kind != event.MessageDeleted
+}
+
+// EventName returns a format's name for a delivery's event, or "" if the format has no such event.
+func EventName(f *format.Format, d *db.Delivery) string {
+	if d.AsNew {
+		return f.EventName(event.MessageCreated, d.Event)
+	}
+	return f.EventName(d.Event.Type, d.Event)
+}
