@@ -1,6 +1,13 @@
 // Package event is the vocabulary that the stages of imaphook share: what
 // happened in a mailbox, and to which message. It does no I/O. All its text is
 // decoded and valid UTF-8.
+//
+// Other programs use [Event], its [Type], and the types that it holds, such as [Message],
+// [Folder] and [Report]. They give passwords and keys to the other packages as a [Secret].
+//
+// [Parts], [Fold], [SplitFileName], [NamePart] and [RevisionKey] are exported so that
+// imaphook's own packages read and compare mail in the same way. Other programs
+// should rarely need them.
 package event
 
 import "time"

@@ -1,6 +1,15 @@
 // Package filters decides which events a webhook wants, and says why not. It
 // does no I/O. Text is compared in NFC and without case, and matching takes time
-// in proportion to the text, whatever the filter.
+// in proportion to the text, whatever the filter. Only compiling can fail, and it
+// reports every problem at once.
+//
+// Other programs write a [Spec], turn it into a [Filter] with [Compile], and call
+// [Filter.Match] or [Filter.Explain] for each event. An [Index] is needed only by the
+// filters that refer to other mail. [Filter.Reads], [Filter.Headers], [Filter.Folders] and
+// [Filter.FolderEvents] say what a watcher must read for the filter.
+//
+// [Set], [Filter.MayMatch] and [Filter.Undecided] are exported for imaphook's own daemon,
+// which uses them to serve many webhooks and to fetch no more of a message than it needs.
 package filters
 
 import (
