@@ -55,7 +55,7 @@ func BenchmarkDrain(b *testing.B) {
 	}{{0, false}, {100_000, false}, {1_000_000, false}, {0, true}, {100_000, true}} {
 		b.Run(fmt.Sprintf("backlog=%d,ordered=%t", c.backlog, c.ordered), func(b *testing.B) {
 			r, done, left := newRig(b, "", Webhook{Ordered: c.ordered}), make(chan struct{}), b.N
-			r.aim(bareReceiver(b, func() {}))
+			r.sendTo(bareReceiver(b, func() {}))
 			must(b, r.store.PrepareQueue(b.Context(), r.opts.Row, c.ordered, time.Now()))
 			for n := b.N + c.backlog; n > 0; n -= 1000 {
 				r.mail(numbered(min(n, 1000))...)
@@ -80,7 +80,7 @@ func BenchmarkDrain(b *testing.B) {
 // BenchmarkWake measures the time from Wake to the request's arrival.
 func BenchmarkWake(b *testing.B) {
 	r, arrived := newRig(b, "", Webhook{}), make(chan time.Time)
-	r.aim(bareReceiver(b, func() { arrived <- time.Now() }))
+	r.sendTo(bareReceiver(b, func() { arrived <- time.Now() }))
 	r.start()
 	var total time.Duration
 	for b.Loop() {

@@ -19,8 +19,8 @@ import (
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
-// aim points a rig at a real receiver.
-func (r *rig) aim(url string) {
+// sendTo points a rig at a real receiver.
+func (r *rig) sendTo(url string) {
 	r.opts.Sender, r.opts.Webhook.CallbackURL = NewSender(nil), url+"/callback?key=hush"
 	r.tb.Cleanup(r.opts.Sender.Close)
 }
@@ -73,7 +73,7 @@ func TestABadReceiverCostsOneBoundedAttempt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, "", Webhook{Timeout: c.timeout, Retry: []time.Duration{time.Hour}})
-			r.aim(c.url)
+			r.sendTo(c.url)
 			r.mail("one")
 			r.start()
 			testbed.Until(t, "an attempt", func() bool { return r.stored("")[0].Attempts > 0 })
@@ -90,7 +90,7 @@ func TestABadReceiverCostsOneBoundedAttempt(t *testing.T) {
 func TestABrokenConnectionIsRetriedAtOnce(t *testing.T) {
 	var requests atomic.Int64
 	r := newRig(t, "", Webhook{})
-	r.aim(serve(t, func(w http.ResponseWriter, req *http.Request) {
+	r.sendTo(serve(t, func(w http.ResponseWriter, req *http.Request) {
 		if requests.Add(1) == 1 {
 			reset(w, req)
 		} else if body, _ := io.ReadAll(req.Body); !strings.Contains(string(body), "A test from imaphook") {

@@ -95,14 +95,14 @@ type rig struct {
 	// beforeUpload, if set, is called when a request has begun and its body is still unread.
 	beforeUpload func()
 
-	mu          sync.Mutex
-	answer      func(call) int
-	replyHeader http.Header
-	shy         bool // It fails handshakes.
-	calls       []call
-	handshakes  int
-	logged      bytes.Buffer
-	open, peak  atomic.Int64
+	mu             sync.Mutex
+	answer         func(call) int
+	replyHeader    http.Header
+	failHandshakes bool
+	calls          []call
+	handshakes     int
+	logged         bytes.Buffer
+	open, peak     atomic.Int64
 }
 
 func newRig(tb testing.TB, location string, w Webhook) *rig {
@@ -218,11 +218,11 @@ func (r *rig) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	reply := httptest.NewRecorder()
 	r.mu.Lock()
-	answer, shy, header := r.answer, r.shy, r.replyHeader
+	answer, failHandshakes, header := r.answer, r.failHandshakes, r.replyHeader
 	r.mu.Unlock()
 	if strings.HasPrefix(c.id(), "handshake") {
 		r.locked(func() { r.handshakes++ })
-		if !shy {
+		if !failHandshakes {
 			AnswerHandshake(reply, req)
 		} else if c.has("rule") {
 			reply.WriteHeader(http.StatusNotFound)

@@ -98,13 +98,13 @@ func TestEventsWaitForTheHandshake(t *testing.T) {
 			pass(day)
 			expect(t, "handshakes after a restart", r.handshakes, 1)
 
-			r.locked(func() { r.shy = true })
+			r.locked(func() { r.failHandshakes = true })
 			r.opts.Webhook.CallbackURL += "&moved"
 			r.start()
 			r.mail("waits")
 			pass(time.Minute)
 			expect(t, format, []any{r.condition(), len(r.tried())}, []any{db.AwaitingHandshake, 0})
-			r.locked(func() { r.shy = false })
+			r.locked(func() { r.failHandshakes = false })
 			pass(10 * time.Second)
 			expect(t, format, []any{r.condition(), len(r.accepted())}, []any{db.Active, 1})
 
