@@ -1,0 +1,25 @@
+package ingest
+
+import (
+	"strings"
+	"testing"
+	"testing/iotest"
+)
+
+// The hashes are stored, so a change to them would make known mail look new.
+func TestABodysHashIgnoresItsHeaderAndLineEndings(t *testing.T) {
+	const want = 7534503458315707495
+	for _, source := range []string{
+		"Subject: Alarm\r\n\r\nDoor 1\r\n\r\nis open\r\n",
+		"X-UID: 7\nSubject: Alarm\n\nDoor 1\n\nis open",
+		"\r\nDoor 1\r\n\r\nis open\r\n",
+	} {
+		whole, bytewise := HashBody(strings.NewReader(source)), HashBody(iotest.OneByteReader(strings.NewReader(source)))
+		if whole != want || bytewise != want {
+			t.Errorf("%q: got %d, and %d byte by byte, want %d", source, whole, bytewise, want)
+		}
+	}
+	if HashBody(strings.NewReader("Subject: Alarm\r\n\r\nDoor 2\r\n\r\nis open\r\n")) == want {
+		t.Error("another body has the same hash")
+	}
+}
