@@ -1,0 +1,119 @@
+package fetch
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/imapwatch/internal/memory"
+	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/ingest"
+	"github.com/imaphook/imaphook/internal/mailread"
+)
+
+// mostCopied is how many bytes a batch of several messages may copy into the store. The
+// limit exists because the batch's first event waits for its last copy.
+const mostCopied = 32 << 20
+
+// ReadContent fetches what the descriptions of identified candidates do not tell: the text
+// of those that have events, and the source of those that must be parsed or copied. A
+// candidate gets a Fault if any of that is missing.
+func (r *Reader) ReadContent(candidates []*ingest.Candidate) error {
+	needs := r.account.Settings.Needs()
+	copies := newCopier(r.ctx, r.account, needs, r.batch.Folder)
+	plan, err := r.planContent(candidates, needs, copies)
+	if err != nil {
+		return err
+	}
+	if !r.allowance.Add(plan.weight.inMemory(needs.Content)) || plan.weight.toCopy > mostCopied && len(r.batch.UIDs) > 1 {
+		return memory.ErrTooHeavy
+	}
+	for _, sections := range slices.Sorted(maps.Keys(plan.bySections)) {
+		failed, err := readTexts(r.conn, strings.Fields(sections), plan.bySections[sections])
+		if err := r.Tolerate(err); err != nil {
+			return err
+		}
+		plan.whole = append(plan.whole, failed...)
+	}
+	// Now that their text is known, the filters can say which of the others are worth a copy.
+	for _, m := range plan.inParts {
+		m.keepContent(m.root, needs)
+		if len(m.Details.Bodies) < len(m.texts) {
+			continue
+		}
+		m.Undetermined &^= event.TextPart
+		if copies.limitFor(m, m.Undetermined) > 0 {
+			plan.whole = append(plan.whole, m)
+		}
+	}
+	whole := wholeReader{conn: r.conn, account: r.account, needs: needs, copies: copies, tolerate: r.Tolerate}
+	return whole.readAll(plan.whole)
+}
+
+// contentPlan says how the content of each message is to be fetched.
+type contentPlan struct {
+	// whole are read from their source. Of inParts, at most the text parts are fetched.
+	whole, inParts []*message
+	// bySections groups those of inParts that have the same text sections, for one command each.
+	bySections map[string][]*message
+	weight     contentWeight
+}
+
+func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Needs, copies *copier) (contentPlan, error) {
+	plan := contentPlan{bySections: map[string][]*message{}}
+	for _, candidate := range candidates {
+		m := r.messages[candidate.UID]
+		if m.Postponed() || !m.Described {
+			continue
+		}
+		m.applyClassification(needs)
+		if err := copies.retainExisting(m); err != nil {
+			return plan, err
+		}
+		mayBeCopied := copies.limitFor(m, m.Undetermined) > 0
+		needsSource := m.needsSource(needs)
+		if mayBeCopied {
+			plan.weight.toCopy += m.Size
+		}
+		if mayBeCopied || needsSource {
+			plan.weight.toParse += m.Size
+		}
+		switch {
+		case needsSource, mayBeCopied && m.Size < smallMessage && copies.likelyWhateverItsText(m):
+			plan.whole = append(plan.whole, m)
+			if needs.Text() {
+				plan.weight.text += min(m.Size, mailread.MaxBody)
+			}
+		case m.Entered:
+			plan.addInParts(m)
+		}
+	}
+	return plan, nil
+}
+
+func (p *contentPlan) addInParts(m *message) {
+	p.inParts = append(p.inParts, m)
+	if len(m.texts) > 0 {
+		sections, size := m.chooseTexts()
+		p.bySections[sections] = append(p.bySections[sections], m)
+		p.weight.text += size
+	}
+}
+
+// needsSource reports whether only the message's source tells what is wanted of it.
+func (m *message) needsSource(needs *settings.Needs) bool {
+	if m.mustParse && (m.Created || m.Entered && (needs.Text() || !m.Known) || !m.Known && !m.Structured) {
+		return true
+	}
+	needsInvitation := m.Kind == event.KindInvitation && (needs.Content || needs.Meetings && m.Created)
+	return m.Entered && (m.Undetermined&(event.KindPart|event.SenderPart) != 0 || needsInvitation)
+}
+
+// keepContent makes the content that webhooks need from the bodies that have been read.
+func (m *message) keepContent(root *mailread.Part, needs *settings.Needs) {
+	if needs.Content {
+		m.Details.Content = new(mailread.ContentOf(root, m.Details.Bodies))
+		m.Details.Content.Invitation = m.Details.Invitation
+	}
+}

@@ -1,0 +1,86 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/imaphook/imaphook/imapwatch/internal/client"
+	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
+)
+
+// TokenSource gives OAuth2 access tokens, and replaces one that the server has refused.
+type TokenSource interface {
+	Token(context.Context) (string, error)
+	Reject(token string)
+}
+
+// Dialer makes all of an account's connections. It remembers that the server has refused
+// the credentials or has asked to be left alone, because servers lock accounts that keep trying.
+type Dialer struct {
+	// Options lack the token, the advice and the function for notices.
+	Options client.Options
+	// Tokens is nil for an account that logs in with a password.
+	Tokens TokenSource
+
+	mu           sync.Mutex
+	retry        Backoff
+	refusal      error
+	refusedUntil time.Time
+}
+
+// Refusal returns why no login should be tried now, or nil.
+func (d *Dialer) Refusal() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.refusal == nil || !time.Now().Before(d.refusedUntil) {
+		return nil
+	}
+	return d.refusal
+}
+
+// note takes the outcome of a login, or the reason why a connection has ended.
+func (d *Dialer) note(err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch {
+	case err == nil:
+		d.retry.Reset()
+		d.refusal = nil
+	case errors.Is(err, client.ErrCredentials), errors.Is(err, oauth.ErrGrant), client.Wait(err) > 0:
+		d.refusal = err
+		d.refusedUntil = time.Now().Add(d.retry.After(err))
+	}
+}
+
+// dialUnlessRefused is dial for any connection but the watcher's main one, which has its own waits.
+func (d *Dialer) dialUnlessRefused(ctx context.Context, notice func(client.Notice)) (*client.Conn, error) {
+	if err := d.Refusal(); err != nil {
+		return nil, fmt.Errorf("no login is tried yet, because at the last one %w", err)
+	}
+	return d.dial(ctx, notice)
+}
+
+// dial logs in. The connection lasts no longer than ctx.
+func (d *Dialer) dial(ctx context.Context, notice func(client.Notice)) (conn *client.Conn, err error) {
+	defer func() { d.note(err) }()
+	options := d.Options
+	options.Notice = notice
+	if d.Tokens == nil {
+		return client.Dial(ctx, options)
+	}
+	options.Token, err = d.Tokens.Token(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if company, ok := d.Tokens.(*oauth.CompanySource); ok {
+		options.Advice.Refused, options.Advice.NoMailbox = company.Advice(options.Token)
+	}
+	conn, err = client.Dial(ctx, options)
+	if errors.Is(err, client.ErrCredentials) {
+		d.Tokens.Reject(options.Token)
+	}
+	return conn, err
+}
