@@ -1,0 +1,74 @@
+package action
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/imapwatch/internal/index"
+	"github.com/imaphook/imaphook/imapwatch/internal/session"
+)
+
+const (
+	// patientTries is how often these are tried before anything is concluded: finding a
+	// message, setting a flag that the server drops, and waiting for the rest of a move
+	// that the owner may have begun by setting \Deleted.
+	patientTries = 3
+	longestWait  = time.Minute
+)
+
+var (
+	errNotLocated   = errors.New("the message is not where it was last seen, and is being searched for")
+	errOwnerDeleted = errors.New("the message is marked as deleted")
+)
+
+// progress records how far actions have got, and when to try them again.
+type progress struct {
+	ctx    context.Context
+	index  *index.Index
+	timers *session.Timers
+	log    *slog.Logger
+}
+
+// begin stores that the server is about to be asked to take messages out of their folder.
+func (p *progress) begin(actions []*action, begun db.BegunMove) error {
+	var change db.Change
+	for _, a := range actions {
+		a.Begun = begun
+		change.Actions = append(change.Actions, a.OwedAction)
+	}
+	return p.index.Commit(p.ctx, &change)
+}
+
+// postpone counts a failed attempt for those of the actions that are not done.
+func (p *progress) postpone(cause error, actions ...*action) {
+	for _, a := range actions {
+		if a.Done || p.ctx.Err() != nil {
+			continue
+		}
+		a.Due = time.Now().Add(min(time.Second/2<<min(a.Tries, 10), longestWait))
+		a.Tries++
+		switch {
+		case errors.Is(cause, errOwnerDeleted) && a.Tries > patientTries:
+			a.Done = true
+		case (errors.Is(cause, errNotLocated) || errors.Is(cause, errOwnerDeleted)) && a.Tries <= patientTries:
+			p.timers.SurveySoon()
+		case a.Cause != cause.Error():
+			a.Cause = cause.Error()
+			if a == actions[0] {
+				p.log.Warn("cannot flag or move delivered mail; trying again", "messages", len(actions), "error", cause)
+			}
+		}
+	}
+}
+
+// giveUpFlag lets actions go on without a flag, and records why for the health.
+func (p *progress) giveUpFlag(actions []*action, flag string, cause error) {
+	p.log.Warn("cannot set a flag on delivered mail; going on without it", "messages", len(actions), "error", cause)
+	for _, a := range actions {
+		a.dropFlag(flag)
+		a.Failure = cause.Error()
+	}
+}
