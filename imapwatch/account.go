@@ -17,9 +17,9 @@ type Account struct {
 
 	Watch          Mode
 	MaxConnections int
-	// PollInterval is the time between looks at whatever no push covers.
+	// PollInterval is the time between checks of the folders that push does not cover.
 	PollInterval time.Duration
-	// Keepalive is how often an idle connection is proved alive.
+	// Keepalive is how often an idle connection is checked.
 	Keepalive time.Duration
 	// Timeout is the longest silence while a reply is due.
 	Timeout time.Duration
@@ -61,6 +61,10 @@ func (a Account) WithDefaults() Account {
 	}
 	return a
 }
+
+// Excludes reports whether the account's settings leave out the folder that a filter names,
+// whatever the server turns out to call its folders.
+func (a Account) Excludes(name string) bool { return a.WithDefaults().selection().LeavesOut(name) }
 
 func positiveOr[T int | time.Duration](value, fallback T) T {
 	if value > 0 {
@@ -128,7 +132,7 @@ type OAuth2 struct {
 	ServiceAccount event.Secret
 }
 
-// CompanyWide reports whether mailboxes are opened by an administrator's leave.
+// CompanyWide reports whether mailboxes are opened with an administrator's consent.
 // Nobody then signs in, and no token is stored. o may be nil.
 func (o *OAuth2) CompanyWide() bool { return o != nil && (o.AppOnly || o.ServiceAccount != "") }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
+	"github.com/imaphook/imaphook/imapwatch/internal/session"
 )
 
 // Authorize gets the user's consent for an OAuth2 account and stores the grant,
@@ -25,18 +26,13 @@ func Authorize(ctx context.Context, account Account, opts Options, device bool, 
 	return oauth.Login(ctx, oauthConfig(account.WithDefaults(), opts), device, show)
 }
 
-// tokenSource gives access tokens, and replaces one that the server has refused.
-type tokenSource interface {
-	Token(context.Context) (string, error)
-	Reject(token string)
-}
-
 // newTokens returns nil for an account that logs in with a password.
-func newTokens(account Account, opts Options) tokenSource {
+func newTokens(account Account, opts Options) session.TokenSource {
 	switch {
 	case account.IMAP.OAuth2 == nil:
 		return nil
 	case account.IMAP.OAuth2.CompanyWide():
+		// Accounts share a token only if they reach the provider in the same way.
 		route := fmt.Sprint(opts.Control != nil, string(account.IMAP.Proxy))
 		return opts.Pool.companies.Source(oauthConfig(account, opts), route)
 	}

@@ -4,149 +4,121 @@ import (
 	"context"
 	"time"
 
-	"github.com/imaphook/imaphook/imapwatch/internal/client"
-	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/imapwatch/internal/action"
+	"github.com/imaphook/imaphook/imapwatch/internal/content"
+	"github.com/imaphook/imaphook/imapwatch/internal/index"
+	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
+	"github.com/imaphook/imaphook/imapwatch/internal/reconcile"
+	"github.com/imaphook/imaphook/imapwatch/internal/session"
 )
 
-// longestTurn is how long other work may keep new mail waiting.
-const longestTurn = time.Second
-
-// connection is a watcher's main connection and what it knows of the mailbox.
+// connection wires the parts that last as long as one login, and gives each its turn.
 type connection struct {
-	*Watcher
-	ctx  context.Context
-	conn *client.Conn
-	box  mailbox
-	// open is the folder that was last examined.
-	open *folder
-	// settled is set once a round of work has ended on this connection.
-	settled bool
-	// reading is the memory of the batch that is being read, if any.
-	reading *allowance
-	// committed gives the result of the batch that is being committed, if any.
-	committed chan error
+	ctx    context.Context
+	index  *index.Index
+	wakeup *mailbox.Wakeup
 
-	push
-	schedule
-	// lister is a second connection, kept for surveys while they are slow.
-	lister *client.Conn
+	box        *mailbox.Mailbox
+	session    *session.Session
+	push       *session.Push
+	reconciler *reconcile.Reconciler
+	actions    *action.Runner
+	content    *content.Source
 }
 
-// watch works one connection until it fails. It returns nil when the account
-// needs no connection until its next period.
-func (w *Watcher) watch(ctx context.Context) error {
-	endTurn, err := w.opts.Pool.awaitLogin(ctx, w.account.IMAP.Host)
-	if err != nil {
-		return err
-	}
-	defer endTurn()
-	select {
-	case w.connected <- struct{}{}:
-		defer func() { <-w.connected }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	c := &connection{Watcher: w, ctx: ctx}
-	w.wakeup.take(anyReason)
-	if err := onOwnStack(c.connect); err != nil {
-		return err
-	}
-	defer c.close()
-	for {
-		err := onOwnStack(c.work)
-		endTurn()
-		switch {
-		case isStoreFault(err) && ctx.Err() == nil:
-			err = c.awaitStore(err)
-		case err != nil:
-		case c.nextInBackground() != nil:
-			err = c.serveWaiting()
-		case c.periodic() && c.nextUnfinished().IsZero():
-			return nil
-		default:
-			err = c.wait()
-		}
-		if err != nil {
-			return err
-		}
+// newConnection returns a connection that has neither loaded its mailbox nor logged in.
+func newConnection(ctx context.Context, account *accountParts, h *history, wakeup *mailbox.Wakeup) *connection {
+	box := mailbox.New(account.settings, h.troubles)
+	s := session.New(ctx, session.Config{
+		Dialer:   account.dialer,
+		Quirks:   &h.quirks,
+		Settings: account.settings,
+		Mailbox:  box,
+		Wakeup:   wakeup,
+		Log:      account.log,
+	})
+	push := session.NewPush(s, account.settings)
+	reconciler := reconcile.New(ctx, reconcile.Config{
+		Session:      s,
+		Push:         push,
+		Mailbox:      box,
+		Wakeup:       wakeup,
+		Index:        account.index,
+		Settings:     account.settings,
+		Log:          account.log,
+		LookupTXT:    account.pool.dkimKeys.LookupTXT,
+		BatchSize:    &h.batchSize,
+		LargeBatches: account.pool.largeBatches,
+		OnProgress:   h.retry.Reset,
+	})
+	return &connection{
+		ctx:        ctx,
+		index:      account.index,
+		wakeup:     wakeup,
+		box:        box,
+		session:    s,
+		push:       push,
+		reconciler: reconciler,
+		actions:    action.NewRunner(ctx, s, box, account.index, reconciler, account.log),
+		content:    content.NewSource(ctx, s, box, account.index),
 	}
 }
 
-// onOwnStack runs work on a goroutine of its own. The goroutine that waits for
-// mail all day then keeps the small stack that it was born with. A panic in work
-// becomes its error, so that it costs one account a reconnection and no other anything.
-func onOwnStack(work func() error) error {
-	done := make(chan error, 1)
-	go func() { done <- background.Recover(work) }()
-	return <-done
-}
-
-func (c *connection) connect() (err error) {
+// open loads the mailbox and logs in. An account that has no starting point gets the given
+// one. That is stored before the login, which may fail for a long time.
+func (c *connection) open(startingPoint time.Time) error {
 	if err := c.load(); err != nil {
 		return err
 	}
-	if err := c.ensureStartingPoint(); err != nil {
-		return err
-	}
-	c.conn, err = c.dial(c.ctx, c.wakeup.notice)
-	return err
-}
-
-func (c *connection) close() {
-	c.idlers.stop()
-	c.closeLister()
-	if err := c.conn.Err(); err != nil {
-		c.logins.note(err)
-	}
-	c.conn.Close()
-}
-
-// awaitStore keeps the connection while the store is failing. What is in
-// memory may be ahead of the store, so it is read again.
-func (c *connection) awaitStore(err error) error {
-	for isStoreFault(err) {
-		if err := c.rest(c.ctx, c.fail(err)); err != nil {
+	if c.box.Started.IsZero() {
+		c.box.Started = startingPoint
+		if err := c.index.Commit(c.ctx, &db.Change{Mailbox: c.box.Row()}); err != nil {
 			return err
 		}
-		err = c.load()
 	}
-	return err
+	return c.session.Connect()
 }
 
-// periodic reports whether the account holds no connection between looks.
-func (w *Watcher) periodic() bool { return w.account.Watch == Auto && w.needs.Load().Period > 0 }
+// load reads the mailbox from the store, and makes all work due.
+func (c *connection) load() error {
+	stored, err := c.index.Store.Mailbox(c.ctx, c.index.Account)
+	if err != nil {
+		return err
+	}
+	c.box.Load(stored)
+	c.session.Reset()
+	return nil
+}
 
-// work does whatever is due, and leaves the connection ready to wait.
+// work does one round of whatever is due, and leaves the connection ready to wait.
 func (c *connection) work() error {
-	c.pushAttended = time.Now()
-	for _, step := range [...]func() error{
-		c.conn.Err, c.subscribe, c.catchUp, c.act, c.workInBackground, c.closeIndex, c.confirmDeletions, c.returnHome, c.renewNotify,
-	} {
+	for _, step := range [...]func() error{c.session.Err, c.reconciler.CatchUp, c.actions.RunDue, c.reconciler.Finish} {
 		if err := step(); err != nil {
 			return err
 		}
 	}
-	c.startIdlers()
-	c.succeed()
+	c.push.StartIdlers()
+	c.box.FirstRoundDone = true
 	return nil
 }
 
-// wait idles until there is work or a request.
-func (c *connection) wait() error {
-	wait := time.Until(c.nextWork())
-	if wait <= 0 || c.wakeup.has(anyReason) {
-		return c.serveWaiting()
+// wait idles until there is work, or until it has served a request for content.
+func (c *connection) wait(requests *content.Requests) error {
+	untilWork := time.Until(c.session.NextWork())
+	if untilWork <= 0 || c.wakeup.Has(mailbox.AnyReason) {
+		return c.serveWaiting(requests)
 	}
-	timer := time.NewTimer(wait)
+	timer := time.NewTimer(untilWork)
 	defer timer.Stop()
-	var next request
-	err := c.idleDuring(func() error {
-		for !c.wakeup.has(anyReason) {
+	var request content.Request
+	err := c.push.IdleDuring(func() error {
+		for !c.wakeup.Has(mailbox.AnyReason) {
 			select {
-			case <-c.wakeup.signal:
+			case <-c.wakeup.Signal():
 			case <-timer.C:
 				return nil
-			case next = <-c.requests:
+			case request = <-requests.Waiting():
 				return nil
 			case <-c.ctx.Done():
 				return c.ctx.Err()
@@ -154,25 +126,27 @@ func (c *connection) wait() error {
 		}
 		return nil
 	})
-	if next != nil {
-		return c.serve(next)
+	if request != nil {
+		return requests.Serve(request, c.content, c.wakeup)
 	}
 	return err
 }
 
-// idleDuring runs sleep with the connection in IDLE, if it can be.
-func (c *connection) idleDuring(sleep func() error) error {
-	if !c.idling() || c.open == nil {
-		return sleep()
-	}
-	if err := onOwnStack(c.conn.StartIdle); isRefusal(err) {
-		c.idleRefused = true
+// serveWaiting serves the requests for content that are waiting, if there are any.
+func (c *connection) serveWaiting(requests *content.Requests) error {
+	select {
+	case request := <-requests.Waiting():
+		return requests.Serve(request, c.content, c.wakeup)
+	default:
 		return nil
-	} else if err != nil {
-		return err
 	}
-	if err := sleep(); err != nil {
-		return err
-	}
-	return c.conn.StopIdle()
+}
+
+// status returns the Status after a round of work.
+func (c *connection) status() Status {
+	return statusOf(c.box, c.pushMethods())
+}
+
+func (c *connection) pushMethods() pushMethods {
+	return pushMethods{idle: c.push.Idling(), notify: c.session.Conn().Notifying()}
 }

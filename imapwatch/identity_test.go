@@ -2,6 +2,7 @@ package imapwatch_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -155,5 +156,31 @@ func TestReadingGivesNoOtherMessageThatHasTheUID(t *testing.T) {
 		_, err := r.watcher.OpenSource(t.Context(), m)
 		equal(t, "the error", err, imapwatch.ErrGone)
 		time.Sleep(time.Second) // The connection for reading ends.
+	})
+}
+
+func TestUIDsAreVerifiedAlthoughTheNewestMessageHasNoHeader(t *testing.T) {
+	virtually(t, provider.Plain(), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		r.account.UnreadableAfter = time.Second
+		first := s.AddAt("INBOX", mail("first"), lastYear())
+		s.AddAt("INBOX", mail("second"), lastYear())
+		r.launch()
+		r.within(time.Second)
+		blank := s.AddFaulty("INBOX", mail("blank"), provider.Blank)
+		r.within(5*time.Second, arrival("INBOX", "")...)
+		r.stop()
+
+		// The folder keeps its count, its UIDNEXT and its UIDVALIDITY.
+		s.Erase(first)
+		s.Erase(blank)
+		s.Add("INBOX", mail("third"))
+		s.Add("INBOX", mail("fourth"))
+		s.Rewind("INBOX")
+		r.launch()
+		time.Sleep(time.Minute)
+		got := lines(r.drain())
+		for _, want := range arrival("INBOX", "third", "fourth") {
+			equal(t, want, slices.Contains(got, want), true)
+		}
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
 	"github.com/imaphook/imaphook/imapwatch/internal/wire"
 	"github.com/imaphook/imaphook/internal/dnscache"
@@ -14,8 +15,7 @@ import (
 const (
 	largeBatchesAtOnce = 4
 	loginsAtOnce       = 16
-	// A login that takes longer than this stops counting, so that a slow one
-	// holds up no others.
+	// longestLoginTurn is how long a login counts against loginsAtOnce, so that slow ones hold up no others.
 	longestLoginTurn = 250 * time.Millisecond
 )
 
@@ -24,11 +24,10 @@ const (
 // in little memory, and without a storm of logins. Those of one Microsoft
 // application share its token.
 type Pool struct {
-	batches   chan struct{}
-	responses *wire.Memory
-	// keys looks up DKIM keys.
-	keys      *dnscache.Resolver
-	companies oauth.Companies
+	largeBatches memory.Slots
+	responses    *wire.Memory
+	dkimKeys     *dnscache.Resolver
+	companies    oauth.Companies
 
 	mu     sync.Mutex
 	logins map[string]chan struct{}
@@ -37,12 +36,14 @@ type Pool struct {
 // NewPool returns a pool for any number of watchers.
 func NewPool() *Pool {
 	return &Pool{
-		batches: make(chan struct{}, largeBatchesAtOnce), responses: wire.NewMemory(),
-		keys: dnscache.New(net.DefaultResolver.LookupTXT), logins: map[string]chan struct{}{},
+		largeBatches: make(memory.Slots, largeBatchesAtOnce),
+		responses:    wire.NewMemory(),
+		dkimKeys:     dnscache.New(net.DefaultResolver.LookupTXT),
+		logins:       map[string]chan struct{}{},
 	}
 }
 
-// awaitLogin waits for a turn to log in to host, and returns what ends it.
+// awaitLogin waits for a turn to log in to host, and returns the function that ends the turn.
 func (p *Pool) awaitLogin(ctx context.Context, host string) (done func(), err error) {
 	p.mu.Lock()
 	turns := p.logins[host]

@@ -2,70 +2,64 @@ package imapwatch
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/imapwatch/internal/action"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
+	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
+	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 )
 
-// Probe logs in and tells how each folder would be watched. It stores no
-// position, and needs opts.Store only for OAuth2 that is not company-wide.
+// Probe logs in and tells how each folder would be watched. It stores no position, and
+// needs opts.Store only for OAuth2 that is not company-wide.
 func Probe(ctx context.Context, account Account, opts Options, needs Needs) ([]FolderStatus, error) {
-	c := &connection{Watcher: New(account, opts), ctx: ctx}
-	c.SetNeeds(needs)
-	var err error
-	if c.conn, err = c.dial(ctx, c.wakeup.notice); err != nil {
+	parts := newAccountParts(account.WithDefaults(), opts)
+	parts.settings.SetNeeds(settings.Needs(needs))
+	c := parts.newSingleUseConnection(ctx)
+	if err := c.session.Connect(); err != nil {
 		return nil, err
 	}
-	defer c.conn.Close()
-	if needs.Moves && !c.conn.Can().CanMove() {
-		return nil, errCannotMove
+	defer c.session.Close()
+	conn := c.session.Conn()
+	if needs.Moves && !conn.Can().CanMove() {
+		return nil, action.ErrCannotMove
 	}
-	if err := c.subscribe(); err != nil {
+	if err := c.push.Subscribe(); err != nil {
 		return nil, err
 	}
-	listing, err := c.conn.Survey(client.SurveyOptions{NoListStatus: true})
-	if err != nil {
+	if err := probeFolders(conn, c.box, parts.settings.Selection); err != nil {
 		return nil, err
 	}
-	for _, listed := range listing {
-		f := &folder{stored: &stored{Folder: listed.Folder, State: db.FolderExcluded}, wire: listed.Wire, shared: listed.Shared}
-		if c.account.watches(listed) {
-			status, err := c.conn.Examine(listed.Wire)
-			if err != nil && !isRefusal(err) {
-				return nil, err
-			}
-			f.State, f.Messages, f.fault = db.FolderWatched, status.Messages, err
-		}
-		c.box.folders = append(c.box.folders, f)
+	statuses := folderStatuses(c.box, c.pushMethods())
+	folders := c.box.Folders()
+	first := slices.IndexFunc(folders, func(f *mailbox.Folder) bool { return f.Watched() && f.Fault() == nil })
+	if first >= 0 && account.AllowChanges && len(needs.Actions) > 0 {
+		statuses[first].Warning = strings.Join(action.Warnings(conn, c.box, folders[first], needs.Actions), ". Also, ")
 	}
-	described := c.describeFolders()
-	first := slices.IndexFunc(c.box.folders, func(f *folder) bool { return f.watched() && f.fault == nil })
-	if first >= 0 && c.account.AllowChanges && len(needs.Actions) > 0 {
-		described[first].Warning = strings.Join(c.impossibleParts(c.box.folders[first], needs.Actions), ". Also, ")
-	}
-	return described, c.conn.Err()
+	return statuses, conn.Err()
 }
 
-// impossibleParts says which parts of some actions cannot be done to the mail in a folder.
-// It selects the folder, because only then does a server say which flags it stores.
-func (c *connection) impossibleParts(f *folder, actions []db.Action) (warnings []string) {
-	if _, err := c.conn.Select(f.wire); err != nil {
-		return []string{fmt.Sprintf("mail in the folder %q cannot be changed: %v", f.Name, err)}
+// probeFolders adds the server's folders to box, and tries to open those that would be watched.
+func probeFolders(conn *client.Conn, box *mailbox.Mailbox, selection settings.Selection) error {
+	listing, err := conn.Survey(client.SurveyOptions{NoListStatus: true})
+	if err != nil {
+		return err
 	}
-	for _, action := range actions {
-		for _, flag := range action.AddFlags {
-			if !c.conn.KeepsFlag(flag) {
-				warnings = append(warnings, flagNotKept(flag).Error())
-			}
+	for _, listed := range listing {
+		f := mailbox.NewFolder(listed)
+		box.Add(f)
+		if !selection.Watches(listed.Folder, listed.NotMail) {
+			continue
 		}
-		if _, isRole := event.ParseRole(action.MoveTo); isRole && c.moveTarget(action.MoveTo) == nil {
-			warnings = append(warnings, c.missingRole(action.MoveTo).Error())
+		status, err := conn.Examine(listed.Wire)
+		if err != nil && !client.IsRefusal(err) {
+			return err
 		}
+		f.State = db.FolderWatched
+		f.Messages = status.Messages
+		f.SetFault(err)
 	}
-	slices.Sort(warnings)
-	return slices.Compact(warnings)
+	return nil
 }

@@ -9,41 +9,83 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 )
 
-// succeed publishes the status after a round of work.
-func (c *connection) succeed() {
-	c.retry, c.settled = backoff{}, true
-	before := c.Status()
-	now := Status{LastSync: time.Now(), Folders: c.describeFolders(), Err: c.box.fault(), Warning: c.listWarning()}
-	if errors.Is(now.Err, errNoFolder) && now.Warning != "" {
-		now.Err = errors.New(now.Warning)
-	}
-	if now.Err != nil {
-		now.LastSync = before.LastSync
-	} else if before.Err != nil || before.LastSync.IsZero() {
-		count := map[Method]int{}
-		for _, f := range now.Folders {
-			count[f.Method]++
-		}
-		c.log(slog.LevelInfo, "watching", "server", c.account.IMAP.Host, "folders", len(now.Folders)-count[Excluded],
-			"by_notify", count[ByNotify], "by_idle", count[ByIdle], "by_poll", count[ByPoll])
-	}
-	c.publish(now)
+// Status is how a watcher is doing.
+type Status struct {
+	// Ready is set once the starting point is fixed in every folder, or a first
+	// attempt has failed.
+	Ready bool
+	// Err is why the account cannot be watched; nil after a successful sync.
+	Err error
+	// Invalid is set when Err needs new credentials: the password was refused
+	// twice running, or the provider of OAuth2 tokens refuses to give one.
+	Invalid bool
+	// Warning is why some mail may be missed for now, although the Folders are watched.
+	Warning string
+	// LastSync is the end of the latest successful sync.
+	LastSync time.Time
+	// Folders are those that the server last listed. Do not change them.
+	Folders []FolderStatus
 }
+
+// FolderStatus is how one folder is watched.
+type FolderStatus struct {
+	event.Folder
+	Method Method
+	// Messages is how many the folder holds, Unindexed how many older ones are
+	// yet to be read.
+	Messages  uint32
+	Unindexed uint32
+	// Error is why the folder will not open.
+	Error string
+	// Unreadable is how many of its messages the server lists but has not given
+	// in full. They are asked for again.
+	Unreadable uint32
+	// Warning is why some of its mail is late, although the folder opens.
+	Warning string
+}
+
+// Method is how changes in a folder are noticed.
+type Method string
+
+// The methods.
+const (
+	ByNotify Method = "notify"
+	ByIdle   Method = "idle"
+	ByPoll   Method = "poll"
+	Excluded Method = "excluded"
+)
 
 var errNoFolder = errors.New("no folder matches the account's folders and exclude_folders")
 
-// fault is why the account as a whole is not watched although it is connected.
-func (b *mailbox) fault() error {
+// pushMethods says which kinds of push a connection is using.
+type pushMethods struct{ idle, notify bool }
+
+// statusOf describes a mailbox whose round of work has just ended.
+func statusOf(box *mailbox.Mailbox, push pushMethods) Status {
+	status := Status{LastSync: time.Now(), Folders: folderStatuses(box, push), Err: accountFault(box)}
+	if cause := box.Troubles.ListError(); cause != nil {
+		status.Warning = "the server does not list the folders, so only INBOX and the known ones are watched, and deletions wait: " + cause.Error()
+		if errors.Is(status.Err, errNoFolder) {
+			status.Err = errors.New(status.Warning)
+		}
+	}
+	return status
+}
+
+// accountFault returns why a connected account counts as not watched: INBOX will not open,
+// or no folder does.
+func accountFault(box *mailbox.Mailbox) error {
 	fault := errNoFolder
 	working := false
-	for _, f := range b.folders {
-		if f.fault == nil {
-			working = working || f.watched()
+	for _, f := range box.Folders() {
+		if f.Fault() == nil {
+			working = working || f.Watched()
 			continue
 		}
-		fault = fmt.Errorf("folder %q: %w", f.Name, f.fault)
+		fault = fmt.Errorf("folder %q: %w", f.Name, f.Fault())
 		if f.Role == event.Inbox {
 			return fault
 		}
@@ -54,43 +96,60 @@ func (b *mailbox) fault() error {
 	return fault
 }
 
-func (c *connection) describeFolders() []FolderStatus {
-	idled, notifying := c.worthIdling(), c.conn.Notifying()
-	if notifying {
-		idled = idled[:min(len(idled), 1)]
+func folderStatuses(box *mailbox.Mailbox, push pushMethods) []FolderStatus {
+	idled := box.IdleFolders()
+	if push.notify {
+		idled = idled[:min(len(idled), 1)] // With NOTIFY there are no extra connections.
 	}
-	described := make([]FolderStatus, 0, len(c.box.folders))
-	for _, f := range c.box.folders {
-		status := FolderStatus{Folder: f.Folder, Method: ByPoll, Messages: f.Messages, Unindexed: f.Unindexed}
-		status.Unreadable, status.Warning = uint32(len(f.unread)), c.warning(f)
+	statuses := make([]FolderStatus, 0, len(box.Folders()))
+	for _, f := range box.Folders() {
+		trouble := box.Troubles.Of(f)
+		status := FolderStatus{
+			Folder:     f.Folder,
+			Method:     ByPoll,
+			Messages:   f.Messages,
+			Unindexed:  f.Unindexed,
+			Unreadable: uint32(len(f.SetAside)),
+			Warning:    folderWarning(f, trouble),
+		}
 		switch {
-		case f.State == db.FolderRetired:
+		case f.Retired():
 			continue
 		case f.State == db.FolderExcluded:
 			status.Method = Excluded
-		case f.fault != nil:
-			status.Error = f.fault.Error()
-		case f.deaf() || c.troubles.of(f).unstable():
-		case notifying && f.pushable():
+		case f.Fault() != nil:
+			status.Error = f.Fault().Error()
+		case f.Push.Silent() || trouble.Unstable():
+			// Only polls find its mail.
+		case push.notify && f.Pushable():
 			status.Method = ByNotify
-		case c.idling() && slices.Contains(idled, f):
+		case push.idle && slices.Contains(idled, f):
 			status.Method = ByIdle
 		}
-		described = append(described, status)
+		statuses = append(statuses, status)
 	}
-	return described
+	return statuses
 }
 
-func (c *connection) warning(f *folder) string {
-	switch {
-	case !f.watched():
+func folderWarning(f *mailbox.Folder, trouble mailbox.Trouble) string {
+	switch n := len(f.SetAside); {
+	case !f.Watched():
 		return ""
-	case len(f.unread) > 0:
-		return fmt.Sprintf("%d listed message(s) cannot be read, and are asked for again: %s", len(f.unread), f.unread[len(f.unread)-1].Cause)
-	case c.troubles.of(f).unstable():
+	case n > 0:
+		return fmt.Sprintf("%d listed message(s) cannot be read, and are asked for again: %s", n, f.SetAside[n-1].Cause)
+	case trouble.Unstable():
 		return "the server keeps resetting this folder's UIDs, so it is looked at less often"
 	case f.UnverifiedBelow != 0:
 		return "the server will not show that this folder's UIDs are unchanged; moves and deletions wait for that"
 	}
 	return ""
+}
+
+func logWatching(log *slog.Logger, host string, folders []FolderStatus) {
+	count := map[Method]int{}
+	for _, f := range folders {
+		count[f.Method]++
+	}
+	log.Info("watching", "server", host, "folders", len(folders)-count[Excluded],
+		"by_notify", count[ByNotify], "by_idle", count[ByIdle], "by_poll", count[ByPoll])
 }
