@@ -94,7 +94,7 @@ func (c *Conn) Create(name string) error {
 	if err := c.changeFolder("CREATE", "CREATE", EncodeName(name)); err != nil {
 		return err
 	}
-	if err := c.changeFolder("SUBSCRIBE", "SUBSCRIBE", EncodeName(name)); !isRefusal(err) {
+	if err := c.changeFolder("SUBSCRIBE", "SUBSCRIBE", EncodeName(name)); !IsRefusal(err) {
 		return err
 	}
 	return nil

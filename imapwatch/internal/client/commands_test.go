@@ -34,7 +34,7 @@ func TestSurvey(t *testing.T) {
 	}
 	same(t, got, `INBOX|\Inbox||9223372036854775807 3 false`, `INBOX.Entwürfe|\Drafts|INBOX.|0 0 false`, `INBOX.Entwürfe (2)||INBOX.|0 0 true`,
 		`INBOX.Important||INBOX.|0 0 false`, `INBOX.R&D|\Sent|INBOX.|5 0 false`, `INBOX.Sent Items||INBOX.|0 0 false`)
-	if folders, err := s.Survey(everything); folders != nil || !isRefusal(err) {
+	if folders, err := s.Survey(everything); folders != nil || !IsRefusal(err) {
 		t.Errorf("a failed LIST gave %v, %v", folders, err)
 	}
 }
@@ -81,7 +81,7 @@ func TestUIDsAreListedBySequenceNumber(t *testing.T) {
 			check(t, err)
 			uids, err := s.UIDs(1, 100)
 			same(t, uids, c.want...)
-			if isRefusal(err) != (c.want == nil) {
+			if IsRefusal(err) != (c.want == nil) {
 				t.Errorf("got %v", err)
 			}
 		})
@@ -135,7 +135,7 @@ func TestFetch(t *testing.T) {
 	var got []string
 	each := func(m *Message) { got = append(got, fmt.Sprintf("%d %s %v %d", m.UID, m.Header, m.Flags, m.GmailID)) }
 	check(t, s.Fetch(nil, Items{}, each))
-	if err := s.Fetch([]uint32{1, 2, 3, 5, 8}, Items{Describe: true, NoStructure: true}, each); !isRefusal(err) {
+	if err := s.Fetch([]uint32{1, 2, 3, 5, 8}, Items{Describe: true, NoStructure: true}, each); !IsRefusal(err) {
 		t.Errorf("got %v", err)
 	}
 	same(t, got, "1 one [a] 7", "3 split [a] 7", "8  [] 0")

@@ -70,7 +70,7 @@ func (c *Conn) sendID() error {
 	err := c.runner.run(command{name: "ID", write: func(client *imapclient.Client) waitFunc {
 		return errorOnly(client.ID(&imap.IDData{Name: "imaphook", Version: "1", Vendor: "imaphook"}).Wait)
 	}}, nil)
-	if isRefusal(err) {
+	if IsRefusal(err) {
 		return nil
 	}
 	return err

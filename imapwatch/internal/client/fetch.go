@@ -51,7 +51,7 @@ func (c *Conn) Fetch(uids []uint32, items Items, each func(*Message)) error {
 			return found
 		})
 		// Messages that cannot be fetched must not hide those of later batches.
-		if err := f.run(c.runner, set); isRefusal(err) {
+		if err := f.run(c.runner, set); IsRefusal(err) {
 			refusal = err
 		} else if err != nil {
 			return err
@@ -148,7 +148,7 @@ func (f *fetch) run(r *runner, set imap.UIDSet) error {
 	if err == nil && f.limited {
 		err = &Refusal{Command: "FETCH", Code: "MESSAGELIMIT", Text: "it answered for only some of the messages"}
 	}
-	if err == nil || isRefusal(err) {
+	if err == nil || IsRefusal(err) {
 		for len(f.partial) > 0 {
 			f.flush(0)
 		}

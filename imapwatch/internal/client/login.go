@@ -37,7 +37,7 @@ func (h *handshake) login() error {
 	if after.known {
 		h.caps = after
 	}
-	if isRefusal(err) {
+	if IsRefusal(err) {
 		return nil
 	}
 	return err

@@ -154,10 +154,10 @@ func TestIdle(t *testing.T) {
 		}
 		check(t, s.Noop())
 		expect(Elsewhere)
-		if err := s.StartIdle(); !isRefusal(err) || s.Notifying() {
+		if err := s.StartIdle(); !IsRefusal(err) || s.Notifying() {
 			t.Errorf("got %v, notifying %v", err, s.Notifying())
 		}
-		if err := s.Noop(); err == nil || isRefusal(err) || s.Err() == nil {
+		if err := s.Noop(); err == nil || IsRefusal(err) || s.Err() == nil {
 			t.Errorf("got %v", err)
 		}
 		expect(Closed)

@@ -56,7 +56,7 @@ func (c *Conn) Reflagged() (uids []uint32, complete bool, err error) {
 		return nil, false, nil
 	}
 	uids, err = c.uids.fetchUIDs(seqs)
-	if isRefusal(err) || slices.Contains(uids, 0) || c.notices.expungedSinceTake() {
+	if IsRefusal(err) || slices.Contains(uids, 0) || c.notices.expungedSinceTake() {
 		return nil, false, c.Err()
 	}
 	return uids, true, err

@@ -159,7 +159,7 @@ func (l *uidLister) retry(list func() error) error {
 		expunges := l.count.expunges.Load()
 		err := list()
 		switch {
-		case err != nil && !isRefusal(err):
+		case err != nil && !IsRefusal(err):
 			return err
 		case l.count.expunges.Load() != expunges:
 			continue
@@ -203,7 +203,7 @@ func (l *uidLister) page(last uint32, n int) (Page, error) {
 		seqs[i] = before + 1 + uint32(i)
 	}
 	uids, err := l.fetchUIDs(seqs)
-	if err != nil && !isRefusal(err) {
+	if err != nil && !IsRefusal(err) {
 		return Page{}, err
 	}
 	if slices.Contains(uids, 0) {
@@ -228,7 +228,7 @@ func (l *uidLister) fillGaps(seqs, uids []uint32) ([]uint32, error) {
 		return nil, err
 	}
 	// The server may only have been busy, and a complete reply to FETCH is safer than SEARCH.
-	if again, err := l.fetchUIDs(seqs); !slices.Contains(again, 0) || err != nil && !isRefusal(err) {
+	if again, err := l.fetchUIDs(seqs); !slices.Contains(again, 0) || err != nil && !IsRefusal(err) {
 		return again, l.runner.err()
 	}
 	before := seqs[0] - 1

@@ -92,7 +92,7 @@ func (l *folderLister) survey(o SurveyOptions) ([]Folder, error) {
 		return nil, err
 	}
 	table, err := l.list(true, !o.NoListStatus)
-	if isRefusal(err) && (l.caps.listStatus || l.caps.listExtended) {
+	if IsRefusal(err) && (l.caps.listStatus || l.caps.listExtended) {
 		// One bad folder can fail a whole LIST-STATUS, where a plain LIST still works.
 		table, err = l.list(false, false)
 	}
@@ -152,7 +152,7 @@ func (l *folderLister) loadNamespaces() error {
 			}
 			return false
 		})
-		if err != nil && !isRefusal(err) {
+		if err != nil && !IsRefusal(err) {
 			return err
 		}
 	}
