@@ -212,7 +212,7 @@ func probe(ctx context.Context, cfg *config.Config, account config.Account, part
 		if err != nil {
 			return nil, err
 		}
-		opts = parts.Pipeline.WatchOptions(stored)
+		opts = parts.Pipeline.Watchers.Options(stored)
 	} else if needsGrant(account) {
 		return nil, fmt.Errorf("access has not been granted yet; run 'imaphook oauth login %s'", account.ID)
 	}

@@ -96,7 +96,7 @@ func showDelivery(cmd *cobra.Command, parts *daemon.Parts, id int64, body bool) 
 	if !body {
 		return show(cmd, deliveryDetail{newDeliveryRow(d), each(attempts, newAttemptRow)})
 	}
-	text, err := parts.Pipeline.DeliveryBody(cmd.Context(), d.Delivery)
+	text, err := parts.Resend.DeliveryBody(cmd.Context(), d.Delivery)
 	if err != nil {
 		return err
 	}

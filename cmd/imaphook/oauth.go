@@ -73,7 +73,7 @@ func logIn(cmd *cobra.Command, parts *daemon.Parts, id string, device bool) erro
 		return err
 	}
 	account, out := stored.Def.Account, cmd.OutOrStdout()
-	err = imapwatch.Authorize(cmd.Context(), account, parts.Pipeline.WatchOptions(stored), device, func(url, userCode string) {
+	err = imapwatch.Authorize(cmd.Context(), account, parts.Pipeline.Watchers.Options(stored), device, func(url, userCode string) {
 		if device {
 			say(out, "Open this page on any device, sign in as %s, and enter the code %s", account.IMAP.Username, userCode)
 		} else {

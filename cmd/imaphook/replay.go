@@ -45,7 +45,7 @@ schedule. A running daemon sends them within seconds.`,
 			if webhook == "" {
 				return replayDeliveries(cmd, parts, args)
 			}
-			n, err := parts.Pipeline.ReplayWebhook(cmd.Context(), webhook, since.Time)
+			n, err := parts.Resend.ReplayWebhook(cmd.Context(), webhook, since.Time)
 			switch {
 			case err != nil:
 				return err
@@ -78,7 +78,7 @@ func replayDeliveries(cmd *cobra.Command, parts *daemon.Parts, args []string) er
 		}
 	}
 	for _, d := range found {
-		if err := parts.Pipeline.Replay(cmd.Context(), d.ID); err != nil {
+		if err := parts.Resend.Replay(cmd.Context(), d.ID); err != nil {
 			return err
 		}
 		say(cmd.OutOrStdout(), "Delivery %d of %s will be sent again.", d.ID, d.WebhookID)

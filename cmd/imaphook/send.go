@@ -12,7 +12,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/daemon"
 	"github.com/imaphook/imaphook/internal/health"
-	"github.com/imaphook/imaphook/internal/pipeline"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 // longestListing is how many messages send lists. It counts them all.
@@ -48,10 +48,10 @@ To repeat a delivery, use 'imaphook replay'.`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: onStore(func(cmd *cobra.Command, args []string, parts *daemon.Parts) (err error) {
 			var bar *progressbar.ProgressBar
-			report.Messages = []pipeline.MissedMessage{}
-			report.SendReport, err = parts.Pipeline.SendMissed(cmd.Context(), report.Webhook, pipeline.Missed{
+			report.Messages = []resend.MissedMessage{}
+			report.SendReport, err = parts.Resend.SendMissed(cmd.Context(), report.Webhook, resend.Missed{
 				Since: since.Time, MessageIDs: args, DryRun: report.DryRun,
-				Each: func(m pipeline.MissedMessage) {
+				Each: func(m resend.MissedMessage) {
 					if len(report.Messages) < longestListing {
 						report.Messages = append(report.Messages, m)
 					}
@@ -101,8 +101,8 @@ func noteIndexing(cmd *cobra.Command, parts *daemon.Parts, id string) error {
 type sendReport struct {
 	Webhook string `json:"webhook_id"`
 	DryRun  bool   `json:"dry_run"`
-	pipeline.SendReport
-	Messages []pipeline.MissedMessage `json:"messages"`
+	resend.SendReport
+	Messages []resend.MissedMessage `json:"messages"`
 }
 
 func (r sendReport) print(out io.Writer) error {

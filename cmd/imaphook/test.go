@@ -17,7 +17,7 @@ import (
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/daemon"
-	"github.com/imaphook/imaphook/internal/pipeline"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 func newTest() *cobra.Command {
@@ -52,7 +52,7 @@ server. Secrets are masked, and a long message or file is printed only in part.`
 				}
 			}
 			if i := slices.IndexFunc(cfg.Webhooks, func(w config.Webhook) bool { return w.ID == args[0] }); i >= 0 {
-				exchange, err := pipeline.TestInFile(cmd.Context(), cfg, &cfg.Webhooks[i], message)
+				exchange, err := resend.TestInFile(cmd.Context(), cfg, &cfg.Webhooks[i], message)
 				return showExchange(cmd, &cfg.Webhooks[i], exchange, err)
 			}
 			if needStore(cmd, cfg) != nil {
@@ -64,7 +64,7 @@ server. Secrets are masked, and a long message or file is printed only in part.`
 				if err != nil {
 					return err
 				}
-				exchange, err := parts.Pipeline.Test(cmd.Context(), w, message)
+				exchange, err := parts.Resend.Test(cmd.Context(), w, message)
 				return showExchange(cmd, w.Def, exchange, err)
 			})
 		},

@@ -94,8 +94,8 @@ func (api ownAPI) addDeliveries() {
 			if err != nil {
 				return nil, err
 			}
-			return api.Pipeline.DeliveryBody(ctx, d.Delivery)
+			return api.Resend.DeliveryBody(ctx, d.Delivery)
 		})
 	perform(api, operation{"replay-delivery", "POST /deliveries/{id}/replay", "Send a delivery again, under the same event id", http.StatusAccepted},
-		func(ctx context.Context, in *byNumber) error { return api.Pipeline.Replay(ctx, in.ID) })
+		func(ctx context.Context, in *byNumber) error { return api.Resend.Replay(ctx, in.ID) })
 }

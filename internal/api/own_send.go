@@ -5,8 +5,8 @@ import (
 	"context"
 
 	"github.com/imaphook/imaphook/internal/apierr"
-	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/quantity"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 // sendListing is how many messages the answer to a send lists.
@@ -29,14 +29,14 @@ type sendParameters struct {
 
 type sendView struct {
 	DryRun bool `json:"dry_run"`
-	pipeline.SendReport
-	Messages []pipeline.MissedMessage `json:"messages" nullable:"false" doc:"The first 1,000 of those that are sent"`
+	resend.SendReport
+	Messages []resend.MissedMessage `json:"messages" nullable:"false" doc:"The first 1,000 of those that are sent"`
 }
 
 func (api ownAPI) sendMissed(ctx context.Context, in *sendRequest) (view sendView, err error) {
 	body := cmp.Or(in.Body, &sendParameters{})
-	view = sendView{DryRun: in.DryRun || body.DryRun, Messages: []pipeline.MissedMessage{}}
-	missed := pipeline.Missed{MessageIDs: append(in.MessageIDs, body.MessageIDs...), DryRun: view.DryRun, Each: func(m pipeline.MissedMessage) {
+	view = sendView{DryRun: in.DryRun || body.DryRun, Messages: []resend.MissedMessage{}}
+	missed := resend.Missed{MessageIDs: append(in.MessageIDs, body.MessageIDs...), DryRun: view.DryRun, Each: func(m resend.MissedMessage) {
 		if len(view.Messages) < sendListing {
 			view.Messages = append(view.Messages, m)
 		}
@@ -46,6 +46,6 @@ func (api ownAPI) sendMissed(ctx context.Context, in *sendRequest) (view sendVie
 			return view, apierr.Invalid("since", "%v", err)
 		}
 	}
-	view.SendReport, err = api.Pipeline.SendMissed(ctx, in.ID, missed)
+	view.SendReport, err = api.Resend.SendMissed(ctx, in.ID, missed)
 	return view, err
 }

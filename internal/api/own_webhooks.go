@@ -104,7 +104,7 @@ func (api ownAPI) addWebhooks() {
 		api.setActive(true))
 	answer(api, operation{id: "replay-webhook", route: "POST /webhooks/{id}/replay", summary: "Send a webhook's dead deliveries again"},
 		func(ctx context.Context, in *replayRequest) (replayView, error) {
-			n, err := api.Pipeline.ReplayWebhook(ctx, in.ID, in.Since)
+			n, err := api.Resend.ReplayWebhook(ctx, in.ID, in.Since)
 			return replayView{n}, err
 		})
 	answer(api, operation{id: "send-webhook", route: "POST /webhooks/{id}/send", summary: "Send a webhook the indexed mail that it never got"},
@@ -124,7 +124,7 @@ func (api ownAPI) setActive(active bool) func(context.Context, *byID) (webhookVi
 
 // sendTest answers 200 whatever the receiver did, since that is the result.
 func (api ownAPI) sendTest(ctx context.Context, in *byID) (testView, error) {
-	attempt, err := api.Pipeline.SendTest(ctx, in.ID)
+	attempt, err := api.Resend.SendTest(ctx, in.ID)
 	if err != nil && apierr.From(err).Status != http.StatusBadGateway {
 		return testView{}, err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/imaphook/imaphook/internal/intake"
 	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/query"
+	"github.com/imaphook/imaphook/internal/resend"
 	"github.com/imaphook/imaphook/internal/scope"
 )
 
@@ -22,8 +23,10 @@ type Parts struct {
 	Health  *health.Monitor
 	// Query reads mail, events and deliveries.
 	Query *query.Reader
-	// Pipeline syncs, replays and sends tests.
+	// Pipeline syncs accounts.
 	Pipeline *pipeline.Pipeline
+	// Resend replays, and sends tests and missed mail.
+	Resend *resend.Service
 	// Connect finds servers, and makes connect links.
 	Connect *connect.Connector
 	Bodies  *intake.Bodies
@@ -38,7 +41,7 @@ type scoped struct {
 }
 
 func (p Parts) behind(gate *auth.Gate) *scoped {
-	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Connect, gate), p.Bodies, p.Log}
+	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Connect, gate), p.Bodies, p.Log}
 }
 
 // Each of these makes an edit, and returns the view to answer with.

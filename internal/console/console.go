@@ -25,6 +25,7 @@ import (
 	"github.com/imaphook/imaphook/internal/intake"
 	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/query"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 const securityPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -36,8 +37,10 @@ type Parts struct {
 	Health  *health.Monitor
 	// Query reads mail, events and deliveries.
 	Query *query.Reader
-	// Pipeline syncs, replays and sends tests.
+	// Pipeline syncs accounts.
 	Pipeline *pipeline.Pipeline
+	// Resend replays, and sends tests and missed mail.
+	Resend *resend.Service
 	// Connect makes connect links.
 	Connect *connect.Connector
 	Nonces  Nonces

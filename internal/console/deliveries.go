@@ -80,7 +80,7 @@ func (c *console) delivery(r *http.Request) (reply, error) {
 	if w, err := c.Health.Webhook(r.Context(), d.WebhookID); err == nil {
 		v.Stopped = !w.Active
 	}
-	body, err := c.Pipeline.DeliveryBody(r.Context(), d.Delivery)
+	body, err := c.Resend.DeliveryBody(r.Context(), d.Delivery)
 	if len(body) > longestBody {
 		err = fmt.Errorf("the body is too large to show here; 'imaphook deliveries %d --body' prints it", id)
 	} else if err == nil {
@@ -98,7 +98,7 @@ func (c *console) replay(r *http.Request) (reply, error) {
 	if err != nil {
 		return nil, err
 	}
-	return report(link("delivery", strconv.FormatInt(id, 10)), c.Pipeline.Replay(r.Context(), id), "Queued again, under the same event id.")
+	return report(link("delivery", strconv.FormatInt(id, 10)), c.Resend.Replay(r.Context(), id), "Queued again, under the same event id.")
 }
 
 // jsonLine is a line of indented JSON, cut after its key if it has one.

@@ -53,7 +53,7 @@ func (c *console) message(r *http.Request) (reply, error) {
 		if len(o.Deliveries) > 0 {
 			v.Routed = append(v.Routed, o)
 		} else {
-			v.Stopped, v.Sendable[o.WebhookID] = append(v.Stopped, o), c.Pipeline.CouldSend(o.WebhookID, m.AccountID, m.Message)
+			v.Stopped, v.Sendable[o.WebhookID] = append(v.Stopped, o), c.Resend.CouldSend(o.WebhookID, m.AccountID, m.Message)
 		}
 	}
 	if r.FormValue("show") == "text" {

@@ -5,16 +5,16 @@ import (
 	"net/http"
 
 	"github.com/imaphook/imaphook/internal/apierr"
-	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/quantity"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 type missedView struct {
 	ID, Since string
 	// Problem is why there is no dry run to show.
 	Problem string
-	pipeline.SendReport
-	Messages []pipeline.MissedMessage
+	resend.SendReport
+	Messages []resend.MissedMessage
 }
 
 // showMissed is the dry run.
@@ -26,7 +26,7 @@ func (c *console) showMissed(r *http.Request) (reply, error) {
 		v.Problem, p.status = err.Error(), http.StatusBadRequest
 		return p, nil
 	}
-	v.SendReport, err = c.Pipeline.SendMissed(r.Context(), v.ID, pipeline.Missed{Since: since, DryRun: true, Each: func(m pipeline.MissedMessage) {
+	v.SendReport, err = c.Resend.SendMissed(r.Context(), v.ID, resend.Missed{Since: since, DryRun: true, Each: func(m resend.MissedMessage) {
 		if len(v.Messages) < pageLength {
 			v.Messages = append(v.Messages, m)
 		}
@@ -44,11 +44,11 @@ func (c *console) showMissed(r *http.Request) (reply, error) {
 // sendMissed sends one message, or all since a time.
 func (c *console) sendMissed(r *http.Request) (reply, error) {
 	id := r.PostFormValue("id")
-	missed, back := pipeline.Missed{MessageIDs: r.PostForm["message"]}, link("message", r.PostFormValue("message"))
+	missed, back := resend.Missed{MessageIDs: r.PostForm["message"]}, link("message", r.PostFormValue("message"))
 	if missed.MessageIDs == nil {
 		missed.Since, _ = quantity.ParsePast(r.PostFormValue("since")) // Without a time, it is refused.
 		back = link("webhook", id)
 	}
-	sent, err := c.Pipeline.SendMissed(r.Context(), id, missed)
+	sent, err := c.Resend.SendMissed(r.Context(), id, missed)
 	return report(back, err, "Messages queued for %s, behind new mail: %d.", id, sent.Sent)
 }

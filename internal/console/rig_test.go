@@ -73,7 +73,7 @@ func (r *rig) startWith(top string, accounts, webhooks []string) *rig {
 		Reload: r.hangups, Load: load,
 		Log: slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelError})),
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
-			mux.Handle("/", New(Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Connect, p.Store, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store)))
+			mux.Handle("/", New(Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Connect, p.Store, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store)))
 		},
 	})
 	testbed.Until(r.T, "the daemon is ready", func() bool { return r.stranger().get("readyz").status == http.StatusOK })

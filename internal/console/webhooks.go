@@ -77,13 +77,13 @@ func (c *console) resume(r *http.Request) (reply, error) {
 
 func (c *console) sendTest(r *http.Request) (reply, error) {
 	id := r.PostFormValue("id")
-	attempt, err := c.Pipeline.SendTest(r.Context(), id)
+	attempt, err := c.Resend.SendTest(r.Context(), id)
 	return report(link("webhook", id), err, "The receiver accepted the test with HTTP %d in %s.", attempt.Status, span(attempt.Duration))
 }
 
 func (c *console) replayDead(r *http.Request) (reply, error) {
 	id := r.PostFormValue("id")
-	n, err := c.Pipeline.ReplayWebhook(r.Context(), id, time.Time{})
+	n, err := c.Resend.ReplayWebhook(r.Context(), id, time.Time{})
 	return report(link("webhook", id), err, "Dead deliveries queued again: %d.", n)
 }
 

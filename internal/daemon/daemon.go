@@ -132,14 +132,14 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	loops.Go(func() { p.follow(running, revised) })
 	loops.Go(func() { background.Every(running, followPeriod, func() { p.Health.Publish(running) }) })
 	loops.Go(func() { _ = p.Store.Verify(running) }) // Damage becomes the store's fault, which health reports.
-	loops.Go(func() { p.Pipeline.RunReviews(running) })
-	loops.Go(func() { p.Pipeline.RunRetention(running) })
+	loops.Go(func() { p.Pipeline.Reviewer.Run(running) })
+	loops.Go(func() { p.retention.Run(running) })
 	loops.Go(func() { runWatchdog(running, p.Health.Alive, p.Log) })
 	loops.Go(func() { reportStatus(running, p.Health.Summary) })
-	loops.Go(func() { paceCollector(running, p.Pipeline.Unready, cfg.MemoryBudget) })
+	loops.Go(func() { paceCollector(running, p.Pipeline.Watchers.Unready, cfg.MemoryBudget) })
 	if p.cluster != nil {
 		loops.Go(func() { p.cluster.Run(running) })
-		loops.Go(func() { p.Pipeline.PollQueues(running, p.cluster.Heartbeat()) })
+		loops.Go(func() { p.Pipeline.Queues.Poll(running, p.cluster.Heartbeat()) })
 	}
 	server.start(ctx, p.Log)
 	accounts, webhooks := p.counts()
@@ -161,7 +161,7 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	server.close()
 	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastWrite)
 	defer cancel()
-	if err := p.Pipeline.Flush(last); err != nil {
+	if err := p.Pipeline.Reviewer.Flush(last); err != nil {
 		p.Log.Warn("cannot store the last health of the accounts", "error", err)
 	}
 	return nil

@@ -133,14 +133,14 @@ func TestTheGuardHoldsAtCreationAndWhenDialling(t *testing.T) {
 	spec := config.WebhookSpec{ID: "made", CallbackURL: r.receiver.URL("made")}
 	r.ok(second(r.Catalog.CreateWebhook(ctx, spec, catalog.Vendor{})))
 	r.ok(second(r.Catalog.CreateAccount(ctx, r.deskSpec("desk"), catalog.Terms{})))
-	r.ok(second(r.Pipeline.SendTest(ctx, "made")))
+	r.ok(second(r.Resend.SendTest(ctx, "made")))
 
 	r.write("", "")
 	r.reload()
 	spec.ID = ""
 	r.refused(second(r.Catalog.CreateWebhook(ctx, spec, catalog.Vendor{})), http.StatusBadRequest, "callback_url")
 	r.refused(second(r.Catalog.CreateAccount(ctx, r.deskSpec(""), catalog.Terms{})), http.StatusBadRequest, "imap.host")
-	r.refused(second(r.Pipeline.SendTest(ctx, "made")), http.StatusBadGateway, "")
+	r.refused(second(r.Resend.SendTest(ctx, "made")), http.StatusBadGateway, "")
 	r.until("the watcher is refused", func() bool { return strings.Contains(r.health(r.Parts, "desk").Error, "allow_private_networks") })
 	if len(r.receiver.Calls("made")) != 1 {
 		t.Error("a guarded webhook reached loopback")

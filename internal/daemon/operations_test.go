@@ -130,7 +130,7 @@ func TestRetentionIsApplied(t *testing.T) {
 	r.add("one")
 	r.expect("all", "one")
 	r.until("the delivered event is pruned", func() bool {
-		r.ok(r.Pipeline.Prune(t.Context(), time.Now().Add(r.Catalog.Config().Retention+time.Minute)))
+		r.ok(r.retention.Prune(t.Context(), time.Now().Add(r.Catalog.Config().Retention+time.Minute)))
 		events, err := r.Query.Events(t.Context(), query.EventQuery{})
 		return err == nil && len(events) == 0
 	})

@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/internal/intake"
 	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/query"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 // Parts holds the parts of one process. The API, the console and the commands
@@ -26,6 +27,7 @@ import (
 type Parts struct {
 	Catalog  *catalog.Catalog
 	Pipeline *pipeline.Pipeline
+	Resend   *resend.Service
 	Health   *health.Monitor
 	Query    *query.Reader
 	// Connect is nil in a command.
@@ -37,9 +39,10 @@ type Parts struct {
 	Address string
 
 	// memory is the one budget for all the mail that the process holds.
-	memory   *budget.Budget
-	sender   *delivery.Sender
-	activity *health.Activity
+	memory    *budget.Budget
+	sender    *delivery.Sender
+	activity  *health.Activity
+	retention pipeline.Retention
 	// cluster is nil on SQLite, and in a command.
 	cluster *cluster.Node
 }
@@ -89,9 +92,14 @@ func (p *Parts) build(ctx context.Context) {
 		work.Signal, watch.LeaseFault = p.cluster.Signal, p.cluster.Fault
 	}
 	p.Pipeline = pipeline.New(ctx, work)
-	watch.Pipeline = p.Pipeline
+	p.Resend = resend.New(resend.Options{
+		Store: p.Store, Catalog: p.Catalog,
+		Watcher: p.Pipeline.Watchers.For, NewQueue: p.Pipeline.QueueFactory.New, OutboxChanged: p.Pipeline.Queues.Refresh,
+	})
+	p.retention = pipeline.Retention{Store: p.Store, Catalog: p.Catalog, Log: p.Log}
+	watch.Watchers, watch.Queues = p.Pipeline.Watchers, p.Pipeline.Queues
 	p.Health = health.New(watch)
-	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watcher, p.memory)
+	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.memory)
 }
 
 // wire makes a daemon's parts, and subscribes them to the catalog. What they start
@@ -120,7 +128,7 @@ func (p *Parts) join(ctx context.Context, revised background.Trigger) error {
 	heard := p.Pipeline.Heard
 	return p.cluster.Join(ctx, cluster.Worker{
 		Refresh: p.Catalog.Follow, Runnable: p.Catalog.Runnable,
-		Hold: p.Pipeline.Hold, Recovered: p.Pipeline.RetryWatchers, Alive: p.Health.Alive,
+		Hold: p.Pipeline.Hold, Recovered: p.Pipeline.Watchers.Retry, Alive: p.Health.Alive,
 		Heard: func(s db.Signal) {
 			heard(s)
 			if s.Topic == db.Revised {
@@ -147,5 +155,5 @@ func (p *Parts) follow(ctx context.Context, revised background.Trigger) {
 
 // counts returns how much this node runs, for the log.
 func (p *Parts) counts() (accounts, webhooks int) {
-	return len(p.Pipeline.Statuses()), p.Pipeline.Queues()
+	return len(p.Pipeline.Watchers.Statuses()), p.Pipeline.Queues.Count()
 }

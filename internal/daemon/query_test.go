@@ -82,7 +82,7 @@ func TestADaemonFollowsACommand(t *testing.T) {
 	if err != nil || len(found) != 1 || next != 0 || found[0].WebhookID != "all" || found[0].Last.Status != http.StatusInternalServerError {
 		t.Fatalf("search: %+v, %v", found, err)
 	}
-	if body, err := command.Pipeline.DeliveryBody(ctx, found[0].Delivery); err != nil || !strings.Contains(string(body), "Große Rechnung") {
+	if body, err := command.Resend.DeliveryBody(ctx, found[0].Delivery); err != nil || !strings.Contains(string(body), "Große Rechnung") {
 		t.Errorf("body: %s, %v", body, err)
 	}
 	var paged int
@@ -94,7 +94,7 @@ func TestADaemonFollowsACommand(t *testing.T) {
 		t.Errorf("paged through %d deliveries, or a paused webhook was called", paged)
 	}
 
-	if n, err := command.Pipeline.ReplayWebhook(ctx, "all", time.Time{}); err != nil || n != 2 {
+	if n, err := command.Resend.ReplayWebhook(ctx, "all", time.Time{}); err != nil || n != 2 {
 		t.Errorf("replayed %d, %v", n, err)
 	}
 	r.expect("all", "Große Rechnung", "lunch")

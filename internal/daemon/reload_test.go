@@ -24,11 +24,11 @@ func TestReloadRestartsOnlyWhatChanged(t *testing.T) {
 	r.start()
 	r.add("one")
 	r.expect("first", "one")
-	watch, queue := r.watcher("desk"), r.Pipeline.Queue(r.view("first").Number)
+	watch, queue := r.watcher("desk"), r.Pipeline.Queues.Queue(r.view("first").Number)
 
 	r.write("", r.desk(""), r.hook("first", "filter_subject: /./"), r.hook("second", ""))
 	r.reload()
-	if r.watcher("desk") != watch || r.Pipeline.Queue(r.view("first").Number) != queue {
+	if r.watcher("desk") != watch || r.Pipeline.Queues.Queue(r.view("first").Number) != queue {
 		t.Error("a new webhook restarted something else")
 	}
 	r.add("two")

@@ -265,7 +265,7 @@ func (r *rig) createAccount(ctx context.Context, spec config.AccountSpec) (healt
 }
 
 func (r *rig) watcher(accountID string) *imapwatch.Watcher {
-	return r.Pipeline.Watcher(r.Catalog.Accounts.ByID(accountID))
+	return r.Pipeline.Watchers.For(r.Catalog.Accounts.ByID(accountID))
 }
 
-func (r *rig) queues() int { return r.Pipeline.Queues() }
+func (r *rig) queues() int { return r.Pipeline.Queues.Count() }

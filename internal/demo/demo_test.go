@@ -57,7 +57,7 @@ func TestOneDeliveryIsDeadAndItsReplaySucceeds(t *testing.T) {
 		return found
 	}
 	await(db.Delivered, 5)
-	if err := parts.Pipeline.Replay(ctx, await(db.Dead, 1)[0].ID); err != nil {
+	if err := parts.Resend.Replay(ctx, await(db.Dead, 1)[0].ID); err != nil {
 		t.Fatal(err)
 	}
 	await(db.Delivered, 6)

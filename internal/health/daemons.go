@@ -10,7 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/background"
 )
 
@@ -69,9 +68,9 @@ func (m *Monitor) ownReport() daemonReport {
 	r := daemonReport{
 		Digest: m.catalog.Config().Digest, Stuck: !m.Alive(), Fault: m.fault(), Warnings: m.store.Warnings(), Outages: map[int64]trouble{},
 	}
-	r.Watchers, r.Queues = m.pipeline.Restarts(db.AccountKind), m.pipeline.Restarts(db.WebhookKind)
+	r.Watchers, r.Queues = m.watchers.Restarts(), m.queues.Restarts()
 	r.Refused, r.Unapplied = m.reloads.last()
-	for number, o := range m.pipeline.Outages() {
+	for number, o := range m.queues.Outages() {
 		r.Outages[number] = trouble{o.Reason, o.Since}
 	}
 	return r

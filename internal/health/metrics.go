@@ -111,7 +111,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) { c(out) }
 
 func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBacklog) {
 	states, oldestSync, unindexed, unreadable := map[State]int{}, time.Now(), 0.0, 0.0
-	for _, status := range m.pipeline.Statuses() {
+	for _, status := range m.watchers.Statuses() {
 		states[stateOf(status)]++
 		if !status.LastSync.IsZero() && status.LastSync.Before(oldestSync) {
 			oldestSync = status.LastSync
@@ -131,7 +131,7 @@ func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBac
 		owed     int64
 	)
 	for _, a := range m.catalog.Accounts.All() {
-		if status, since, here := m.pipeline.Watched(a.Number); here || !a.Defined() && !a.IsDeleted() {
+		if status, since, here := m.watchers.Watched(a.Number); here || !a.Defined() && !a.IsDeleted() {
 			h := liveHealth(status, since)
 			h.Actions = Actions(actions[a.Number])
 			accounts[d.verdictOn(a, h).Urgency]++

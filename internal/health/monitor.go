@@ -20,26 +20,33 @@ import (
 	"github.com/imaphook/imaphook/internal/catalog"
 )
 
-// Pipeline is what runs in this process. In a command, nothing does.
-type Pipeline interface {
+// Watchers is the watchers that run in this process. In a command, none do.
+type Watchers interface {
 	// Watched returns the status of an account, if it is watched here, and since
 	// when it has been in trouble.
 	Watched(account int64) (status imapwatch.Status, since time.Time, ok bool)
 	Statuses() []imapwatch.Status
 	// Unready counts the Statuses that are not Ready.
 	Unready() int
-	// Queues counts those that run, and Outages are their receivers that are down.
-	Queues() int
+	// Restarts are the watchers that have had to be started again lately.
+	Restarts() map[int64]background.Restart
+}
+
+// Queues is the queues that run in this process. In a command, none do.
+type Queues interface {
+	Count() int
+	// Outages are their receivers that are down.
 	Outages() map[int64]delivery.Outage
-	// Restarts are the watchers or queues that have had to be started again lately.
-	Restarts(kind db.Kind) map[int64]background.Restart
+	// Restarts are the queues that have had to be started again lately.
+	Restarts() map[int64]background.Restart
 }
 
 // Options is what a Monitor looks at. All of it but Budget and LeaseFault is required.
 type Options struct {
 	Store    *db.Store
 	Catalog  *catalog.Catalog
-	Pipeline Pipeline
+	Watchers Watchers
+	Queues   Queues
 	Activity *Activity
 	Budget   *budget.Budget
 	// LeaseFault returns why this node's leases cannot be renewed, or nil.
@@ -51,7 +58,8 @@ type Options struct {
 type Monitor struct {
 	store      *db.Store
 	catalog    *catalog.Catalog
-	pipeline   Pipeline
+	watchers   Watchers
+	queues     Queues
 	activity   *Activity
 	budget     *budget.Budget
 	leaseFault func() error
@@ -69,7 +77,7 @@ func New(opts Options) *Monitor {
 		opts.LeaseFault = func() error { return nil }
 	}
 	return &Monitor{
-		store: opts.Store, catalog: opts.Catalog, pipeline: opts.Pipeline, activity: opts.Activity, budget: opts.Budget,
+		store: opts.Store, catalog: opts.Catalog, watchers: opts.Watchers, queues: opts.Queues, activity: opts.Activity, budget: opts.Budget,
 		leaseFault: opts.LeaseFault, log: opts.Log, awaited: awaited{accounts: map[int64]bool{}},
 	}
 }
@@ -122,14 +130,14 @@ func (m *Monitor) Summary() string {
 	if m.fault().Cause != "" {
 		return "The database is failing"
 	}
-	statuses, running := m.pipeline.Statuses(), 0
+	statuses, running := m.watchers.Statuses(), 0
 	for _, status := range statuses {
 		if stateOf(status) == Running {
 			running++
 		}
 	}
-	summary := fmt.Sprintf("Watching %d of %d accounts; webhooks: %d", running, len(statuses), m.pipeline.Queues())
-	if down := len(m.pipeline.Outages()); down > 0 {
+	summary := fmt.Sprintf("Watching %d of %d accounts; webhooks: %d", running, len(statuses), m.queues.Count())
+	if down := len(m.queues.Outages()); down > 0 {
 		summary += fmt.Sprintf("; receivers down: %d", down)
 	}
 	if refused, _ := m.reloads.last(); refused.Cause != "" {

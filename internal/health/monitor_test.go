@@ -33,9 +33,9 @@ func (s statuses) Watched(account int64) (imapwatch.Status, time.Time, bool) {
 
 func (s statuses) Statuses() []imapwatch.Status       { return slices.Collect(maps.Values(s)) }
 func (s statuses) Outages() map[int64]delivery.Outage { return nil }
-func (s statuses) Queues() int                        { return 0 }
+func (s statuses) Count() int                         { return 0 }
 
-func (s statuses) Restarts(db.Kind) map[int64]background.Restart { return nil }
+func (s statuses) Restarts() map[int64]background.Restart { return nil }
 
 func (s statuses) Unready() int {
 	return len(slices.DeleteFunc(s.Statuses(), func(status imapwatch.Status) bool { return status.Ready }))
@@ -62,7 +62,7 @@ func newMonitor(t *testing.T, watched statuses, ids ...string) *Monitor {
 	log := slog.New(slog.DiscardHandler)
 	c := catalog.New(cfg, store, nil, log)
 	succeed(t, c.ApplyFile(t.Context(), cfg))
-	return New(Options{Store: store, Catalog: c, Pipeline: watched, Activity: NewActivity(), Log: log})
+	return New(Options{Store: store, Catalog: c, Watchers: watched, Queues: watched, Activity: NewActivity(), Log: log})
 }
 
 func scrape(t *testing.T, m *Monitor) string {

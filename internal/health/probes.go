@@ -66,7 +66,7 @@ func (m *Monitor) Liveness() (trouble string) {
 // Readiness is the answer of /readyz. It does not quote the database's error,
 // since the route is open to all.
 func (m *Monitor) Readiness() (trouble string) {
-	unready := m.pipeline.Unready()
+	unready := m.watchers.Unready()
 	if m.store.Shared() {
 		unready = int(m.awaited.count.Load())
 	}
@@ -110,7 +110,7 @@ func (m *Monitor) checkAwaited(ctx context.Context) error {
 	}
 	var elsewhere []int64
 	for number := range m.awaited.accounts {
-		if status, _, here := m.pipeline.Watched(number); status.Ready || !m.catalog.Accounts.ByNumber(number).Runnable() {
+		if status, _, here := m.watchers.Watched(number); status.Ready || !m.catalog.Accounts.ByNumber(number).Runnable() {
 			delete(m.awaited.accounts, number)
 		} else if !here {
 			elsewhere = append(elsewhere, number)

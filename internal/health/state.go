@@ -157,7 +157,7 @@ func (m *Monitor) healthOf(ctx context.Context, accounts []*catalog.Account) ([]
 	all := make([]Health, len(accounts))
 	for i, a := range accounts {
 		var h Health
-		if status, since, here := m.pipeline.Watched(a.Number); here {
+		if status, since, here := m.watchers.Watched(a.Number); here {
 			h = liveHealth(status, since)
 		} else {
 			h = readReport(stored[a.Number].Report).Health

@@ -1,24 +1,24 @@
 // Package pipeline runs a watcher for each account and a queue for each webhook
-// that this node holds. It stores what watchers find together with the
-// deliveries that it causes, announces how accounts are doing, and raises and
-// clears the failures of their webhooks.
+// that this node holds. It stores what watchers find together with the deliveries
+// that it causes, and keeps each account's stored health and events up to date.
 //
-// An account has at most one watcher and a webhook one queue: the old one ends
-// before the new one starts. No mail is stored unrouted. If the store fails, a
-// watcher's position stays where it was, and announcements are tried again. A watcher
-// or queue that ends without being told to is logged, reported and started again.
+// An account has at most one watcher and a webhook one queue: the old one ends before
+// the new one starts. Mail is stored only together with its deliveries. If the store
+// fails, a watcher's position stays where it was, and account events are tried again. A
+// watcher or queue that ends without being told to is logged, reported and started again.
 //
-// A pipeline that is given no changes runs nothing. A command uses such a one to
-// read mail, send tests and missed mail, and replay.
+// [Pipeline] follows the catalog and the leases, and decides what runs. [Watchers] and
+// [Queues] hold what is running. [Reviewer] turns the watchers' statuses into stored
+// health, account events and failures of webhooks. [Retention] removes old data.
+//
+// A pipeline that is told of no changes runs nothing. A command uses one like that to
+// read mail and to render callbacks.
 package pipeline
 
 import (
 	"context"
 	"log/slog"
-	"maps"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -27,6 +27,7 @@ import (
 	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/incident"
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
@@ -40,7 +41,7 @@ type Options struct {
 	Budget *budget.Budget
 	// Signal tells the other nodes of work for what this one does not hold.
 	Signal func(db.Topic, int64)
-	// Report puts how an account is doing into the form that is stored.
+	// Report encodes an account's health for the store.
 	Report func(a *catalog.Account, status imapwatch.Status, troubledSince time.Time) string
 	// Found is given the events that have been stored, and Attempted each request
 	// to a receiver. Neither may block.
@@ -50,46 +51,33 @@ type Options struct {
 	Commits, Reviews Tracker
 }
 
-// Tracker follows one kind of work.
+// Tracker is told when one kind of work begins and ends, so that it can detect a stall.
 type Tracker interface {
 	Begin(time.Time)
 	End()
 }
 
-// Pipeline runs watchers and queues. It is safe for concurrent use.
+// Pipeline decides which watchers and queues run, and has its parts start and stop
+// them. It is safe for concurrent use.
 type Pipeline struct {
-	opts Options
+	Watchers *Watchers
+	Queues   *Queues
+	// QueueFactory makes the queues that run, and those that only render or test.
+	QueueFactory *QueueFactory
+	Reviewer     *Reviewer
+
+	store   *db.Store
+	catalog *catalog.Catalog
+	log     *slog.Logger
+	routes  *routing.Table
 	// ctx ends every watcher and queue.
-	ctx     context.Context
-	pool    *imapwatch.Pool
-	routes  routing.Table
-	reviews reviewQueue
-	// unready counts the watchers that are not yet Ready.
-	unready atomic.Int64
+	ctx context.Context
 
-	// changing is held to start or stop anything, and guards this group. What
-	// runs is what is both defined and, on a shared store, leased.
+	// changing is held to start or stop anything, and guards the fields below.
 	changing sync.Mutex
-	accounts map[int64]*catalog.Account
-	webhooks map[int64]*catalog.Webhook
-	leases   [2]map[int64]db.Lease
-	// switches is the last reading of the store's Switches.
-	switches map[int64]int64
-	// stopsOwed is set while an account.stopped is yet to be stored.
-	stopsOwed bool
-
-	// mu guards these maps, whose keys are Numbers.
-	mu      sync.RWMutex
-	watches map[int64]*watch
-	queues  map[int64]*queue
-	readers map[int64]reader
-
-	// supervisors know which watchers and which queues have ended unasked, by db.Kind.
-	supervisors [2]background.Supervisor
-
-	toPoll background.Trigger
-	// sends has a place for each call of SendMissed.
-	sends chan struct{}
+	assigned *assignments
+	// stopsPending is set while an account.stopped has failed to be stored.
+	stopsPending bool
 }
 
 // New returns a pipeline that runs nothing until its Subscriber is told of a
@@ -98,57 +86,76 @@ func New(ctx context.Context, opts Options) *Pipeline {
 	if opts.Signal == nil {
 		opts.Signal = func(db.Topic, int64) {}
 	}
+	routes := new(routing.Table)
+	pending := newPendingReviews()
+	queues := newQueues(opts)
+	events := &eventWriter{store: opts.Store, routes: routes, commits: opts.Commits, wake: queues.wakeFor, found: opts.Found}
+	watchers := newWatchers(opts, routes, events, pending)
 	return &Pipeline{
-		opts: opts, ctx: ctx, pool: imapwatch.NewPool(), toPoll: background.NewTrigger(), sends: make(chan struct{}, sendsAtOnce),
-		reviews:  reviewQueue{trigger: background.NewTrigger()},
-		accounts: map[int64]*catalog.Account{}, webhooks: map[int64]*catalog.Webhook{},
-		watches: map[int64]*watch{}, queues: map[int64]*queue{}, readers: map[int64]reader{},
+		Watchers:     watchers,
+		Queues:       queues,
+		QueueFactory: newQueueFactory(opts, watchers),
+		Reviewer: &Reviewer{
+			store: opts.Store, log: opts.Log, report: opts.Report, tracker: opts.Reviews,
+			routes: routes, events: events, pending: pending, watches: watchers.all,
+			incidents: incident.NewRecorder(opts.Store, opts.Log, queues.Refresh),
+		},
+		store: opts.Store, catalog: opts.Catalog, log: opts.Log, routes: routes, ctx: ctx,
+		assigned: newAssignments(opts.Store.Shared()),
 	}
 }
 
 // Subscriber returns what the pipeline needs to be told by its catalog.
 func (p *Pipeline) Subscriber() catalog.Subscriber {
-	return catalog.Subscriber{Changed: p.apply, Switched: p.refreshQueue, OutboxChanged: p.refreshQueues}
+	return catalog.Subscriber{Changed: p.apply, Switched: p.Queues.Refresh, OutboxChanged: p.followOutbox}
 }
 
-// apply restarts what has changed. Watchers end before their webhooks go and
-// start after theirs have come, so that no mail passes unrouted.
+// apply restarts what has changed. Watchers stop before their webhooks are removed and
+// start after new webhooks are added, so that no mail is stored without its deliveries.
 func (p *Pipeline) apply(ctx context.Context, change catalog.Change) {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	accounts := record(p.accounts, change.Accounts, func(a *catalog.Account) int64 { return a.Number })
-	webhooks := record(p.webhooks, change.Webhooks, func(w *catalog.Webhook) int64 { return w.Number })
-	p.stopWatches(accounts)
-	rerouted := map[string]bool{}
-	for _, u := range change.Webhooks {
-		p.routes.Replace(u.Old, u.New)
-		for _, w := range [...]*catalog.Webhook{u.Old, u.New} {
-			if w.Defined() {
-				rerouted[w.Def.Account] = true
-			}
-		}
-	}
-	p.renewNeeds(rerouted)
-	p.reconcileWatches(accounts)
-	p.reconcileQueues(webhooks)
-	if err := p.announceStops(ctx, accounts); err != nil {
-		p.stopsOwed = true
+	accounts, webhooks := p.assigned.update(change)
+	p.Watchers.stop(accounts, p.assigned)
+	p.reroute(change.Webhooks)
+	p.Watchers.reconcile(p.ctx, accounts, p.assigned)
+	p.Queues.reconcile(p.ctx, webhooks, p.assigned, p.QueueFactory)
+	if err := p.Reviewer.announceStops(ctx, p.assigned.stopped(accounts)); err != nil {
+		p.stopsPending = true
 	}
 }
 
-// record makes updates to a map by Number, and returns the Numbers concerned.
-func record[T any](known map[int64]*T, updates []catalog.Update[*T], number func(*T) int64) (numbers []int64) {
+// reroute puts changed webhooks into the routing table, and tells the watchers of
+// their accounts.
+func (p *Pipeline) reroute(updates []catalog.Update[*catalog.Webhook]) {
+	accountIDs := map[string]bool{}
 	for _, u := range updates {
-		if u.Old != nil {
-			numbers = append(numbers, number(u.Old))
-			delete(known, number(u.Old))
-		}
-		if u.New != nil {
-			numbers = append(numbers, number(u.New))
-			known[number(u.New)] = u.New
+		p.routes.Replace(u.Old, u.New)
+		for _, w := range [...]*catalog.Webhook{u.Old, u.New} {
+			if w.Defined() {
+				accountIDs[w.Def.Account] = true
+			}
 		}
 	}
-	return slices.Compact(numbers)
+	if accountIDs[""] { // One of the webhooks is on every account.
+		p.Watchers.webhooksChanged(p.Watchers.all())
+		return
+	}
+	var affected []*watch
+	for id := range accountIDs {
+		if a := p.catalog.Accounts.ByID(id); a != nil {
+			if w := p.Watchers.get(a.Number); w != nil {
+				affected = append(affected, w)
+			}
+		}
+	}
+	p.Watchers.webhooksChanged(affected)
+}
+
+func (p *Pipeline) followOutbox(ctx context.Context) error {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	return p.Queues.followOutbox(ctx)
 }
 
 // Hold starts and stops watchers or queues, so that those that run are the ones
@@ -156,52 +163,62 @@ func record[T any](known map[int64]*T, updates []catalog.Update[*T], number func
 func (p *Pipeline) Hold(kind db.Kind, leases map[int64]db.Lease) {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	numbers := slices.AppendSeq(slices.Collect(maps.Keys(leases)), maps.Keys(p.leases[kind]))
-	slices.Sort(numbers)
-	p.leases[kind] = leases
+	numbers := p.assigned.setLeases(kind, leases)
 	if kind == db.AccountKind {
-		p.reconcileWatches(slices.Compact(numbers))
+		p.Watchers.reconcile(p.ctx, numbers, p.assigned)
 	} else {
-		p.reconcileQueues(slices.Compact(numbers))
+		p.Queues.reconcile(p.ctx, numbers, p.assigned, p.QueueFactory)
 	}
 }
 
-// held reports whether an account or webhook is this node's to run, and returns
-// it under its lease.
-func (p *Pipeline) held(kind db.Kind, r db.Registration) (db.Registration, bool) {
-	if !p.opts.Store.Shared() {
-		return r, true
+// Sync asks whichever node watches an account to compare all its folders now.
+// Outside a daemon it does nothing.
+func (p *Pipeline) Sync(id string) error {
+	a, err := p.catalog.Accounts.Defined(id)
+	if err != nil {
+		return err
 	}
-	lease, held := p.leases[kind][r.Number]
-	return r.Under(lease), held && r.Dormant.IsZero()
+	p.Watchers.sync(a.Number)
+	return nil
 }
 
 // Heard acts on a signal from another node. It does not block.
 func (p *Pipeline) Heard(s db.Signal) {
 	switch s.Topic {
 	case db.Enqueued:
-		p.wakeQueue(s.Number)
+		p.Queues.wake(s.Number)
 	case db.SyncWanted:
-		if w := p.watchOf(s.Number); w != nil {
+		if w := p.Watchers.get(s.Number); w != nil {
 			w.watcher.Sync()
 		}
 	case db.ActionsOwed:
-		if w := p.watchOf(s.Number); w != nil {
+		if w := p.Watchers.get(s.Number); w != nil {
 			w.watcher.Act()
 		}
 	case db.Listening:
-		p.toPoll.Fire()
+		p.Queues.pollSoon()
 	}
+}
+
+// RetryStops stores any account.stopped that could not be stored when it was due. It
+// first waits for whatever is starting or stopping.
+func (p *Pipeline) RetryStops(ctx context.Context) error {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	if !p.stopsPending {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, background.StoreTimeout)
+	defer cancel()
+	err := p.Reviewer.announceStops(ctx, p.assigned.stopped(p.assigned.accountNumbers()))
+	p.stopsPending = err != nil
+	return err
 }
 
 // Stop waits for the watchers and queues, once the context of New has ended.
 func (p *Pipeline) Stop() {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	for _, w := range p.allWatches() {
-		p.endWatch(w)
-	}
-	for _, q := range p.allQueues() {
-		q.task.Stop()
-	}
+	p.Watchers.stopAll()
+	p.Queues.stopAll()
 }

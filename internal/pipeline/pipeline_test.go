@@ -54,8 +54,8 @@ func newRig(t *testing.T, database string) *rig {
 		Report: func(*catalog.Account, imapwatch.Status, time.Time) string { return "{}" },
 		Found:  func([]db.Entry) {}, Attempted: func(delivery.Attempt) {}, Commits: untracked{}, Reviews: untracked{},
 	})
-	r.opts.Catalog.Subscribe(r.Subscriber())
-	reviews := background.Start(t.Context(), r.RunReviews)
+	r.catalog.Subscribe(r.Subscriber())
+	reviews := background.Start(t.Context(), r.Reviewer.Run)
 	t.Cleanup(func() {
 		reviews.Stop()
 		r.Stop()
@@ -80,21 +80,21 @@ func (r *rig) file(lines ...string) *config.Config {
 
 // apply has the mailbox watched as desk, for the webhook all.
 func (r *rig) apply() {
-	r.ok(r.opts.Catalog.ApplyFile(r.t.Context(), r.file(
+	r.ok(r.catalog.ApplyFile(r.t.Context(), r.file(
 		"accounts:", testbed.Account("desk", r.server.Port, r.box, "poll_interval: 1s"), "webhooks:", testbed.Webhook("all", r.receiver.URL("all")))))
 }
 
 func (r *rig) expectRunning(watchers, queues int) {
 	r.t.Helper()
-	if running := r.Queues(); running != queues || len(r.Statuses()) != watchers {
-		r.t.Fatalf("%d watchers and %d queues run, want %d and %d", len(r.Statuses()), running, watchers, queues)
+	if running := r.Queues.Count(); running != queues || len(r.Watchers.Statuses()) != watchers {
+		r.t.Fatalf("%d watchers and %d queues run, want %d and %d", len(r.Watchers.Statuses()), running, watchers, queues)
 	}
-	testbed.Until(r.t, "the watchers are ready", func() bool { return r.Unready() == 0 })
+	testbed.Until(r.t, "the watchers are ready", func() bool { return r.Watchers.Unready() == 0 })
 }
 
 // join makes the pipeline a node, and returns the way to have it run something.
 func (r *rig) join() (hold func(kind db.Kind, number int64)) {
-	node, err := r.opts.Store.Join(r.t.Context(), "test", db.Beat{})
+	node, err := r.store.Join(r.t.Context(), "test", db.Beat{})
 	r.ok(err)
 	return func(kind db.Kind, number int64) {
 		leases, err := node.Claim(r.t.Context(), kind, []int64{number}, 1)
@@ -110,9 +110,9 @@ func TestWhatRunsFollowsTheCatalogAndNoMailPassesUnrouted(t *testing.T) {
 	r.apply()
 	r.expectRunning(1, 1)
 	r.add("before")
-	r.ok(r.opts.Catalog.ApplyFile(t.Context(), r.file()))
+	r.ok(r.catalog.ApplyFile(t.Context(), r.file()))
 	r.expectRunning(0, 0)
-	if events, err := r.opts.Store.Events(t.Context(), db.EventQuery{Type: event.AccountStopped, Limit: 2}); err != nil || len(events) != 1 {
+	if events, err := r.store.Events(t.Context(), db.EventQuery{Type: event.AccountStopped, Limit: 2}); err != nil || len(events) != 1 {
 		t.Errorf("account.stopped: %v, %v", events, err)
 	}
 	r.add("meanwhile")
@@ -132,7 +132,7 @@ func TestOnASharedStoreOnlyWhatIsLeasedRuns(t *testing.T) {
 	r.expectRunning(0, 0)
 	hold := r.join()
 	signalled := func(s db.Signal) bool { _, sent := r.signals.Load(s); return sent }
-	account, webhook := r.opts.Catalog.Accounts.ByID("desk").Number, r.opts.Catalog.Webhooks.ByID("all").Number
+	account, webhook := r.catalog.Accounts.ByID("desk").Number, r.catalog.Webhooks.ByID("all").Number
 	r.ok(r.Sync("desk"))
 	if !signalled(db.Signal{Topic: db.SyncWanted, Number: account}) {
 		t.Error("a sync was not passed on to the account's node")
@@ -156,18 +156,18 @@ func TestAFaultLeavesWithTheAccountOrWebhookThatMetIt(t *testing.T) {
 			r := newRig(t, database)
 			r.apply()
 			hold := r.join()
-			hold(db.AccountKind, r.opts.Catalog.Accounts.ByID("desk").Number)
-			hold(db.WebhookKind, r.opts.Catalog.Webhooks.ByID("all").Number)
+			hold(db.AccountKind, r.catalog.Accounts.ByID("desk").Number)
+			hold(db.WebhookKind, r.catalog.Webhooks.ByID("all").Number)
 			r.expectRunning(1, 1)
 			admin, err := pgconn.Connect(ctx, database)
 			r.ok(err)
 			defer admin.Close(ctx)
 			r.ok(admin.Exec(ctx, `ALTER TABLE `+table+` ADD CHECK (false)`).Close())
 			r.add("refused")
-			testbed.Until(t, "a fault", func() bool { return r.opts.Store.Fault() != nil })
+			testbed.Until(t, "a fault", func() bool { return r.store.Fault() != nil })
 
 			r.Hold(kind, nil)
-			r.ok(r.opts.Store.Fault())
+			r.ok(r.store.Fault())
 		})
 	}
 }

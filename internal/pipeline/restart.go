@@ -16,59 +16,43 @@ func (p *Pipeline) RestartEnded(ctx context.Context) error {
 	defer p.changing.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, background.StoreTimeout)
 	defer cancel()
-	for _, kind := range [...]db.Kind{db.AccountKind, db.WebhookKind} {
-		for _, ended := range p.supervisors[kind].Due() {
-			if err := p.restart(ctx, kind, ended); err != nil {
-				return err
-			}
+	for _, ended := range p.Watchers.supervisor.Due() {
+		current, ours, err := p.stillOurs(ctx, db.AccountKind, p.Watchers.get(ended.Number).account.Registration, ended)
+		if err != nil {
+			return err
+		}
+		if ours && p.ctx.Err() == nil {
+			p.log.Error("the watcher has ended unexpectedly; starting it again", "account", current.ID, "error", ended.Cause)
+			p.Watchers.restart(p.ctx, current.Account())
+		}
+	}
+	for _, ended := range p.Queues.supervisor.Due() {
+		current, ours, err := p.stillOurs(ctx, db.WebhookKind, p.Queues.get(ended.Number).webhook.Registration, ended)
+		if err != nil {
+			return err
+		}
+		if ours && p.ctx.Err() == nil {
+			p.log.Error("the queue has ended unexpectedly; starting it again", "webhook", current.ID, "error", ended.Cause)
+			p.Queues.restart(p.ctx, current.Webhook(), p.QueueFactory)
 		}
 	}
 	return nil
 }
 
-// Restarts returns the watchers or queues that have had to be started again lately, by Number.
-func (p *Pipeline) Restarts(kind db.Kind) map[int64]background.Restart {
-	return p.supervisors[kind].Restarts()
-}
-
-func (p *Pipeline) restart(ctx context.Context, kind db.Kind, ended background.Ended) error {
-	var registered db.Registration
-	if kind == db.AccountKind {
-		registered = p.watchOf(ended.Number).account.Registration
-	} else {
-		registered = p.queueOf(ended.Number).webhook.Registration
+// stillOurs reports whether a watcher or queue that has ended is still this node's to run,
+// and returns its current registration. If it is not, the next change of the catalog or
+// of the leases will remove it.
+func (p *Pipeline) stillOurs(ctx context.Context, kind db.Kind, old db.Registration, ended background.Ended) (current db.Registration, ours bool, err error) {
+	if p.store.Shared() {
+		leased, held := p.assigned.leased(kind, old)
+		// After ErrFenced, the cluster may need a whole lease to notice that another node has it.
+		changingNodes := errors.Is(ended.Cause, db.ErrFenced) && time.Since(ended.At) < p.catalog.Config().Lease
+		return leased, held && leased.Account().Held() && !changingNodes, nil
 	}
-	registered, ours, err := p.reclaim(ctx, kind, registered, ended)
-	if !ours || p.ctx.Err() != nil {
-		return err
-	}
-	p.supervisors[kind].Restarting(ended.Number)
-	if kind == db.AccountKind {
-		p.opts.Log.Error("the watcher has ended unexpectedly; starting it again", "account", registered.ID, "error", ended.Cause)
-		old := p.watchOf(ended.Number)
-		p.endWatch(old)
-		p.startWatch(&watch{account: old.account, row: registered.Account(), failing: old.failingSince()}, p.routes.Needs()(registered.ID))
-	} else {
-		p.opts.Log.Error("the queue has ended unexpectedly; starting it again", "webhook", registered.ID, "error", ended.Cause)
-		old := p.queueOf(ended.Number)
-		old.task.Stop()
-		p.startQueue(&queue{webhook: old.webhook, row: registered.Webhook()})
-	}
-	return nil
-}
-
-// reclaim returns the registration under which work that has ended may go on, unless it
-// has ended because it is no longer this node's. The catalog or the cluster stops it then.
-func (p *Pipeline) reclaim(ctx context.Context, kind db.Kind, old db.Registration, ended background.Ended) (_ db.Registration, ours bool, err error) {
-	if p.opts.Store.Shared() {
-		leased, held := p.held(kind, old)
-		passingOn := errors.Is(ended.Cause, db.ErrFenced) && time.Since(ended.At) < p.opts.Catalog.Config().Lease
-		return leased, held && leased.Account().Held() && !passingOn, nil
-	}
-	// No other daemon can have the store, so whatever it now says is this one's.
-	now, err := p.opts.Store.Registration(ctx, kind, old.ID)
+	// No other daemon can use this store, so the stored registration is this daemon's.
+	current, err = p.store.Registration(ctx, kind, old.ID)
 	if errors.Is(err, db.ErrNotFound) {
 		return old, false, nil
 	}
-	return now, err == nil && now.Number == old.Number && now.Dormant.IsZero(), err
+	return current, err == nil && current.Number == old.Number && current.Dormant.IsZero(), err
 }

@@ -2,43 +2,54 @@ package pipeline
 
 import (
 	"context"
+	"log/slog"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/catalog"
 )
 
 const prunePeriod = 10 * time.Minute
 
-// RunRetention prunes every ten minutes until ctx ends.
-func (p *Pipeline) RunRetention(ctx context.Context) {
-	for wait := time.Minute; background.Sleep(ctx, min(wait, p.opts.Catalog.Config().Retention), nil); wait = prunePeriod {
-		if err := p.applyRetention(ctx); err != nil && ctx.Err() == nil {
-			p.opts.Log.Warn("cannot remove what is past retention; trying again later", "error", err)
+// Retention removes what is older than the configured retention. All fields are required.
+type Retention struct {
+	Store   *db.Store
+	Catalog *catalog.Catalog
+	Log     *slog.Logger
+}
+
+// Run prunes every ten minutes until ctx ends. A failure is logged, and left to the next round.
+func (r Retention) Run(ctx context.Context) {
+	for wait := time.Minute; background.Sleep(ctx, min(wait, r.Catalog.Config().Retention), nil); wait = prunePeriod {
+		if err := r.pruneNow(ctx); err != nil && ctx.Err() == nil {
+			r.Log.Warn("cannot remove what is past retention; trying again later", "error", err)
 		}
 	}
 }
 
-func (p *Pipeline) applyRetention(ctx context.Context) error {
+// pruneNow prunes by the store's trusted time, so that a clock that is set wrong destroys nothing.
+func (r Retention) pruneNow(ctx context.Context) error {
 	now := time.Now()
-	trusted, err := p.opts.Store.TrustedTime(ctx, now)
+	trusted, err := r.Store.TrustedTime(ctx, now)
 	if err != nil {
 		return err
 	}
-	if err := p.Prune(ctx, trusted); err != nil || trusted.Equal(now) {
+	if err := r.Prune(ctx, trusted); err != nil || trusted.Equal(now) {
 		return err
 	}
-	p.opts.Log.Info("retention waits a day, since the clock has jumped ahead or imaphook was stopped", "last_trusted", trusted)
+	r.Log.Info("retention waits a day, since the clock has jumped ahead or imaphook was stopped", "last_trusted", trusted)
 	return nil
 }
 
 // Prune removes what is past retention at a time, the copies that nothing needs, and
-// the deleted accounts that owe nothing.
-func (p *Pipeline) Prune(ctx context.Context, now time.Time) error {
-	if err := p.opts.Store.Prune(ctx, now.Add(-p.opts.Catalog.Config().Retention)); err != nil {
+// the deleted accounts whose last callbacks have been sent.
+func (r Retention) Prune(ctx context.Context, now time.Time) error {
+	if err := r.Store.Prune(ctx, now.Add(-r.Catalog.Config().Retention)); err != nil {
 		return err
 	}
-	if err := p.opts.Store.PruneCopies(ctx, now); err != nil {
+	if err := r.Store.PruneCopies(ctx, now); err != nil {
 		return err
 	}
-	return p.opts.Catalog.PurgeDeleted(ctx, now)
+	return r.Catalog.PurgeDeleted(ctx, now)
 }

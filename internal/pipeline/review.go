@@ -3,76 +3,58 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/incident"
+	"github.com/imaphook/imaphook/internal/routing"
 )
 
 const (
-	// reviewGap lets the changes of many accounts, or many of one, share a write.
+	// reviewGap is the pause between reviews, which lets many changes share one write.
 	reviewGap = 100 * time.Millisecond
-	// reviewsAtOnce bounds one write.
+	// reviewsAtOnce bounds the accounts in one write.
 	reviewsAtOnce  = 500
 	lastSyncPeriod = 15 * time.Second
 )
 
-// reviewQueue is the watches whose status has changed or whose time has run out.
-// One goroutine reviews them all: it stores their health, sends their account
-// events, and raises and clears their webhooks' failures.
-type reviewQueue struct {
-	mu      sync.Mutex
-	due     map[*watch]struct{}
-	trigger background.Trigger
-	// running is held during a review.
-	running sync.Mutex
+// Reviewer keeps the store up to date with the watchers' statuses. A review of an account
+// stores its health, sends its account events, and raises and clears the failures of its
+// webhooks. A review that fails is repeated from what the store holds.
+type Reviewer struct {
+	store     *db.Store
+	log       *slog.Logger
+	report    func(*catalog.Account, imapwatch.Status, time.Time) string
+	tracker   Tracker
+	routes    *routing.Table
+	events    *eventWriter
+	incidents *incident.Recorder
+	pending   *pendingReviews
+	// watches returns all that are running.
+	watches func() []*watch
+
+	// reviewing is held during a review and while stops are announced, so that no other
+	// event of an account is stored after its account.stopped.
+	reviewing sync.Mutex
 }
 
-func (r *reviewQueue) request(watches ...*watch) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.due == nil {
-		r.due = map[*watch]struct{}{}
-	}
-	for _, w := range watches {
-		r.due[w] = struct{}{}
-	}
-	r.trigger.Fire()
-}
-
-func (r *reviewQueue) take() []*watch {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	watches := slices.Collect(maps.Keys(r.due))
-	r.due = nil
-	return watches
-}
-
-// reviewState is what the reviews of a watch have established.
+// reviewState is what the reviews of one watch have stored.
 type reviewState struct {
-	// loaded is set while connected, announced and failed agree with the store.
+	// loaded is set while the rest is known to agree with the store.
 	loaded    bool
-	connected bool
-	announced event.Type
-	// The stored health has this digest, count of messages and last sync.
-	storedDigest   uint64
-	storedMessages uint32
-	storedSync     time.Time
-
-	// failed holds the webhooks that have a failure for the account: true until
-	// its outage ends.
-	failed map[int64]bool
-	// lost says since when each folder that a filter names has been unwatchable.
-	lost map[string]time.Time
+	checkup   checkupState
+	incidents *incident.Tracker
 }
 
-// RunReviews keeps the stored health, account events and failures up to date
-// until ctx ends.
-func (p *Pipeline) RunReviews(ctx context.Context) {
+// Run does the reviews that are asked for, until ctx ends.
+func (r *Reviewer) Run(ctx context.Context) {
 	lastSyncs := time.NewTicker(lastSyncPeriod)
 	defer lastSyncs.Stop()
 	for failing := false; ; {
@@ -81,15 +63,15 @@ func (p *Pipeline) RunReviews(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-lastSyncs.C:
-			err = p.saveLastSyncs(ctx)
-		case <-p.reviews.trigger:
-			err = p.reviewDue(ctx)
+			err = r.saveLastSyncs(ctx)
+		case <-r.pending.added:
+			err = r.reviewPending(ctx)
 		}
 		gap := reviewGap
 		if err != nil && ctx.Err() == nil {
 			gap = background.StoreRetry
 			if !failing {
-				p.opts.Log.Error("cannot store the health of the accounts; trying again", "error", err)
+				r.log.Error("cannot store the health of the accounts; trying again", "error", err)
 			}
 		}
 		failing = err != nil
@@ -97,83 +79,123 @@ func (p *Pipeline) RunReviews(ctx context.Context) {
 	}
 }
 
-// Flush stores what RunReviews had yet to, once that has returned.
-func (p *Pipeline) Flush(ctx context.Context) error {
-	return errors.Join(p.reviewDue(ctx), p.saveLastSyncs(ctx))
+// Flush stores what Run has left undone. Call it only after Run has returned.
+func (r *Reviewer) Flush(ctx context.Context) error {
+	return errors.Join(r.reviewPending(ctx), r.saveLastSyncs(ctx))
 }
 
-func (p *Pipeline) reviewDue(ctx context.Context) (failure error) {
-	for watches := range slices.Chunk(p.reviews.take(), reviewsAtOnce) {
-		if failure == nil {
-			failure = p.review(ctx, watches)
+// reviewPending stops at the first error, and leaves the unfinished reviews pending.
+func (r *Reviewer) reviewPending(ctx context.Context) (err error) {
+	for watches := range slices.Chunk(r.pending.take(), reviewsAtOnce) {
+		if err == nil {
+			err = r.review(ctx, watches)
 		}
-		if failure != nil {
+		if err != nil {
 			for _, w := range watches {
-				w.loaded = false
+				w.reviewed.loaded = false
 			}
-			p.reviews.request(watches...)
+			r.pending.add(watches...)
 		}
 	}
-	return failure
+	return err
 }
 
-func (p *Pipeline) review(ctx context.Context, watches []*watch) error {
-	p.reviews.running.Lock()
-	defer p.reviews.running.Unlock()
-	p.opts.Reviews.Begin(time.Now())
-	defer p.opts.Reviews.End()
+func (r *Reviewer) review(ctx context.Context, watches []*watch) error {
+	r.reviewing.Lock()
+	defer r.reviewing.Unlock()
+	r.tracker.Begin(time.Now())
+	defer r.tracker.End()
 	ctx, cancel := context.WithTimeout(ctx, background.StoreTimeout)
 	defer cancel()
 
 	watches = slices.DeleteFunc(slices.Clone(watches), func(w *watch) bool { return w.hasEnded() || !w.watcher.Status().Ready })
-	if err := p.loadState(ctx, watches); err != nil {
+	if err := r.load(ctx, watches); err != nil {
 		return err
 	}
 	var (
-		changes  []db.CheckupChange
-		failures []failureChange
+		checkups []db.CheckupChange
+		failures []incident.Change
 	)
 	for _, w := range watches {
 		status := w.watcher.Status()
-		down := w.outage(status)
-		if change, changed := p.checkup(w, status, down); changed {
-			changes = append(changes, change)
+		result := w.reviewed.incidents.Check(time.Now(), status, w.failingSince(), slices.Concat(r.routes.Of(w.row.ID)))
+		failures = append(failures, result.Changes...)
+		if !result.Recheck.IsZero() {
+			w.setTimer(result.Recheck, func() { r.pending.add(w) })
 		}
-		failures = append(failures, p.checkWebhooks(w, status, down)...)
+		if checkup, changed := w.reviewed.checkup.advance(w.row, status, result.AccountDown); changed {
+			checkup.Report = r.report(w.account, status, w.troubledSince())
+			checkups = append(checkups, checkup)
+		}
 	}
-	if err := p.announce(ctx, changes); err != nil {
+	if err := r.events.saveCheckups(ctx, checkups); err != nil {
 		return err
 	}
-	return p.saveFailures(ctx, failures)
+	return r.incidents.Save(ctx, failures)
 }
 
-// loadState reads what was announced of accounts before, so that it is not again.
-func (p *Pipeline) loadState(ctx context.Context, watches []*watch) error {
-	unknown := map[int64]*watch{}
+// load reads the stored health and failures of the watches that do not have them, so
+// that what was reported before is not reported again.
+func (r *Reviewer) load(ctx context.Context, watches []*watch) error {
+	unloaded := map[int64]*watch{}
 	for _, w := range watches {
-		if !w.loaded {
-			unknown[w.row.Number] = w
+		if !w.reviewed.loaded {
+			unloaded[w.row.Number] = w
 		}
 	}
-	if len(unknown) == 0 {
+	if len(unloaded) == 0 {
 		return nil
 	}
-	checkups, err := p.opts.Store.Checkups(ctx, slices.Collect(maps.Keys(unknown)))
+	checkups, err := r.store.Checkups(ctx, slices.Collect(maps.Keys(unloaded)))
 	if err != nil {
 		return err
 	}
-	failures, err := p.opts.Store.Failures(ctx, 0)
+	failures, err := r.store.Failures(ctx, 0)
 	if err != nil {
 		return err
 	}
-	for number, w := range unknown {
-		c := checkups[number]
-		w.loaded, w.connected, w.announced, w.storedSync = true, c.Connected, c.Announced, c.LastSync
-		w.storedDigest, w.failed = 0, nil
-	}
+	failuresOf := map[int64][]db.Failure{}
 	for _, f := range failures {
-		if w := unknown[f.Account]; w != nil {
-			w.mark(f.Webhook)
+		if unloaded[f.Account] != nil {
+			failuresOf[f.Account] = append(failuresOf[f.Account], f)
+		}
+	}
+	for number, w := range unloaded {
+		state := &w.reviewed
+		if state.incidents == nil {
+			state.incidents = incident.NewTracker(w.row, w.account.Def.FailureAfter)
+		}
+		state.incidents.Restore(failuresOf[number])
+		state.checkup.restore(checkups[number])
+		state.loaded = true
+	}
+	return nil
+}
+
+// saveLastSyncs stores the time of every account's last sync in one write, and asks for a
+// review where the count of messages has changed. Both change too often to cause reviews.
+func (r *Reviewer) saveLastSyncs(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, background.StoreTimeout)
+	defer cancel()
+	watches, times := r.watches(), map[int64]time.Time{}
+	for _, w := range watches {
+		status, stored := w.watcher.Status(), w.reviewed.checkup
+		if !status.LastSync.IsZero() && !status.LastSync.Equal(stored.lastSync) && w.row.Held() {
+			times[w.row.Number] = status.LastSync
+		}
+		if countMessages(status) != stored.messages {
+			r.pending.add(w)
+		}
+	}
+	if len(times) == 0 {
+		return nil
+	}
+	if err := r.store.SaveLastSyncs(ctx, times); err != nil {
+		return err
+	}
+	for _, w := range watches {
+		if at, saved := times[w.row.Number]; saved {
+			w.reviewed.checkup.lastSync = at
 		}
 	}
 	return nil

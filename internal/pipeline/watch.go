@@ -2,260 +2,43 @@ package pipeline
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"hash/maphash"
-	"maps"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/background"
-	"github.com/imaphook/imaphook/internal/catalog"
-	"github.com/imaphook/imaphook/internal/guard"
 )
 
-// watch is an account's running watcher, and what has been made of its status.
+// watch is an account's running watcher, and what has been observed of its status.
 type watch struct {
-	account *catalog.Account
-	row     db.Account
+	watchSpec
 	watcher *imapwatch.Watcher
 	task    *background.Task
+	// reviewed belongs to the Reviewer. Nothing else reads or writes it.
+	reviewed reviewState
 
 	mu           sync.Mutex
 	ready, ended bool
-	// digest changes with whatever in the status calls for a review.
+	// digest is the digestOf the last status.
 	digest uint64
 	// failing is since when every sync has failed, and impaired since when the
 	// account has had a warning, or some folder an error or a warning.
 	failing, impaired time.Time
-	// deadline asks for a review when failure_after runs out.
-	deadline *time.Timer
-
-	// The rest belongs to reviews.
-	reviewState
+	// timer asks for a review when failure_after runs out.
+	timer *time.Timer
 }
 
-// reader reads the mail of an account that this process does not watch.
-type reader struct {
-	account *catalog.Account
-	watcher *imapwatch.Watcher
-}
-
-func (p *Pipeline) watchOf(account int64) *watch {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	return p.watches[account]
-}
-
-func (p *Pipeline) allWatches() []*watch {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	return slices.Collect(maps.Values(p.watches))
-}
-
-// WatchOptions returns what imapwatch needs to reach an account, as for Probe
-// and Authorize.
-func (p *Pipeline) WatchOptions(a *catalog.Account) imapwatch.Options {
-	opts := imapwatch.Options{Store: p.opts.Store, Row: a.Account(), Pool: p.pool, Budget: p.opts.Budget, Log: p.opts.Log}
-	if a.Guarded {
-		opts.Control = guard.Control
-	}
-	return opts
-}
-
-// Watcher returns the watcher through which all of this process reads a defined
-// account's mail, so that its connections are counted together.
-func (p *Pipeline) Watcher(a *catalog.Account) *imapwatch.Watcher {
-	if w := p.watchOf(a.Number); w != nil {
-		return w.watcher
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.readers[a.Number].account != a {
-		p.readers[a.Number] = reader{a, imapwatch.New(a.Def.Account, p.WatchOptions(a))}
-	}
-	return p.readers[a.Number].watcher
-}
-
-// Watched returns the status of an account, if this node watches it, and since
-// when it has been in trouble.
-func (p *Pipeline) Watched(account int64) (status imapwatch.Status, since time.Time, ok bool) {
-	if w := p.watchOf(account); w != nil {
-		return w.watcher.Status(), w.troubledSince(), true
-	}
-	return status, since, false
-}
-
-// Statuses returns the status of every account that this node watches.
-func (p *Pipeline) Statuses() (all []imapwatch.Status) {
-	for _, w := range p.allWatches() {
-		all = append(all, w.watcher.Status())
-	}
-	return all
-}
-
-// Unready returns how many of this node's watchers are not yet Ready.
-func (p *Pipeline) Unready() int { return int(p.unready.Load()) }
-
-// Sync asks whichever node watches an account to compare all its folders now.
-// Outside a daemon it does nothing.
-func (p *Pipeline) Sync(id string) error {
-	a, err := p.opts.Catalog.Accounts.Defined(id)
-	if err != nil {
-		return err
-	}
-	if w := p.watchOf(a.Number); w != nil {
-		w.watcher.Sync()
-	} else {
-		p.opts.Signal(db.SyncWanted, a.Number)
-	}
-	return nil
-}
-
-// act tells whichever node watches an account that it owes actions.
-func (p *Pipeline) act(account int64) {
-	if w := p.watchOf(account); w != nil {
-		w.watcher.Act()
-	} else {
-		p.opts.Signal(db.ActionsOwed, account)
-	}
-}
-
-// RetryWatchers cuts short the wait of the watchers that the database has failed.
-func (p *Pipeline) RetryWatchers() {
-	for _, w := range p.allWatches() {
-		if _, stored := errors.AsType[*db.Error](w.watcher.Status().Err); stored {
-			w.watcher.Sync()
-		}
-	}
-}
-
-// reconcileWatches has these accounts watched if they are defined and held, and
-// otherwise not.
-func (p *Pipeline) reconcileWatches(accounts []int64) {
-	var (
-		stale, gone []int64
-		wanted      []*watch
-	)
-	for _, number := range accounts {
-		if a := p.accounts[number]; a.Defined() {
-			leased, held := p.held(db.AccountKind, a.Registration)
-			if running := p.watchOf(number); held && running != nil && running.account == a && running.row == leased.Account() {
-				continue
-			} else if held {
-				wanted = append(wanted, &watch{account: a, row: leased.Account()})
-				stale = append(stale, number)
-				continue
-			}
-		}
-		gone = append(gone, number)
-	}
-	p.stopWatches(append(stale, gone...))
-	for _, number := range gone {
-		p.opts.Store.ForgetFault(db.AccountKind, number)
-	}
-	needs := p.routes.Needs()
-	for _, w := range wanted {
-		p.startWatch(w, needs(w.row.ID))
-	}
-}
-
-func (p *Pipeline) startWatch(w *watch, needs imapwatch.Needs) {
-	opts := p.WatchOptions(w.account)
-	opts.Row = w.row
-	opts.Commit = func(ctx context.Context, change *db.Change) error { return p.commit(ctx, w.row, change) }
-	opts.Observe = func(status imapwatch.Status) { p.observe(w, status) }
-	w.watcher = imapwatch.New(w.account.Def.Account, opts)
-	w.watcher.SetNeeds(needs)
-	p.unready.Add(1)
-	p.mu.Lock()
-	p.watches[w.row.Number] = w
-	p.mu.Unlock()
-	w.task = p.supervisors[db.AccountKind].Start(p.ctx, w.row.Number, w.watcher.Run)
-}
-
-// stopWatches ends the watchers of these accounts side by side.
-func (p *Pipeline) stopWatches(accounts []int64) {
-	for _, number := range accounts {
-		if w := p.watchOf(number); w != nil {
-			w.task.Cancel()
-		}
-	}
-	for _, number := range accounts {
-		if w := p.watchOf(number); w != nil {
-			p.endWatch(w)
-		}
-		p.supervisors[db.AccountKind].Forget(number)
-		p.mu.Lock()
-		delete(p.watches, number)
-		if p.readers[number].account != p.accounts[number] {
-			delete(p.readers, number)
-		}
-		p.mu.Unlock()
-	}
-}
-
-// endWatch stops a watcher, and keeps it from further reviews.
-func (p *Pipeline) endWatch(w *watch) {
-	w.task.Stop()
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.ended = true
-	if !w.ready {
-		p.unready.Add(-1)
-	}
-	if w.deadline != nil {
-		w.deadline.Stop()
-	}
-}
-
-// renewNeeds tells watchers that their webhooks have changed. The id "" stands
-// for every account.
-func (p *Pipeline) renewNeeds(accountIDs map[string]bool) {
-	var watches []*watch
-	if accountIDs[""] {
-		watches = p.allWatches()
-	} else {
-		for id := range accountIDs {
-			if a := p.opts.Catalog.Accounts.ByID(id); a != nil && p.watchOf(a.Number) != nil {
-				watches = append(watches, p.watchOf(a.Number))
-			}
-		}
-	}
-	needs := p.routes.Needs()
-	for _, w := range watches {
-		w.watcher.SetNeeds(needs(w.row.ID))
-		p.reviews.request(w)
-	}
-}
-
-// commit stores what a watcher has found, with the deliveries that it causes.
-func (p *Pipeline) commit(ctx context.Context, account db.Account, change *db.Change) error {
-	p.opts.Commits.Begin(time.Now())
-	defer p.opts.Commits.End()
-	if err := p.routes.Route(ctx, p.opts.Store, account, change); err != nil {
-		return err
-	}
-	// After an error too, the change may have been stored.
-	defer p.wake(change.Entries)
-	if err := p.opts.Store.Commit(ctx, account, change); err != nil {
-		return err
-	}
-	p.opts.Found(change.Entries)
-	return nil
-}
-
-// observe is called after every sync, so it only notes whether a review is due.
-func (p *Pipeline) observe(w *watch, status imapwatch.Status) {
+// observe notes the status after a sync. It reports whether the watcher has just become
+// ready, and whether the status has changed enough to need a review.
+func (w *watch) observe(status imapwatch.Status) (becameReady, changed bool) {
 	digest := digestOf(status)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if status.Ready && !w.ready {
 		w.ready = true
-		p.unready.Add(-1)
+		becameReady = true
 	}
 	if status.Err == nil {
 		w.failing = time.Time{}
@@ -267,10 +50,35 @@ func (p *Pipeline) observe(w *watch, status imapwatch.Status) {
 	} else if w.impaired.IsZero() {
 		w.impaired = time.Now()
 	}
-	if digest != w.digest {
-		w.digest = digest
-		p.reviews.request(w)
+	changed = digest != w.digest
+	w.digest = digest
+	return becameReady, changed
+}
+
+// setTimer has fire called at a time, instead of any earlier call that is still to come.
+// It does nothing once the watch has ended.
+func (w *watch) setTimer(at time.Time, fire func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.timer != nil {
+		w.timer.Stop()
 	}
+	if !w.ended {
+		w.timer = time.AfterFunc(time.Until(at), fire)
+	}
+}
+
+// end stops the watcher, waits for it, and excludes it from further reviews. It reports
+// whether the watcher had become ready.
+func (w *watch) end() (wasReady bool) {
+	w.task.Stop()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.ended = true
+	if w.timer != nil {
+		w.timer.Stop()
+	}
+	return w.ready
 }
 
 func (w *watch) failingSince() time.Time {
@@ -279,7 +87,8 @@ func (w *watch) failingSince() time.Time {
 	return w.failing
 }
 
-// troubledSince is since when the account has failed or, if it has not, some folder.
+// troubledSince returns since when the account's syncs have failed. If they succeed, it
+// returns since when the account or a folder has had a problem, or zero.
 func (w *watch) troubledSince() time.Time {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/pipeline"
 	"github.com/imaphook/imaphook/internal/query"
+	"github.com/imaphook/imaphook/internal/resend"
 )
 
 // Parts has each part under its own name. Their methods are those of the parts, and
@@ -28,15 +29,16 @@ type Parts struct {
 	Health   Health
 	Query    Query
 	Pipeline Pipeline
+	Resend   Resend
 	Connect  Connect
 	Tokens   Tokens
 }
 
 // New puts the parts behind the rules.
-func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, links *connect.Connector, gate *auth.Gate) Parts {
+func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, links *connect.Connector, gate *auth.Gate) Parts {
 	r := rules{c}
 	reads := Query{q, r, q}
-	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p, reads}, Connect{r, links}, Tokens{r, gate}}
+	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Connect{r, links}, Tokens{r, gate}}
 }
 
 type contextKey struct{}

@@ -1,0 +1,143 @@
+package resend
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/routing"
+)
+
+// sendsAtOnce bounds the memory of sends, each of which holds one large message at a time.
+const sendsAtOnce = 2
+
+// Missed picks the indexed mail that a webhook is to be sent.
+type Missed struct {
+	// Either Since picks what was received since then and passes the webhook's
+	// filters, or MessageIDs names messages, whatever the filters say.
+	Since      time.Time
+	MessageIDs []string
+	DryRun     bool
+	// Each, if set, is told of every message that is sent, or would be in a dry run.
+	Each func(MissedMessage)
+	// Progress, if set, is told how many messages have been examined.
+	Progress func(done, total int)
+}
+
+// MissedMessage is the summary of a message that is sent.
+type MissedMessage struct {
+	ID        string    `json:"message_id"`
+	AccountID string    `json:"account_id"`
+	Received  time.Time `json:"received"`
+	From      string    `json:"from"`
+	Subject   string    `json:"subject"`
+}
+
+// SendReport counts what became of the messages that were examined.
+type SendReport struct {
+	Sent      int `json:"sent" doc:"Put in the webhook's queue or, in a dry run, would be"`
+	Already   int `json:"already_got" doc:"The webhook has had them, or is still owed them"`
+	Unmatched int `json:"not_matching" doc:"Its filters stop them, or they are not new mail where they are"`
+	Gone      int `json:"gone" doc:"They are no longer in the mailbox"`
+}
+
+// SendMissed queues mail that a webhook never got, earliest first and behind new mail. It
+// asks the mail server only for what a filter needs and the index lacks. After an error
+// the report says how far it came, and another call goes on from there.
+func (s *Service) SendMissed(ctx context.Context, id string, missed Missed) (SendReport, error) {
+	w, err := s.opts.Catalog.Webhooks.Defined(id)
+	switch {
+	case err != nil:
+		return SendReport{}, err
+	case missed.Since.IsZero() == (len(missed.MessageIDs) == 0):
+		return SendReport{}, apierr.Invalid("since", "give either a time, such as 7d, or the ids of messages")
+	case !routing.TakesNewMail(w):
+		return SendReport{}, apierr.Invalid("", "the webhook %q does not fire on mail that arrives, so it has missed none; replay sends its events again", id)
+	}
+	select {
+	case s.sendSlots <- struct{}{}:
+		defer func() { <-s.sendSlots }()
+	case <-ctx.Done():
+		return SendReport{}, ctx.Err()
+	}
+	messages, total, err := s.pick(ctx, w, missed)
+	if err != nil {
+		return SendReport{}, err
+	}
+	send := &missedSend{opts: s.opts, webhook: w, request: missed, indexes: map[int64]*routing.Index{}}
+	done := 0
+	for m, failure := range messages {
+		err = failure
+		if err == nil {
+			err = send.examine(ctx, m)
+		}
+		if err == nil && send.flushDue() {
+			err = send.flush(ctx)
+		}
+		done++
+		if err != nil {
+			break
+		}
+		if missed.Progress != nil {
+			missed.Progress(done, max(done, total))
+		}
+	}
+	err = cmp.Or(err, send.flush(ctx))
+	return send.report, err
+}
+
+// CouldSend reports whether a webhook takes a message that is named to SendMissed.
+func (s *Service) CouldSend(id, accountID string, m *db.Message) bool {
+	w := s.opts.Catalog.Webhooks.ByID(id)
+	return w.Defined() && len(m.Placements) > 0 && len(routing.Announcements(w, accountID, m)) > 0
+}
+
+// pick returns the messages to examine, and how many there are. If the request names
+// a message that the webhook may not see, it refuses the whole request.
+func (s *Service) pick(ctx context.Context, w *catalog.Webhook, missed Missed) (db.Messages, int, error) {
+	if len(missed.MessageIDs) == 0 {
+		if w.Def.Account == "" {
+			return s.opts.Store.ReceivedSince(ctx, 0, missed.Since)
+		}
+		a, err := s.opts.Catalog.Accounts.Defined(w.Def.Account)
+		if err != nil {
+			return nil, 0, err
+		}
+		return s.opts.Store.ReceivedSince(ctx, a.Number, missed.Since)
+	}
+	var ids []string
+	seen := map[int64]bool{}
+	for _, id := range missed.MessageIDs {
+		m, err := s.opts.Store.Message(ctx, id)
+		if err != nil && !errors.Is(err, db.ErrNotFound) {
+			return nil, 0, err
+		}
+		var a *catalog.Account
+		if err == nil {
+			a = s.opts.Catalog.Accounts.ByNumber(m.AccountNumber())
+		}
+		// Another account's message gets the same error as an unknown one, so that the
+		// webhook's owner cannot learn that it exists.
+		if !a.Defined() || w.Def.Account != "" && w.Def.Account != a.ID {
+			return nil, 0, &apierr.Error{Status: http.StatusNotFound, Text: fmt.Sprintf(
+				"there is no message %.80q in the mail that %s watches; give a message_id, of 24 hex digits, as a dry run shows", id, w.ID)}
+		}
+		if !seen[m.Key] {
+			seen[m.Key] = true
+			ids = append(ids, id)
+		}
+	}
+	return func(yield func(*db.Message, error) bool) {
+		for _, id := range ids {
+			if !yield(s.opts.Store.Message(ctx, id)) {
+				return
+			}
+		}
+	}, len(ids), nil
+}

@@ -1,0 +1,54 @@
+package resend
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/apierr"
+)
+
+// Replay sends one delivery again, under the same event id.
+func (s *Service) Replay(ctx context.Context, id int64) error {
+	d, _, err := s.opts.Store.Delivery(ctx, id)
+	if err == nil {
+		defer s.opts.OutboxChanged(d.Webhook)
+		err = s.opts.Store.Replay(ctx, id)
+	}
+	return apierr.OrNotFound(err, "delivery", id)
+}
+
+// ReplayWebhook queues a webhook's dead deliveries again, and returns how many. If since
+// is set, it queues all that have finished since then instead, including skipped ones.
+func (s *Service) ReplayWebhook(ctx context.Context, id string, since time.Time) (int64, error) {
+	w, err := s.opts.Catalog.Webhooks.Get(id)
+	if err != nil {
+		return 0, err
+	}
+	defer s.opts.OutboxChanged(w.Number)
+	if since.IsZero() {
+		return s.opts.Store.ReplayDead(ctx, w.Number)
+	}
+	return s.opts.Store.ReplaySince(ctx, w.Number, since)
+}
+
+// DeliveryBody returns the JSON that a delivery would be sent with now. It includes
+// the mail's text only while some delivery of the event is unfinished, since the store
+// drops the text after that.
+func (s *Service) DeliveryBody(ctx context.Context, d db.Delivery) (json.RawMessage, error) {
+	w := s.opts.Catalog.Webhooks.ByNumber(d.Webhook)
+	if !w.Defined() {
+		var id string
+		if w != nil {
+			id = w.ID
+		}
+		return nil, apierr.Conflict("the webhook %q is no longer defined, so its format is unknown", id)
+	}
+	body, err := s.opts.NewQueue(w).Preview(ctx, d)
+	if _, stored := errors.AsType[*db.Error](err); err != nil && !stored {
+		return nil, apierr.Conflict("%v", err)
+	}
+	return body, err
+}
