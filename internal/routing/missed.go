@@ -6,6 +6,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/ingest"
 )
 
 // TakesNewMail reports whether a webhook subscribes to any event of a message's arrival.
@@ -45,11 +46,10 @@ func FirstMatch(w *catalog.Webhook, entries []db.Entry, index *Index, unread eve
 	return nil, false
 }
 
-// announcedIn reports whether mail in these folders is new mail. One that only shows mail from others has no say.
+// announcedIn reports whether mail in these folders is new mail. A view, such as \All, only shows
+// the mail of other folders, so it does not count.
 func announcedIn(folders []event.Folder) bool {
-	homes := slices.DeleteFunc(slices.Clone(folders), func(f event.Folder) bool {
-		return f.Role == event.All || f.Role == event.Flagged || f.Role == event.Important
-	})
+	homes := slices.DeleteFunc(slices.Clone(folders), func(f event.Folder) bool { return ingest.IsView(f.Role) })
 	return len(homes) == 0 || slices.ContainsFunc(homes, func(f event.Folder) bool { return f.Role.Announces() })
 }
 
