@@ -100,7 +100,7 @@ func (p *accountParts) connectForContent(ctx context.Context) (*content.Source, 
 	if err := c.load(); err != nil {
 		return nil, err
 	}
-	return c.content, c.session.ConnectUnlessRefused()
+	return c.content, c.session.ConnectUnlessBlocked()
 }
 
 // history is what one connection has learned about the server that the next one needs.

@@ -183,7 +183,7 @@ func (w *Watcher) sleep(ctx context.Context, wait time.Duration) error {
 	timer := time.NewTimer(wait)
 	defer timer.Stop()
 	// A missing OAuth2 grant is noticed without a login, so it needs no protection from Sync.
-	refused := w.account.dialer.Refusal() != nil && !errors.Is(w.Status().Err, oauth.ErrGrant)
+	refused := w.account.dialer.LoginBlock() != nil && !errors.Is(w.Status().Err, oauth.ErrGrant)
 	if refused && !background.Sleep(ctx, min(wait, time.Until(w.lastForcedLogin.Add(forcedLoginGap))), nil) {
 		return ctx.Err()
 	}

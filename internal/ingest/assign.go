@@ -55,7 +55,8 @@ func (ms *Matches) pairLikeliestFirst() {
 }
 
 // Assign replaces each candidate's Message with the one that was chosen for it. messages has
-// those, by key. Any other candidate gets the next Twin number among identical messages.
+// those, by key. A message that a view shows twice in the batch becomes one. Any other
+// candidate gets the next free Twin number for its fingerprint.
 func (ms *Matches) Assign(messages map[int64]*db.Message) {
 	nextTwin := map[int64]int{}
 	// A view shows a message once for each folder that holds it.

@@ -15,16 +15,17 @@ import (
 const (
 	// mostCompared is how many indexed messages are read for one candidate.
 	mostCompared = 8
-	// longestBodyWait is how long a candidate waits for bodies that the server does not give,
-	// if it is announced as another message without them.
+	// longestBodyWait is how long a candidate waits for bodies that the server does not give.
+	// After that, a match that needs equal bodies is dropped, and the candidate is another message.
 	longestBodyWait = 3 * time.Second
 	// freshMail is the age up to which a copy is compared although nothing speaks against it.
 	// Two messages with one header can be received in the same second.
 	freshMail = 24 * time.Hour
 )
 
-// CandidatesToHash returns the candidates whose FetchedHash the caller must try to set.
-func (ms *Matches) CandidatesToHash() (toHash []*Candidate) {
+// PlanComparisons decides which matches need their bodies compared, and drops those that a
+// certain match makes needless. It returns the candidates whose FetchedHash the caller must try to set.
+func (ms *Matches) PlanComparisons() (toHash []*Candidate) {
 	timesShown := map[int64]int{}
 	if ms.box.isPlainView(ms.here) {
 		for _, c := range ms.of {

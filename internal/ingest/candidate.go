@@ -31,7 +31,8 @@ type Observation struct {
 
 // Candidate is a message on its way into a folder's index.
 type Candidate struct {
-	// Message is the message as observed. If Known is set, it is the indexed one instead.
+	// Message is the message as observed. If Known is set, it is the one that the candidate
+	// turned out to be: an indexed message, or in a view an earlier candidate of the batch.
 	*db.Message
 	Known bool
 
@@ -89,7 +90,7 @@ type Attempt struct {
 }
 
 // NewCandidate reads an observation from the folder here, and keeps none of its memory.
-// lastSized is as in db.Mailbox.
+// lastSized is as in Mailbox.
 func NewCandidate(account db.Account, lastSized int64, here *db.Folder, seen *Observation) Candidate {
 	now := time.Now().UTC().Truncate(time.Second)
 	m := Candidate{

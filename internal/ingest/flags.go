@@ -11,7 +11,7 @@ func JoinFlags(flags []string) string {
 	kept := make([]string, 0, 8)
 	for _, flag := range flags {
 		if len(flag) > 1 && flag[0] == '\\' && flag[1] >= 'a' && flag[1] <= 'z' {
-			flag = strings.ToUpper(flag[:2]) + flag[2:] // System flags are case-insensitive.
+			flag = strings.ToUpper(flag[:2]) + flag[2:] // Some servers write system flags in lower case.
 		}
 		if !strings.EqualFold(flag, `\Recent`) {
 			kept = append(kept, flag)

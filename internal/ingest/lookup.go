@@ -11,7 +11,7 @@ import (
 // narrow them down, and are called in this order:
 //
 //  1. FoldersToCheck. If it names any, sync their departures and call FindMatches again.
-//  2. CandidatesToHash, IndexedToHash and WeighBodies. Hash what the first two return.
+//  2. PlanComparisons, IndexedToHash and WeighBodies. Hash what the first two return.
 //  3. Choose and Assign.
 type Matches struct {
 	box  *Mailbox

@@ -15,7 +15,8 @@ type Mailbox struct {
 	// Labels is set if the folders are labels, as on Gmail. A message then has one id and
 	// one set of flags in all of them.
 	Labels bool
-	// LastSized is as in db.Mailbox.
+	// LastSized is the key of the last message that a store of format 5 (the first release's
+	// schema) indexed, or zero. The fingerprints of such messages include their size.
 	LastSized int64
 	// Excluded reports whether the account's exclude_folders names a folder.
 	Excluded func(event.Folder) bool
@@ -37,6 +38,12 @@ type Folder struct {
 func (f *Folder) watched() bool { return f != nil && f.Row.State == db.FolderWatched }
 
 func (f *Folder) retired() bool { return f != nil && f.Row.State == db.FolderRetired }
+
+// indexing reports whether some of the folder's older mail has not been read yet.
+func (f *Folder) indexing() bool { return f.Row.IndexedFrom > 1 }
+
+// unverified reports whether the folder may have been renumbered without that being known.
+func (f *Folder) unverified() bool { return f.Row.UnverifiedBelow != 0 }
 
 // IsView reports whether a folder with this role only shows the mail of other folders.
 func IsView(role event.Role) bool {

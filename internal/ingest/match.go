@@ -47,7 +47,7 @@ type match struct {
 
 // possible reports whether the two can be one message. A different size tells apart two
 // messages that both still exist, unless their bodies are equal. Once the indexed one has
-// left, the size proves nothing, because servers revise it.
+// left, a different size does not rule it out, because servers revise sizes.
 func (m match) possible() bool {
 	if m.relation == changedID && !m.inRetired && (m.location != onTheMove || !m.sameReceived) {
 		return false // Only a server that was rebuilt changes an id.

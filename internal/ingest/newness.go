@@ -35,7 +35,8 @@ type StartingPoint struct {
 
 // Decision is what a candidate's appearance in a folder means.
 type Decision struct {
-	// Entered is set if the message has come into the folder, and was not just found there.
+	// Entered is set if its arrival in the folder is an event. That is so for all new mail,
+	// and for other mail that was moved or copied there.
 	Entered bool
 	// Created is set if it is new mail.
 	Created bool
@@ -61,10 +62,10 @@ type appearance struct {
 	afterReset bool
 }
 
-// CameBeforeFirstListing reports whether mail that was received at that time came after the
+// ArrivedBeforeFirstLogin reports whether mail that was received at that time came after the
 // account was added, but before its folders were first listed. A later time than that is
 // the work of a wrong clock.
-func (p StartingPoint) CameBeforeFirstListing(received time.Time) bool {
+func (p StartingPoint) ArrivedBeforeFirstLogin(received time.Time) bool {
 	return received.Truncate(time.Second).After(p.Added) && !received.After(cmp.Or(p.Listed, p.Now))
 }
 
@@ -73,7 +74,7 @@ func (p StartingPoint) CameBeforeFirstListing(received time.Time) bool {
 func (p StartingPoint) SetOrigin(candidates []*Candidate, origin db.FolderOrigin) {
 	for _, m := range candidates {
 		m.origin = origin
-		if origin == db.OriginFirstLook && m.dated && p.CameBeforeFirstListing(m.received) {
+		if origin == db.OriginFirstLook && m.dated && p.ArrivedBeforeFirstLogin(m.received) {
 			m.origin = Live
 		}
 	}

@@ -122,7 +122,7 @@ func (r *rig) identify(f *db.Folder) {
 	matches, err := ingest.FindMatches(r.t.Context(), r.store, r.box, f, r.last)
 	must(r.t, err)
 	r.checked = matches.FoldersToCheck()
-	for _, m := range matches.CandidatesToHash() {
+	for _, m := range matches.PlanComparisons() {
 		m.FetchedHash = r.hashAt(place{f.ID, m.UID})
 	}
 	for folder, messages := range matches.IndexedToHash() {

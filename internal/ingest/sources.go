@@ -83,7 +83,7 @@ func (ms *Matches) hereIsUnstable() bool {
 // cannot be synced at the moment.
 func (ms *Matches) mayHaveLeftUnseen(other match) bool {
 	return ms.box.anyPlace(other.indexed.Placements, func(f *Folder) bool {
-		return f.watched() && (f.Row.UnverifiedBelow != 0 || f.Row != ms.here && (f.Failing || f.Paused))
+		return f.watched() && (f.unverified() || f.Row != ms.here && (f.Failing || f.Paused))
 	})
 }
 
@@ -95,7 +95,7 @@ func (ms *Matches) mayHaveSurvived(other match) bool {
 	}
 	return ms.box.anyPlace(other.indexed.Placements, func(former *Folder) bool {
 		return former.retired() && ms.box.anyFolder(func(f *Folder) bool {
-			return f.Row.Name == former.Row.Name && f.watched() && f.Row.IndexedFrom > 1 && !IsView(f.Row.Role)
+			return f.Row.Name == former.Row.Name && f.watched() && f.indexing() && !IsView(f.Row.Role)
 		})
 	})
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
-// RecordRemoval adds to a change that an indexed message no longer has a place in f. It logs
-// an event if the message has left, and none if f is only no longer watched.
+// RecordRemoval adds to a change that an indexed message no longer has a place in f. left is
+// false if f is only no longer watched. That causes no event, and neither does leaving Gmail's All Mail.
 func (b *Mailbox) RecordRemoval(change *db.Change, f *db.Folder, place db.Placement, m *db.Message, left bool) {
 	m.Placements = slices.DeleteFunc(m.Placements, func(p db.Placement) bool { return p.Folder == f.ID && p.UID == place.UID })
 	m.Folders = b.foldersOf(m)

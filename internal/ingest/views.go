@@ -8,8 +8,9 @@ import (
 // A view, such as \All, only shows the mail of other folders. The folder that really holds
 // a message decides what it means: a draft is not new mail, wherever it is shown.
 
-// NeedRealFolder returns those of a view's candidates that could be new mail, and that the
-// index has in no real folder. The caller searches for them with NoteRealFolder.
+// NeedRealFolder returns those of a view's candidates that the index has in no real folder,
+// and that are not settled. The caller searches for them with NoteRealFolder. Older mail is
+// left out, because a view's is indexed after that of the real folders.
 func (b *Mailbox) NeedRealFolder(candidates []*Candidate) (unplaced []*Candidate) {
 	for _, m := range candidates {
 		if m.origin != db.OriginFirstLook && m.Fault == nil && !m.Settled && !b.inRealFolder(m.Placements) {

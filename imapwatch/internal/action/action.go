@@ -36,8 +36,8 @@ func (a *action) dropFlag(flag string) {
 	a.AddFlags = slices.DeleteFunc(a.AddFlags, func(other string) bool { return other == flag })
 }
 
-// noteRemoved records that the message has left its folder, as the action asked. If that was
-// by \Deleted, the remaining flags are dropped: wherever it is still found, it is the owner's.
+// noteRemoved records that the action's move, or its \Deleted, is done. After \Deleted, the
+// remaining flags are dropped, so that the copies which the owner keeps elsewhere are not changed.
 func (a *action) noteRemoved() {
 	a.Removed = true
 	a.Begun = db.BegunMove{}

@@ -34,7 +34,7 @@ const (
 func (l *locator) locate(a *action) error {
 	m := a.message
 	if m == nil || !m.Deleted.IsZero() || len(m.Placements) == 0 && m.Missing.IsZero() {
-		a.Done = true // The message is deleted, or is in no watched folder.
+		a.Done = true // It is deleted, or its folder is no longer watched. A missing one may yet turn up.
 		return nil
 	}
 	source := l.box.ByID(a.Begun.Source)
@@ -81,7 +81,7 @@ func (l *locator) findArrival(a *action) (err error) {
 		a.arrivedIn, err = l.store.ArrivalFolder(l.ctx, a.OwedAction)
 	}
 	if archivesByLabel(l.box, a.destination()) {
-		a.arrivedIn = mailbox.Inbox.Name
+		a.arrivedIn = mailbox.Inbox.Name // Archiving is done in INBOX, wherever the message came.
 	}
 	return err
 }

@@ -38,7 +38,7 @@ type mover struct {
 type movePlan struct {
 	// target is nil if the messages are to stay in their folder.
 	target *mailbox.Folder
-	// end is where the target ends before the move.
+	// end has the target's UIDVALIDITY and next UID before the move. Any copy will lie past that.
 	end    db.BegunMove
 	copies map[*action]targetCopy
 }

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// patientTries is how often these are tried before anything is concluded: finding a
-	// message, setting a flag that the server drops, and waiting for the rest of a move
-	// that the owner may have begun by setting \Deleted.
+	// patientTries is how many attempts may fail before the next one draws a conclusion: that
+	// the message cannot be found, that the server drops a flag, or that the owner's \Deleted
+	// is not the middle of a move by COPY and EXPUNGE.
 	patientTries = 3
 	longestWait  = time.Minute
 )
@@ -54,7 +54,7 @@ func (p *progress) postpone(cause error, actions ...*action) {
 		case errors.Is(cause, errOwnerDeleted) && a.Tries > patientTries:
 			a.Done = true
 		case (errors.Is(cause, errNotLocated) || errors.Is(cause, errOwnerDeleted)) && a.Tries <= patientTries:
-			p.timers.SurveySoon()
+			p.timers.SurveySoon() // That syncs the folders which have changed, and so finds the message.
 		case a.Cause != cause.Error():
 			a.Cause = cause.Error()
 			if a == actions[0] {
@@ -64,7 +64,7 @@ func (p *progress) postpone(cause error, actions ...*action) {
 	}
 }
 
-// giveUpFlag lets actions go on without a flag, and records why for the health.
+// giveUpFlag lets actions go on without a flag, and stores why.
 func (p *progress) giveUpFlag(actions []*action, flag string, cause error) {
 	p.log.Warn("cannot set a flag on delivered mail; going on without it", "messages", len(actions), "error", cause)
 	for _, a := range actions {

@@ -165,7 +165,7 @@ func (r *Runner) perform(g *group) error {
 	}
 	flagErr := r.flagger.addFlags(g)
 	// A flag that fails holds the move back for a few tries. After that, it can still be set
-	// in the target, unless the target is not watched.
+	// in the target, if that is watched. If not, the move waits as long as the refusal is temporary.
 	targetUnwatched := plan.target == nil || !plan.target.Watched()
 	if flagErr != nil && (!g.outOfPatience() || client.Passing(flagErr) && targetUnwatched) || len(g.actions) == 0 {
 		return flagErr
@@ -204,7 +204,7 @@ func (r *Runner) keepConfirmed(g *group, plan movePlan) error {
 			if a.place.UID != fetched.UID {
 				continue
 			}
-			identities[a] = ingest.Same
+			identities[a] = ingest.Same // If the index has no header for it, the UID is all there is to go by.
 			if !ingest.IsBlank(a.message) {
 				identities[a] = fetch.Compare(r.index.Account, a.message, fetched)
 			}

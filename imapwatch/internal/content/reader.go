@@ -136,7 +136,7 @@ func (r Reader) follow(ctx context.Context, m **db.Message, use placeFunc) error
 		if !errors.Is(err, ErrGone) || !(*m).Deleted.IsZero() || time.Now().After(deadline) {
 			return err
 		}
-		if err := r.Dialer.Refusal(); err != nil {
+		if err := r.Dialer.LoginBlock(); err != nil {
 			return err // Without a login, the watcher cannot find where it has gone.
 		}
 		r.Wakeup.Raise(mailbox.Requested)

@@ -23,7 +23,8 @@ var errCutShort = errors.New("the server sends less of the message than it has d
 // Anything shorter has been cut short.
 type MinimumSize struct {
 	bytes int64
-	// multipart is set if a closing boundary proves it complete, whatever its length.
+	// multipart makes it count as complete, whatever its length, if a line near its end ends
+	// with "--" as a closing boundary does.
 	multipart bool
 }
 
@@ -79,7 +80,7 @@ func Stream(readAt ReadAtFunc, minimum MinimumSize) (io.Reader, error) {
 type chunkReader struct {
 	readAt  ReadAtFunc
 	minimum MinimumSize
-	// lenient makes it end with io.EOF even then.
+	// lenient makes it end with io.EOF even then, so that the part which did come can be parsed.
 	lenient bool
 	short   bool
 

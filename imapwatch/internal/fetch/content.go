@@ -80,7 +80,7 @@ func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Nee
 			plan.weight.toParse += m.Size
 		}
 		switch {
-		case needsSource, mayBeCopied && m.Size < smallMessage && copies.likelyWhateverItsText(m):
+		case needsSource, mayBeCopied && m.Size < smallMessage && copies.wantedWithoutText(m):
 			plan.whole = append(plan.whole, m)
 			if needs.Text() {
 				plan.weight.text += min(m.Size, mailread.MaxBody)

@@ -23,7 +23,8 @@ func newCopier(ctx context.Context, account *Account, needs *settings.Needs, f *
 }
 
 // limitFor returns the size up to which a message is to be copied, given the parts of it
-// that are not known yet. It returns 0 if no webhook can want it, or if it is larger.
+// that are not known yet. It returns 0 if no webhook can want it, if it is larger, or if
+// it has a copy already.
 func (c *copier) limitFor(m *message, unknown event.Parts) (limit int64) {
 	if c.needs.MaxCopy == nil || !m.Entered || m.Copier != nil {
 		return 0
@@ -46,8 +47,8 @@ func (c *copier) limitFor(m *message, unknown event.Parts) (limit int64) {
 	return limit
 }
 
-// likelyWhateverItsText reports whether a webhook would want a copy even if the message had no text.
-func (c *copier) likelyWhateverItsText(m *message) bool {
+// wantedWithoutText reports whether a webhook would want a copy even if the message had no text.
+func (c *copier) wantedWithoutText(m *message) bool {
 	return c.limitFor(m, m.Undetermined&^event.TextPart) > 0
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
-// ErrWithheld is the Fault of a message for which the server gives no data and no reason.
+// ErrWithheld is the Fault of a message whose header or body is missing for no stated reason.
 var ErrWithheld = errors.New("the server lists the message, but sends nothing of it")
 
 // Describe fetches the headers and the structure of the batch. It leaves out the messages

@@ -2,10 +2,14 @@
 // their text, and their whole source where that is needed. It never opens a folder, and
 // commits nothing.
 //
-// It checks each answer against whatever else the server has said of the message, and reads
-// the whole message when they disagree. So a candidate that it returns is either complete
-// or has a Fault, and one message that the server will not give holds up no other.
+// A Reader first describes a batch. The caller then has the package ingest decide, for each
+// candidate, whether it is Known to the index, has Entered the folder, and is Created as new
+// mail. ReadContent fetches what those with events still lack, which is their Undetermined.
 //
-// Its errors are the end of the connection, a fault of the store, and memory.ErrTooHeavy for a
-// batch that does not fit its allowance. A message of any size is read a chunk at a time.
+// Each answer is checked against whatever else the server has said of the message, and the
+// whole message is read when they disagree. Whatever the server withholds gives that candidate
+// a Fault, and holds up no other. What exceeds one of our own limits makes it Truncated.
+//
+// A Reader fails only if the connection ends, if the store fails, or with memory.ErrTooHeavy if
+// the batch is too large. A message of any size is read a chunk at a time.
 package fetch

@@ -28,9 +28,10 @@ func (r *Reader) Hash(candidates []*ingest.Candidate) error {
 	return r.Tolerate(hashBodies(r.conn, jobs))
 }
 
-// HashAnonymous hashes the bodies of new mail that has no Message-ID. Devices send such mail
-// again and again under one header. Once one has left, only this hash can show that the next
-// is another message. Mail that cannot be hashed is tried once more, and then announced anyway.
+// HashAnonymous hashes the bodies, up to ChunkSize, of arrivals that have no Message-ID.
+// Devices send such mail again and again under one header. Once one has left its folder, only
+// this hash can show that the next is another message. Mail that cannot be hashed is tried once
+// more, and then announced anyway.
 func (r *Reader) HashAnonymous(candidates []*ingest.Candidate) error {
 	var anonymous []*ingest.Candidate
 	for _, m := range candidates {

@@ -73,6 +73,7 @@ func (m *message) readStructure(fetched *client.Message, server *profile.Profile
 		return
 	}
 	m.Files = mailread.Files(root)
+	// PaddedSizes means that the server counts a part's header in its size, which would make file sizes wrong.
 	m.hasBody = !server.PaddedSizes && (root.Size > lineEnding || len(root.Children) > 1)
 	m.mustParse = mailread.NeedsReading(root) || server.PaddedSizes && len(m.Files) > 0 || sizesDisagree(fetched, server)
 	if needs.Text() {

@@ -10,8 +10,8 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 )
 
-// failuresToGiveUp is how many messages in a row may fail when each is asked for alone,
-// before the rest of their batch gets a fault without being asked for.
+// failuresToGiveUp is how many messages may fail when each is asked for alone, before the
+// rest of their batch is not asked for. Except when hashing, a success starts the count again.
 const failuresToGiveUp = 8
 
 // Batch is some messages of the open folder that are not in its index.
@@ -55,12 +55,14 @@ type Reader struct {
 	messages map[uint32]*message
 }
 
-// NewReader returns a reader that counts what it holds against allowance. lastSized is as in db.Mailbox.
+// NewReader returns a reader that counts what it holds against allowance. lastSized is only
+// passed on to ingest.NewCandidate.
 func NewReader(ctx context.Context, conn *client.Conn, account *Account, lastSized int64, b Batch, allowance *memory.Allowance) *Reader {
 	return &Reader{ctx, conn, account, lastSized, b, allowance, make(map[uint32]*message, len(b.UIDs))}
 }
 
-// Narrowed returns a reader for some of the batch's UIDs. r accepts the candidates that it returns.
+// Narrowed returns a reader for some of the UIDs of a batch that is at its first attempt. The
+// candidates that it describes can then be given to r's other methods.
 func (r *Reader) Narrowed(uids []uint32) *Reader {
 	narrowed := *r
 	narrowed.batch.UIDs = uids

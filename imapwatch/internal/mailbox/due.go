@@ -67,7 +67,8 @@ func (b *Mailbox) NoteSynced(f *Folder, began time.Time) {
 }
 
 // Audit has up to n folders verified again, of those that have not been synced since some
-// time. It takes the ones that have waited longest, and so catches a status that is frozen.
+// time. It takes the ones that have waited longest, and so catches a server whose STATUS
+// answers come from a cache that is out of date.
 func (b *Mailbox) Audit(n int, notSyncedSince time.Time, open *Folder) {
 	unsynced := slices.DeleteFunc(slices.Clone(b.folders), func(f *Folder) bool {
 		return !f.Watched() || f == open || !f.UIDs.verified || f.syncedAt.After(notSyncedSince)

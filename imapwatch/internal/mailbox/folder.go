@@ -34,7 +34,8 @@ type Folder struct {
 	// due is why the folder needs a sync, and reflagged are the UIDs whose flags it must read.
 	due       Reasons
 	reflagged []uint32
-	// syncedAt is the start of the last sync that ran to its end.
+	// syncedAt is the start of the last sync that ran to its end. For a folder that has just
+	// got its position from a status, it is when the mailbox was loaded.
 	syncedAt time.Time
 	fault    error
 }
@@ -44,8 +45,8 @@ func NewFolder(listed client.Folder) *Folder {
 	return &Folder{Row: &Row{Folder: listed.Folder, State: db.FolderExcluded}, Wire: listed.Wire, Shared: listed.Shared}
 }
 
-// Listed returns the folder as the client takes it.
-func (f *Folder) Listed() client.Folder {
+// ForClient returns the folder as the package client takes it.
+func (f *Folder) ForClient() client.Folder {
 	return client.Folder{Folder: f.Folder, Wire: f.Wire, Shared: f.Shared}
 }
 

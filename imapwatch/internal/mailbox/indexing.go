@@ -10,7 +10,7 @@ import (
 
 // Older mail is indexed in the background. While that goes on, an unknown message that
 // appears in a folder may be older mail that was moved before it was indexed. So a folder
-// keeps its Origin until it is indexed, and every folder has been synced after that.
+// keeps its Origin until it is indexed, and every readable folder has been synced after that.
 
 // NextInBackground returns the next folder whose UIDs are to be verified or whose older
 // mail is to be indexed, or nil.
@@ -47,15 +47,16 @@ func backgroundRank(f *Folder) int {
 func (b *Mailbox) NoteIndexing() { b.lastIndexed = time.Now() }
 
 // RequireSyncsAfterIndexing makes the folders due that have not been synced since older mail
-// was last read. It reports whether every folder has been.
+// was last read. It reports whether none is left to wait for. A folder that has long been
+// failing is not waited for.
 func (b *Mailbox) RequireSyncsAfterIndexing() (done bool) {
-	done = !b.Troubles.listFailureMayPass()
+	done = !b.Troubles.listFailsOnlyRecently()
 	for _, f := range b.folders {
 		switch {
 		case f.Watched() && f.syncedAt.Before(b.lastIndexed) && f.fault == nil:
 			f.MarkDue(Stale)
 			done = false
-		case !f.Retired() && f.fault != nil && b.Troubles.MayPass(f):
+		case !f.Retired() && f.fault != nil && b.Troubles.FailsOnlyRecently(f):
 			done = false
 		}
 	}
@@ -86,10 +87,10 @@ func (b *Mailbox) FinishIndexing() *db.Change {
 // isIndexing reports whether an unknown message could be older mail of that origin. A
 // folder that has been unreadable for long does not count.
 func (b *Mailbox) isIndexing(origin db.FolderOrigin) bool {
-	if origin == db.OriginFirstLook && b.Listed.IsZero() && b.Troubles.listFailureMayPass() {
+	if origin == db.OriginFirstLook && b.Listed.IsZero() && b.Troubles.listFailsOnlyRecently() {
 		return true // The other folders, and their older mail, are not known at all.
 	}
 	return slices.ContainsFunc(b.folders, func(f *Folder) bool {
-		return !f.Retired() && f.Origin == origin && (f.Watched() && f.fault == nil || b.Troubles.MayPass(f))
+		return !f.Retired() && f.Origin == origin && (f.Watched() && f.fault == nil || b.Troubles.FailsOnlyRecently(f))
 	})
 }

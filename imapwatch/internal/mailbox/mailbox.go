@@ -12,14 +12,16 @@ import (
 
 // Mailbox is an account's folders, as one connection knows them.
 type Mailbox struct {
-	// Login, Started, Listed and LastSized are as in db.Mailbox.
-	Login           string
+	// Login names the user and the host that the positions belong to.
+	Login string
+	// Started is when the account was added, and Listed when its folders were first listed.
 	Started, Listed time.Time
-	LastSized       int64
+	// LastSized is only passed on to ingest.Mailbox, which explains it.
+	LastSized int64
 
 	Server   Server
 	Troubles *Troubles
-	// FirstRoundDone is set once a round of work has ended since the mailbox was loaded.
+	// FirstRoundDone is set once the watcher has done all that was due after the mailbox was loaded.
 	FirstRoundDone bool
 
 	settings *settings.Settings
@@ -65,7 +67,7 @@ func (b *Mailbox) Load(stored db.Mailbox) {
 	}
 }
 
-// Row returns what is stored of the mailbox itself.
+// Row returns the mailbox's own fields that a commit can change.
 func (b *Mailbox) Row() *db.Mailbox {
 	return &db.Mailbox{Login: b.Login, Started: b.Started, Listed: b.Listed}
 }

@@ -54,7 +54,7 @@ func TestCountsProveArrivalsOnlyAfterTheLastMessageWasSeen(t *testing.T) {
 	if inbox.OnlyGained(twoMore) {
 		t.Error("the counts were believed before any message was seen")
 	}
-	inbox.UIDs.NoteListed(10, 11)
+	inbox.UIDs.NoteNewest(10, 11)
 	if !inbox.OnlyGained(twoMore) {
 		t.Error("two more UIDs and two more messages were not believed")
 	}
@@ -139,5 +139,18 @@ func TestTheWaitsForAMessageAddUpToTheLimit(t *testing.T) {
 	}
 	if want := []float64{1, 2, 4, 8, 16, 32, 60, 57}; !slices.Equal(waits, want) {
 		t.Errorf("the waits are %v seconds, want %v", waits, want)
+	}
+}
+
+func TestAFolderStaysSilentUntilANoticeComes(t *testing.T) {
+	var push mailbox.PushRecord
+	for miss := 1; miss <= 1000; miss++ {
+		if became := push.NoteMiss(); became != (miss == 2) || push.Silent() != (miss >= 2) {
+			t.Fatalf("after %d misses: became silent %v, is silent %v", miss, became, push.Silent())
+		}
+	}
+	push.NoteNotice()
+	if push.Silent() {
+		t.Error("it is still silent after a notice")
 	}
 }

@@ -20,8 +20,8 @@ func (b *Mailbox) MovedSince(t time.Time) bool { return !t.After(b.lastMovement)
 // MayHideMail reports whether a folder may hold mail that is not in the index.
 func (b *Mailbox) MayHideMail(f *Folder) bool {
 	if f.State == db.FolderPending {
-		// Nobody moves mail into a folder that has never opened in so long a time.
-		return b.Troubles.MayPass(f)
+		// It has failed to open. If that goes on for long, nobody can be moving mail into it.
+		return b.Troubles.FailsOnlyRecently(f)
 	}
 	return f.Watched() && (f.fault != nil || !f.Indexed() || len(f.SetAside) > 0 || f.UnverifiedBelow != 0)
 }
@@ -40,7 +40,7 @@ func (b *Mailbox) IsMissing(m *db.Message, f *Folder, windowFull bool) bool {
 	if len(m.Placements) == 0 {
 		return !m.Missing.IsZero() || !b.mayLieOutsideWindow(m, f)
 	}
-	// What has left All Mail has left its labels too, but labels that hide mail could not show that.
+	// What has left All Mail has left its labels too, but a label whose window is full cannot show that.
 	return windowFull && f == b.AllMail() && !slices.ContainsFunc(m.Placements, func(p db.Placement) bool {
 		label := b.ByID(p.Folder)
 		return label == nil || !b.coveredByAllMail(label)

@@ -84,7 +84,7 @@ func (f *Folder) RenumberEmpty(status client.Status) {
 // Successor returns the folder that takes the place of f when that is renumbered. It is
 // open, and has no position yet.
 func (f *Folder) Successor() *Folder {
-	successor := NewFolder(f.Listed())
+	successor := NewFolder(f.ForClient())
 	successor.status = f.status
 	successor.Push.NoteOpen(true)
 	return successor

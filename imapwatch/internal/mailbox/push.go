@@ -12,7 +12,8 @@ const missesToBeSilent = 2
 
 // PushRecord is how well IDLE and NOTIFY have covered a folder.
 type PushRecord struct {
-	// wasOpen is set if it has been open in this round of work, when NOTIFY does not cover it.
+	// wasOpen is set if it has been open since its status was last asked for. NOTIFY gives no
+	// status for the open folder.
 	wasOpen bool
 	// misses counts the latest arrivals that only a poll found.
 	misses uint8
@@ -29,8 +30,11 @@ func (p *PushRecord) NoteNotice() { p.misses = 0 }
 
 // NoteMiss records that only a poll found new mail, and reports whether that has made the folder Silent.
 func (p *PushRecord) NoteMiss() (becameSilent bool) {
+	if p.Silent() {
+		return false
+	}
 	p.misses++
-	return p.misses == missesToBeSilent
+	return p.Silent()
 }
 
 // Silent reports whether the server has stopped sending notices for the folder.

@@ -23,7 +23,7 @@ type Trouble struct {
 	Failures int
 	// Disconnects counts the latest of those that ended the connection.
 	Disconnects int
-	// LostVerifying counts the connections that ended over a message that was to verify the UIDs.
+	// LostVerifying counts the connections that ended while a known message was fetched to verify the UIDs.
 	LostVerifying int
 
 	firstFailure time.Time
@@ -106,8 +106,10 @@ func (ts *Troubles) set(name string, t Trouble) {
 	ts.byName[name] = t
 }
 
-// MayPass reports whether a folder's failures began recently enough to be expected to pass.
-func (ts *Troubles) MayPass(f *Folder) bool { return time.Since(ts.Of(f).firstFailure) < ts.patience }
+// FailsOnlyRecently reports whether a folder's failures began recently enough to be expected to pass.
+func (ts *Troubles) FailsOnlyRecently(f *Folder) bool {
+	return time.Since(ts.Of(f).firstFailure) < ts.patience
+}
 
 // SuspendedNames returns the names of the suspended folders, in a map that the caller owns.
 func (ts *Troubles) SuspendedNames() map[string]bool {
@@ -180,7 +182,7 @@ func (ts *Troubles) ListError() error {
 // ListSuspended reports whether LIST must not be sent for now, because it keeps ending the connection.
 func (ts *Troubles) ListSuspended() bool { return ts.list != nil && ts.list.Suspended() }
 
-// listFailureMayPass reports whether LIST fails, but recently enough to be expected to work again.
-func (ts *Troubles) listFailureMayPass() bool {
+// listFailsOnlyRecently reports whether LIST fails, but recently enough to be expected to work again.
+func (ts *Troubles) listFailsOnlyRecently() bool {
 	return ts.list != nil && time.Since(ts.list.firstFailure) < ts.patience
 }

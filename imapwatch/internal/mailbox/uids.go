@@ -10,7 +10,8 @@ import (
 // folder without changing its UIDVALIDITY, or give counts that are wrong, so neither is
 // believed without it. The zero value trusts nothing.
 type UIDEvidence struct {
-	// verified is set once a known message has been found under its UID.
+	// verified is set once the UIDs need no further check for now: a known message has been
+	// found under its UID, the folder is empty, or the check has failed and UnverifiedBelow says so.
 	verified bool
 	// suspect, unless zero, is a UID that may no longer name the message that the index has there.
 	suspect uint32
@@ -36,22 +37,22 @@ func (e *UIDEvidence) TakeSuspect() uint32 {
 	return uid
 }
 
-// NoteListed records the newest known UID that a listing has shown, and where the folder ends.
-func (e *UIDEvidence) NoteListed(newest, end uint32) {
+// NoteNewest records the newest UID below the position that the server has shown, and where the folder ends.
+func (e *UIDEvidence) NoteNewest(newest, end uint32) {
 	e.lastSeen = max(min(e.lastSeen, end-1), newest)
 }
 
-// ListArrivals has the next sync list the new UIDs, and not infer them from the counts.
-func (e *UIDEvidence) ListArrivals() { e.lastSeen = 0 }
+// DistrustArrivalCount has the next sync list the new UIDs, and not infer them from the counts.
+func (e *UIDEvidence) DistrustArrivalCount() { e.lastSeen = 0 }
 
-// ListDepartures has syncs compare the known UIDs with the server's, even if the counts agree.
-func (e *UIDEvidence) ListDepartures() { e.mustList = true }
+// DistrustTotalCount has syncs compare the known UIDs with the server's, even if the counts agree.
+func (e *UIDEvidence) DistrustTotalCount() { e.mustList = true }
 
-// MustListDepartures reports whether ListDepartures is in force.
-func (e *UIDEvidence) MustListDepartures() bool { return e.mustList }
+// DistrustsTotalCount reports whether DistrustTotalCount is in force.
+func (e *UIDEvidence) DistrustsTotalCount() bool { return e.mustList }
 
-// NoteDeparturesListed ends ListDepartures.
-func (e *UIDEvidence) NoteDeparturesListed() { e.mustList = false }
+// TrustTotalCount ends DistrustTotalCount.
+func (e *UIDEvidence) TrustTotalCount() { e.mustList = false }
 
 // NoteGap records that a sync has passed UIDs without a message, from uid on.
 func (e *UIDEvidence) NoteGap(uid uint32) { e.firstGap = cmp.Or(e.firstGap, uid) }
@@ -70,7 +71,7 @@ func (f *Folder) Suspect(uid uint32) {
 // in doubt for a while, departures have waited and must now be listed.
 func (f *Folder) ConfirmUIDs(status client.Status) {
 	if f.UnverifiedBelow != 0 {
-		f.UIDs.ListDepartures()
+		f.UIDs.DistrustTotalCount()
 	}
 	f.UIDs.verified = true
 	f.UnverifiedBelow = 0

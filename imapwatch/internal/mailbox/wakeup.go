@@ -9,7 +9,7 @@ import (
 // Reasons are a set of reasons to wake a watcher, or to sync a folder.
 type Reasons uint32
 
-// These are the server's notices, as in client.Notice.
+// These are the server's notices. The first three are about the open folder, and Named is about another.
 const (
 	Arrived  = Reasons(client.Arrived)
 	Expunged = Reasons(client.Expunged)

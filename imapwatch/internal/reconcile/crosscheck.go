@@ -16,7 +16,7 @@ import (
 )
 
 // crossCheck answers the questions about other folders that the package ingest asks while
-// it identifies a batch. Only this part leaves the batch's folder, which is called here. When
+// it identifies a batch. Only this part leaves the batch's folder, the parameter named here. When
 // one of its methods returns nil, that folder is open again.
 type crossCheck struct {
 	session    *session.Session
@@ -110,10 +110,10 @@ func (c *crossCheck) findRealFolders(here *mailbox.Folder, candidates []*ingest.
 }
 
 // mayChangeMeaning reports whether it matters if a view's message is really in f: because f
-// has a role, is excluded, or is known to hold mail that has not been read.
+// has a role, is excluded, or is known to hold mail that is not indexed yet.
 func (c *crossCheck) mayChangeMeaning(f *mailbox.Folder) bool {
-	hasUnreadMail := f.Watched() && (f.DueFor() != 0 || !f.Indexed() || len(f.SetAside) > 0)
-	return !f.Retired() && !f.IsView() && (f.Role != "" || hasUnreadMail || c.selection.Excludes(f.Folder))
+	hasUnindexedMail := f.Watched() && (f.DueFor() != 0 || !f.Indexed() || len(f.SetAside) > 0)
+	return !f.Retired() && !f.IsView() && (f.Role != "" || hasUnindexedMail || c.selection.Excludes(f.Folder))
 }
 
 // searchNewest notes which of the candidates are among a folder's newest mail.

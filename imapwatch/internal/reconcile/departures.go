@@ -89,7 +89,7 @@ func (d *departures) find(f *mailbox.Folder, held contents, takeLate takeLateFun
 			return err
 		}
 		if takeLate != nil {
-			f.UIDs.NoteDeparturesListed()
+			f.UIDs.TrustTotalCount()
 		}
 		if covered.lo == floor || listed.Before == 0 {
 			if takeLate != nil {
@@ -111,7 +111,7 @@ func (d *departures) find(f *mailbox.Folder, held contents, takeLate takeLateFun
 // countsAgree reports whether the index has the folder's count, and its newest message below
 // the position. The count alone would miss one message that left while another appeared.
 func (d *departures) countsAgree(f *mailbox.Folder, held contents) (bool, error) {
-	if held.windowed || f.UIDs.MustListDepartures() || held.remaining != f.Messages {
+	if held.windowed || f.UIDs.DistrustsTotalCount() || held.remaining != f.Messages {
 		return false, nil
 	}
 	if held.newest == 0 {

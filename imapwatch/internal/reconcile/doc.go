@@ -1,14 +1,19 @@
 // Package reconcile compares the server with the stored positions, and commits what differs.
 // Start-up, reconnection, polling and push all lead to the same comparison.
 //
-// It guarantees that a position moves only in the commit that holds the events for what it
-// passes, so a crash at any moment neither loses nor repeats an event. It concludes nothing
-// from a count or a status that the messages themselves could contradict. A message counts
-// as deleted only after every folder that could hold it has been searched.
+// It guarantees that a stored position passes a message only in the commit that holds its
+// events, so a crash at any moment neither loses nor repeats an event. The server's counts
+// save it from listing UIDs only where they agree with each other and with a message that it has
+// seen. A message counts as deleted only after every folder that could hold it has been searched.
 //
-// What cannot be read delays only that message or that folder, and is recorded in the
-// mailbox. Any error that is returned ends the session, or else is one after which the
-// mailbox must be loaded again (index.MustReload).
+// A message or a folder that cannot be read delays no other mail, and is recorded in the
+// mailbox. It does delay all deletions, since it could be where a missing message went. Any
+// error that is returned ends the session, or requires the mailbox to be loaded again
+// (index.MustReload).
+//
+// A view is a folder such as \All that only shows the mail of others. A window is a limit that
+// makes a server show only a folder's newest messages. A batch's origin says how its messages were
+// found, and so which of them can be new: the package ingest explains each value.
 //
 // Each part uses only those below it in this list:
 //

@@ -54,6 +54,7 @@ func (l *folderList) refresh(why mailbox.Reasons) error {
 
 // confirmUnlisted returns the folders that are gone. A watched folder that the list has left
 // out is not gone if it still opens or is only unavailable. It is then synced at every survey.
+// If the list has it in another letter case, opening proves nothing, as servers may ignore the case.
 func (l *folderList) confirmUnlisted(listing []client.Folder) (gone []*mailbox.Folder, err error) {
 	for _, f := range l.box.Unlisted(listing) {
 		listedInOtherCase := slices.ContainsFunc(listing, func(listed client.Folder) bool { return strings.EqualFold(listed.Name, f.Name) })

@@ -65,7 +65,8 @@ func (in *intake) identifyByIDFirst(b batch, reader *fetch.Reader, allowance *me
 		return nil, err
 	}
 	start := in.box.StartingPoint()
-	known := slices.DeleteFunc(candidates, func(m *ingest.Candidate) bool { return !m.Known || start.CameBeforeFirstListing(m.Received) })
+	// Mail that turns out to be new causes events, which need its header.
+	known := slices.DeleteFunc(candidates, func(m *ingest.Candidate) bool { return !m.Known || start.ArrivedBeforeFirstLogin(m.Received) })
 	rest := slices.DeleteFunc(slices.Clone(b.UIDs), func(uid uint32) bool {
 		return slices.ContainsFunc(known, func(m *ingest.Candidate) bool { return m.UID == uid })
 	})
@@ -80,7 +81,7 @@ func (in *intake) identify(b batch, reader *fetch.Reader, allowance *memory.Allo
 	if err != nil {
 		return err
 	}
-	if err := reader.Hash(matches.CandidatesToHash()); err != nil {
+	if err := reader.Hash(matches.PlanComparisons()); err != nil {
 		return err
 	}
 	err = in.others.hashIndexed(b.folder, matches.IndexedToHash())
@@ -115,7 +116,7 @@ func (in *intake) findMatches(b batch, candidates []*ingest.Candidate) (*ingest.
 		return nil, err
 	}
 	if b.inferred && matches.MayHaveReturned() {
-		b.folder.UIDs.ListArrivals()
+		b.folder.UIDs.DistrustArrivalCount()
 		b.folder.MarkDue(mailbox.Stale)
 		return nil, session.ErrInterrupted
 	}

@@ -58,7 +58,7 @@ func urgency(f *mailbox.Folder) int {
 }
 
 // canWaitForReturn reports whether f is the home folder, is due only for a routine poll, and
-// is about to be left for an audit. returnHome will then sync it anyway.
+// is about to be left to verify another folder. returnHome will then sync it anyway.
 func (s *syncer) canWaitForReturn(f *mailbox.Folder) bool {
 	if f != s.session.OpenFolder() || f.DueFor() != mailbox.Polled || s.box.StatusDiffers(f) || !s.settings.Pushing() || f != s.box.Home() {
 		return false
@@ -69,8 +69,8 @@ func (s *syncer) canWaitForReturn(f *mailbox.Folder) bool {
 
 func (s *syncer) notePushServed() { s.pushServed = time.Now() }
 
-// SyncPushed interrupts other work to sync the folders that push has named. It also syncs
-// the home folder, whose notices stop while another is open.
+// SyncPushed interrupts other work to sync the folders that push has named. It then returns
+// to the home folder, whose notices stop while another is open.
 func (s *syncer) SyncPushed() error {
 	defer s.notePushServed()
 	if err := s.session.CollectNotices(); err != nil {

@@ -50,8 +50,8 @@ func (v *verifier) replace(old *mailbox.Folder, status client.Status) error {
 	return cmp.Or(v.index.Commit(v.ctx, &change), errReset)
 }
 
-// restart gives the open folder a new starting position, and returns errReset. Nothing of
-// the folder may be indexed.
+// restart gives the open folder a new starting position, and returns errReset. It is for a
+// folder that has no message in the index.
 func (v *verifier) restart(f *mailbox.Folder, status client.Status, origin db.FolderOrigin) error {
 	if err := v.startOpened(f, status, origin); err != nil {
 		return err

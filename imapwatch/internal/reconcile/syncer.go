@@ -36,7 +36,8 @@ func (s *syncer) sync(f *mailbox.Folder) error {
 	position := f.NextUID
 	err := s.compare(f)
 	if why == mailbox.Rechecked && f.NextUID == position {
-		// Its status may be one that never agrees. Asking for it again would make an endless loop.
+		// The status of a folder that was open is asked for again at the end of the round. This
+		// one's showed a change that is not there, so that would make an endless loop.
 		f.Push.NoteOpen(false)
 	}
 	if errors.Is(err, errReset) {
@@ -70,7 +71,7 @@ func (s *syncer) compare(f *mailbox.Folder) error {
 		return s.verifier.restart(f, status, db.OriginIncluded)
 	}
 	top := min(f.NextUID, held.end)
-	f.UIDs.NoteListed(held.newest, held.end)
+	f.UIDs.NoteNewest(held.newest, held.end)
 	if len(held.arrivals) > 0 {
 		s.push.NoteArrivals(f, why)
 	}

@@ -23,11 +23,14 @@ const (
 	verifiedBy = 3
 )
 
-// errReset ends the sync of a folder that has just got a new starting position.
+// errReset ends the sync of a folder that has just got a new starting position, because it
+// was renumbered or its first one was wrong.
 var errReset = errors.New("the folder was renumbered")
 
-// verifier makes sure that a folder's UIDs name the messages that the index has under them.
-// UIDVALIDITY should promise that, but a server that was restored or rebuilt may keep it.
+// verifier checks that a folder's UIDs name the messages that the index has under them.
+// UIDVALIDITY should promise that, but a server that was restored or rebuilt may keep it. The
+// UIDs are accepted unchecked if there is nothing to compare, or once the server has withheld
+// the evidence for as long as UnreadableAfter.
 type verifier struct {
 	ctx     context.Context
 	session *session.Session
@@ -36,7 +39,7 @@ type verifier struct {
 }
 
 // open opens a folder, and verifies it unless that is done and nothing casts doubt on it. If
-// the folder was renumbered, the error is errReset, and the open folder is its successor.
+// the error is errReset, the session's open folder is the one to go on with: f or its successor.
 func (v *verifier) open(f *mailbox.Folder) (client.Status, error) {
 	waitedIn := f == v.session.OpenFolder() || f == v.box.Home()
 	status, err := v.session.Examine(f)
@@ -61,7 +64,7 @@ func (v *verifier) open(f *mailbox.Folder) (client.Status, error) {
 	}
 	below := cmp.Or(f.UnverifiedBelow, f.NextUID)
 	result, err := v.verify(f, below)
-	waitedLongEnough := v.box.Troubles.Of(f).Failures > 0 && !v.box.Troubles.MayPass(f)
+	waitedLongEnough := v.box.Troubles.Of(f).Failures > 0 && !v.box.Troubles.FailsOnlyRecently(f)
 	switch {
 	case err != nil:
 	case result == ingest.Different:
@@ -97,8 +100,8 @@ func (v *verifier) verify(f *mailbox.Folder, below uint32) (ingest.Sameness, err
 		}
 	}
 	// The newest message may have left, whatever the server's counts say.
-	f.UIDs.ListArrivals()
-	f.UIDs.ListDepartures()
+	f.UIDs.DistrustArrivalCount()
+	f.UIDs.DistrustTotalCount()
 	return v.verifyByOlder(f, newestUID)
 }
 

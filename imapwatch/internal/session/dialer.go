@@ -20,25 +20,25 @@ type TokenSource interface {
 // Dialer makes all of an account's connections. It remembers that the server has refused
 // the credentials or has asked to be left alone, because servers lock accounts that keep trying.
 type Dialer struct {
-	// Options lack the token, the advice and the function for notices.
+	// Options lack what each login adds: its token, and its function for notices.
 	Options client.Options
 	// Tokens is nil for an account that logs in with a password.
 	Tokens TokenSource
 
 	mu           sync.Mutex
 	retry        Backoff
-	refusal      error
-	refusedUntil time.Time
+	block        error
+	blockedUntil time.Time
 }
 
-// Refusal returns why no login should be tried now, or nil.
-func (d *Dialer) Refusal() error {
+// LoginBlock returns why no login should be tried now, or nil.
+func (d *Dialer) LoginBlock() error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.refusal == nil || !time.Now().Before(d.refusedUntil) {
+	if d.block == nil || !time.Now().Before(d.blockedUntil) {
 		return nil
 	}
-	return d.refusal
+	return d.block
 }
 
 // note takes the outcome of a login, or the reason why a connection has ended.
@@ -48,16 +48,16 @@ func (d *Dialer) note(err error) {
 	switch {
 	case err == nil:
 		d.retry.Reset()
-		d.refusal = nil
+		d.block = nil
 	case errors.Is(err, client.ErrCredentials), errors.Is(err, oauth.ErrGrant), client.Wait(err) > 0:
-		d.refusal = err
-		d.refusedUntil = time.Now().Add(d.retry.After(err))
+		d.block = err
+		d.blockedUntil = time.Now().Add(d.retry.After(err))
 	}
 }
 
-// dialUnlessRefused is dial for any connection but the watcher's main one, which has its own waits.
-func (d *Dialer) dialUnlessRefused(ctx context.Context, notice func(client.Notice)) (*client.Conn, error) {
-	if err := d.Refusal(); err != nil {
+// dialUnlessBlocked is dial for every login but the first of a session, for which the watcher does the waiting.
+func (d *Dialer) dialUnlessBlocked(ctx context.Context, notice func(client.Notice)) (*client.Conn, error) {
+	if err := d.LoginBlock(); err != nil {
 		return nil, fmt.Errorf("no login is tried yet, because at the last one %w", err)
 	}
 	return d.dial(ctx, notice)
@@ -75,6 +75,7 @@ func (d *Dialer) dial(ctx context.Context, notice func(client.Notice)) (conn *cl
 	if err != nil {
 		return nil, err
 	}
+	// A company-wide token shows which permission is missing, so a refused login can say so.
 	if company, ok := d.Tokens.(*oauth.CompanySource); ok {
 		options.Advice.Refused, options.Advice.NoMailbox = company.Advice(options.Token)
 	}

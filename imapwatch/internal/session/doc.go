@@ -1,13 +1,25 @@
 // Package session keeps one login to an IMAP server in order: which folder is open, what the
 // server has pushed, and when the timers run out. It decides nothing about mail, and writes
-// nothing to the store. It only marks folders of the mailbox as due for a sync.
+// nothing to the store. It records what it learns in the mailbox: each folder's status and
+// faults, and whether the folder is due for a sync.
 //
-// It guarantees that no notice is lost, and that no silence is trusted. Notices are
-// collected before the open folder changes. Whatever push may have missed, while a folder was
-// open or between two subscriptions, makes the folder due. Polls and keepalives cover the rest.
+// It guarantees that a change on the server makes its folder due, even if no notice comes.
+// Notices are collected before the open folder changes. A folder that NOTIFY cannot have
+// covered is asked about afterwards, and polls and keepalives catch whatever is left.
 //
-// A refusal is the fault of one folder or one command, and the others go on. A lost connection
+// A NO or BAD is the fault of one folder or one command, and the others go on. A lost connection
 // ends the Session. If one folder keeps causing that, it is suspended in the mailbox's Troubles.
 //
 // A Dialer and Quirks outlive sessions. Only the Dialer is safe for concurrent use.
+//
+// # Terms
+//
+//   - A round is one pass of the watcher's loop: it wakes, does all that is due, and waits again.
+//   - A sync compares one folder with its position, which is the stored record of how far it
+//     has been read. If a folder's UIDs change, it is renumbered, and a successor takes its place.
+//   - A survey lists the folders with their status, and syncs those whose status has changed.
+//   - A poll is a survey that the poll timer or Watcher.Sync starts. It also syncs the open
+//     folder, retries failed ones, and reads the flags that no status would show.
+//   - An audit opens a few folders whose status has not changed, in case that is frozen.
+//   - A periodic account closes its connection between polls.
 package session

@@ -33,7 +33,7 @@ func (s *Session) RecordResult(f *mailbox.Folder, err error) error {
 			s.log.Warn("cannot read a folder", "folder", f.Name, "error", err)
 		}
 		f.SetFault(err)
-		f.TakeReasons() // Its trouble says when to try again.
+		f.TakeReasons() // The backoff that NoteFailure sets makes it due again.
 		s.box.Troubles.NoteFailure(f.Name, false)
 		return nil
 	case s.HungUp(err) && !errors.As(err, new(attributed)):

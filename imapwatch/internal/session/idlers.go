@@ -30,7 +30,7 @@ func (s *idlers) start(ctx context.Context, folders []*mailbox.Folder) {
 	ctx, s.cancel = context.WithCancel(ctx)
 	s.folders = folders
 	for _, f := range folders {
-		listed := f.Listed()
+		listed := f.ForClient()
 		notices := mailbox.NewWakeup()
 		s.notices = append(s.notices, notices)
 		s.running.Go(func() { s.keepIdling(ctx, listed, notices) })
@@ -79,9 +79,9 @@ func (s *idlers) keepIdling(ctx context.Context, f client.Folder, notices *mailb
 func (s *idlers) idleIn(ctx context.Context, wire string, notices *mailbox.Wakeup, retry *Backoff) error {
 	tell := func(why mailbox.Reasons) {
 		notices.Raise(why)
-		s.wakeup.Raise(mailbox.Named)
+		s.wakeup.Raise(mailbox.Named) // For the main connection, this is news of a folder that is not open.
 	}
-	conn, err := s.dialer.dialUnlessRefused(ctx, func(n client.Notice) { tell(mailbox.Reasons(n)) })
+	conn, err := s.dialer.dialUnlessBlocked(ctx, func(n client.Notice) { tell(mailbox.Reasons(n)) })
 	if err != nil {
 		return err
 	}

@@ -23,7 +23,8 @@ type PushedMail interface {
 }
 
 // Lister lists the server's folders with their status. With hundreds of folders that can
-// take minutes, so it keeps pushed mail from waiting for it.
+// take minutes, so it syncs pushed mail meanwhile: on a second connection or, if the server has
+// refused one before, between groups of STATUS commands.
 type Lister struct {
 	session  *Session
 	push     *Push
@@ -78,7 +79,7 @@ func (l *Lister) ListKnown() ([]client.Folder, error) {
 		asked = append(asked, mailbox.Inbox)
 	}
 	for _, f := range l.box.Folders() {
-		known := f.Listed()
+		known := f.ForClient()
 		known.Wire = cmp.Or(f.Wire, client.EncodeName(f.Name))
 		switch {
 		case f.Retired() || f.State == db.FolderExcluded && f.Role != event.Inbox:

@@ -100,8 +100,8 @@ func (p *Push) notify() error {
 	return err
 }
 
-// BeginRound collects the notices, reads the timers, and sends the keepalive if that is due.
-// It returns the rest of what is due.
+// BeginRound collects the notices, reads the timers, and begins the keepalive if that is
+// due. The caller then surveys if the result says so, and syncs the folders that are due.
 func (p *Push) BeginRound() (Due, error) {
 	s := p.session
 	if err := s.CollectNotices(); err != nil {
@@ -186,7 +186,7 @@ func (p *Push) recheckClosedFolders() error {
 		isOpen := f == p.session.open
 		if f.Push.WasOpen() && !isOpen && f.Watched() && f.Fault() == nil {
 			closed = append(closed, f)
-			asked = append(asked, f.Listed())
+			asked = append(asked, f.ForClient())
 		}
 		f.Push.NoteOpen(isOpen)
 	}

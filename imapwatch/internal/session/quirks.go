@@ -3,9 +3,10 @@ package session
 import "time"
 
 const (
-	// notifyFailuresToGiveUp is how often in a row NOTIFY may end the connection.
+	// notifyFailuresToGiveUp is how many sessions in a row may end at a NOTIFY in their first round.
+	// A later renewal does not count, since the first has shown that the server can do it.
 	notifyFailuresToGiveUp = 3
-	// listStatusFailuresToAvoid is the same for LIST-STATUS.
+	// listStatusFailuresToAvoid is how often in a row LIST-STATUS may end the connection.
 	listStatusFailuresToAvoid = 2
 	// avoidancePeriod is how long to do without LIST-STATUS or a second connection, once the
 	// server has failed at it.
@@ -19,8 +20,8 @@ type Quirks struct {
 	listStatusFailures int
 	noListStatusUntil  time.Time
 	noSecondConnUntil  time.Time
-	// statusOneByOne is set from a connection that was lost among several STATUS commands
-	// until the next complete listing. That shows which folder ends the connection.
+	// statusOneByOne is set once asking for several statuses at once has ended a connection,
+	// until the next complete listing. Asking one by one shows which folder is the cause.
 	statusOneByOne bool
 }
 

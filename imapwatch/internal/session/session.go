@@ -57,9 +57,9 @@ func New(ctx context.Context, c Config) *Session {
 // Connect logs in. After a success, the caller must call Close.
 func (s *Session) Connect() error { return s.adopt(s.dialer.dial(s.ctx, s.wakeup.Notice)) }
 
-// ConnectUnlessRefused is Connect, but fails at once while the server is refusing the account's logins.
-func (s *Session) ConnectUnlessRefused() error {
-	return s.adopt(s.dialer.dialUnlessRefused(s.ctx, s.wakeup.Notice))
+// ConnectUnlessBlocked is Connect, but fails at once while the server is refusing the account's logins.
+func (s *Session) ConnectUnlessBlocked() error {
+	return s.adopt(s.dialer.dialUnlessBlocked(s.ctx, s.wakeup.Notice))
 }
 
 func (s *Session) adopt(conn *client.Conn, err error) error {
@@ -81,9 +81,10 @@ func (s *Session) Close() {
 	s.conn.Close()
 }
 
-// replaceMainConn leaves the main connection to its listing, if the server allows another.
+// replaceMainConn hands the main connection over to the listing that is running on it, and
+// logs in again. If the server allows no second connection, pushed mail waits for this one listing.
 func (s *Session) replaceMainConn() {
-	fresh, err := s.dialer.dialUnlessRefused(s.ctx, s.wakeup.Notice)
+	fresh, err := s.dialer.dialUnlessBlocked(s.ctx, s.wakeup.Notice)
 	if err != nil {
 		s.quirks.noSecondConnUntil = time.Now().Add(avoidancePeriod)
 		s.log.Debug("no second connection for a slow poll", "reason", err)
@@ -102,7 +103,7 @@ func (s *Session) closeListingConn() {
 	}
 }
 
-// Reset forgets the folders of a mailbox that has just been loaded again, and makes all timers due.
+// Reset forgets the folders of a mailbox that has just been loaded again, and makes a poll due.
 func (s *Session) Reset() {
 	s.idlers.stop()
 	s.open = nil

@@ -39,11 +39,11 @@ type Due struct {
 	AuditBefore time.Time
 }
 
-// reset makes everything due, for a mailbox that has just been loaded.
+// reset makes a poll due, for a mailbox that has just been loaded. The poll starts the other work.
 func (t *Timers) reset() {
 	*t = Timers{box: t.box, settings: t.settings}
 	if t.box.Login != "" {
-		t.nextDeletionCheck = time.Now() // An earlier run may have left messages missing.
+		t.nextDeletionCheck = time.Now() // It has been watched before, and messages may still be missing.
 	}
 }
 
@@ -103,7 +103,7 @@ func (t *Timers) SurveySoon() { t.nextSurvey = time.Now() }
 // NoteSurvey records that a survey is beginning.
 func (t *Timers) NoteSurvey() { t.nextSurvey = time.Time{} }
 
-// ActionsDue reports whether the store is to be asked for pending actions.
+// ActionsDue reports whether the store is to be asked for messages to flag or move.
 func (t *Timers) ActionsDue() bool {
 	return !t.nextActions.IsZero() && !t.nextActions.After(time.Now())
 }
