@@ -71,8 +71,8 @@ func (b *batcher) group(ctx context.Context, buf *readAhead, page []db.Delivery,
 	return nil
 }
 
-// canJoin reports whether a delivery may be put in a new batch. A lifecycle event may not. A
-// deferred event cannot be named before it is loaded, but it is about a message, and so is never one.
+// canJoin reports whether a delivery may be put in a new batch. The format's lifecycle event may
+// not. A deferred delivery, whose event is not loaded yet, is always about a message, and so may.
 func (b *batcher) canJoin(d *db.Delivery) bool {
 	return b.limits.MaxSize > 0 && d.Batch == 0 && (d.Deferred || render.EventName(b.format, d) != b.format.Lifecycle)
 }
@@ -83,6 +83,7 @@ func (b *batcher) extend(ctx context.Context, batch *openBatch, d *db.Delivery, 
 	if !ordered {
 		return b.add(batch, d), nil
 	}
+	// These are the account's waiting deliveries in order, with large events left to be loaded later.
 	waiting, err := b.store.Lazy().Line(ctx, d.Webhook, d.Account, b.limits.MaxSize)
 	for i := range waiting {
 		// Nothing may overtake a delivery that cannot join, so the batch ends there.

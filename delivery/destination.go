@@ -29,7 +29,7 @@ type response struct {
 	// unreachable is set if the receiver itself seems to be down, as opposed to refusing these deliveries.
 	unreachable bool
 	// retryAfter is the shortest wait that the receiver asked for. With rateLimited, it
-	// applies to all deliveries and not only to these.
+	// also delays the other deliveries of a webhook that has a Pace.
 	retryAfter  time.Duration
 	rateLimited bool
 	// linksUntil is when the download links that were sent expire. The store keeps the message until then.

@@ -25,7 +25,7 @@ type dispatcher struct {
 	store   *db.Store
 	row     db.Webhook
 	actions db.Actions
-	// These are settings of the webhook.
+	// These are settings of the webhook. usesCopies is set if it needs whole messages from the store.
 	concurrency                        int
 	ordered, usesCopies, hasFailureURL bool
 	// held is QueueOptions.Held.

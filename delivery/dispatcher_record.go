@@ -41,7 +41,7 @@ func (d *dispatcher) startWrite(ctx context.Context) {
 	if d.recorder.writing == nil {
 		p := d.recorder.pending
 		p.Now = d.clock.now()
-		p.Resumed = d.resumed
+		p.Resumed = d.resumed // The store ignores our health if the webhook was resumed meanwhile.
 		p.Actions = d.actions
 		if p.healthChanged {
 			p.Health = new(d.health.state)

@@ -26,7 +26,8 @@ func (d *dispatcher) startRequests(ctx context.Context, ep *endpoint, now time.T
 	for i := range ep.buffers {
 		buf := &ep.buffers[i]
 		for d.hasRoom(ep) {
-			// Retries leave one place free, so that events on which the receiver hangs cannot hold up new mail.
+			// If there are several places, retries leave one free, so that events on which the
+			// receiver hangs cannot hold up new mail.
 			if buf.lane == db.LaneRetried && ep.retrying >= max(1, d.concurrency-1) {
 				break
 			}

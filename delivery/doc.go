@@ -4,15 +4,17 @@
 // # Guarantees
 //
 // Every callback is delivered at least once, or else kept as dead so that it can be
-// replayed. It is not marked in the store before it is sent, so whatever was in flight at
+// replayed. Only one that the webhook's present settings no longer send is skipped, with a
+// warning. A callback is not marked in the store before it is sent, so whatever was in flight at
 // a crash is sent again at the next start, under the same webhook-id. Every request has a
 // deadline, memory is bounded in bytes, and no URL or secret reaches a log or an error.
 //
 // # Failures
 //
-// A request that fails is retried on the webhook's schedule. After five attempts in a row
-// that do not reach the receiver, it counts as down: its deliveries wait, and one at a time
-// is sent as a probe until it answers. While the store fails, a queue sends about a thousand
+// A request that fails is retried on the webhook's schedule, unless its format takes the
+// answer as final. After five attempts in a row that do not reach the receiver, it counts as
+// down: its deliveries wait, and single ones are sent as probes, at growing intervals, until it
+// answers. While the store fails, a queue sends about a thousand
 // requests ahead of what it has recorded, and then waits for the store.
 //
 // # Use from other programs

@@ -24,6 +24,7 @@ type endpoint struct {
 }
 
 func newCallbackEndpoint(w Webhook, retention time.Duration) endpoint {
+	// LaneHistory has the older mail that start_from asks for. It comes last, so it delays no new mail.
 	buffers := []readAhead{{lane: db.LaneUntried}, {lane: db.LaneRetried}, {lane: db.LaneHistory}}
 	if w.Ordered {
 		buffers = []readAhead{{ordered: true}}

@@ -45,7 +45,8 @@ const (
 	renderImpossible
 )
 
-// fail records an error on our own side. Only an error of the store holds up other jobs too.
+// fail records an error on our own side. An error of the store holds up other jobs too, and so
+// does any such error in a handshake.
 func (j *job) fail(err error) {
 	_, storeFailed := errors.AsType[*db.Error](err)
 	_, permanent := errors.AsType[render.PermanentError](err)

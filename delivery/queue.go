@@ -49,14 +49,15 @@ type QueueOptions struct {
 	// AfterDelivery or AfterFailure action to carry out.
 	ActionsOwed func(account int64)
 	// Held reports whether this node still holds the lease on the webhook. While it does not,
-	// no new request is sent. If Held is nil, the node always does.
+	// no further delivery is sent. If Held is nil, the node always does.
 	Held func() bool
 	// Budget is the process's memory budget, of which the queue takes at most a quarter to
 	// render and send. If it is nil, the queue has 16 MiB of its own.
 	Budget *budget.Budget
 }
 
-// Attempt describes one finished request to QueueOptions.Observe.
+// Attempt describes one finished attempt at a callback to QueueOptions.Observe. It may have
+// failed before a request was sent. Handshakes are not reported.
 type Attempt struct {
 	Webhook string
 	Result  Result
@@ -78,7 +79,7 @@ const (
 )
 
 // Queue sends one webhook's deliveries. Only one Queue may be running for a webhook, across
-// all nodes. While idle it holds one goroutine and does not poll.
+// all nodes. While idle it holds one goroutine and does not poll the store.
 type Queue struct {
 	opts      QueueOptions
 	renderer  *render.Renderer
@@ -144,8 +145,8 @@ func (q *Queue) destinations() destinations {
 func (q *Queue) Wake() { q.wakeups.raise(&q.wakeups.newDeliveries) }
 
 // Refresh tells the queue that something else has changed its stored state or
-// its deliveries, as pause, resume and replay do. It includes Wake, and never
-// blocks.
+// its deliveries, as pause, resume and replay do. The queue then reads its deliveries again.
+// Refresh never blocks.
 func (q *Queue) Refresh() { q.wakeups.raise(&q.wakeups.stateChanged) }
 
 // Down reports whether the receiver at the callback URL is down, so that it gets only probes.

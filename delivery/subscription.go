@@ -22,7 +22,8 @@ type Subscription struct {
 
 // NewSubscription returns a webhook's subscription. folderEvents come from its filter's
 // FolderEvents; if there are any, they are sent in place of new mail. Unless autoResume is set,
-// an account's mail is held back after a db.Failure, until the webhook is resumed.
+// an account's mail is held back after a failure notification about the account, until the
+// webhook is resumed.
 func NewSubscription(w Webhook, row db.Webhook, folderEvents []event.Type, autoResume bool) *Subscription {
 	w = w.WithDefaults()
 	return &Subscription{w, row.Number, w.format(), folderEvents, autoResume, w.renderSettings().Needs()}
@@ -30,6 +31,7 @@ func NewSubscription(w Webhook, row db.Webhook, folderEvents []event.Type, autoR
 
 // Needs is what a watcher must read for a webhook, in addition to each message's summary.
 type Needs struct {
+	// These ask for the fields of event.Message with the same names.
 	Bodies, Headers, Content, Authentication bool
 	// MaxCopy, unless zero, is the size up to which messages are copied into the store.
 	MaxCopy int64
@@ -60,6 +62,7 @@ func (s *Subscription) Route(e *event.Event) (db.Route, bool) {
 	route := db.Route{Webhook: s.number, SkipIfPaused: f.SkipsPaused}
 	if name != "" && name == f.Lifecycle {
 		route.AllClear = e.Type == event.AccountRunning
+		// The store sends the end of an account's trouble only to a webhook that was told of its start.
 		route.Alarm = !route.AllClear
 		return route, true
 	}

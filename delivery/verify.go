@@ -21,7 +21,7 @@ import (
 
 const clockTolerance = 5 * time.Minute
 
-// Verify checks that a callback was signed with secret within the last five minutes. It checks the
+// Verify checks that a callback was signed with secret within five minutes of now. It checks the
 // Standard Webhooks headers, and the format's own signature if there is one. body must be the
 // bytes as they were received. Verify returns the name of the callback's format even if the
 // check fails. A failure notification is in the format contextio.

@@ -51,7 +51,8 @@ type Webhook struct {
 	// Retry lists the waits between attempts. If it is empty but not nil, there are no retries.
 	Retry       []time.Duration
 	Concurrency int
-	// Pace, unless zero, sends one request at a time, and waits this long after each.
+	// Pace sends one request at a time, and waits this long after each. Zero means the
+	// format's own pace, and most formats have none.
 	Pace time.Duration
 	// Ordered sends an account's events strictly one after another.
 	Ordered bool
