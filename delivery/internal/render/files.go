@@ -18,7 +18,7 @@ import (
 var errMustParse = errors.New("the message must be read from its copy")
 
 // attach sets the functions by which a format includes an item's raw message and files: Marker,
-// Inline and Link. It returns nil if the body will have no markers to replace.
+// Inline and Link. It returns nil only if the body can have no markers to replace.
 func (r *Renderer) attach(ctx context.Context, item *format.Item, o original, body *Body) (marked *markers, err error) {
 	inline := r.files == InlineFiles && item.Message != nil && CarriesContent(item.Type) && !o.tooLarge
 	switch wantsRaw := inline || r.reads.WholeMessage(); {

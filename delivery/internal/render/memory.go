@@ -31,7 +31,7 @@ func shareOf(process *budget.Budget) *budget.Budget {
 	return process.Share(budgetShares)
 }
 
-// memoryToRender returns an upper bound on the bytes that rendering takes. first is the first delivery's original.
+// memoryToRender estimates the bytes that rendering takes. first is the first delivery's original.
 func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) (bytes int64) {
 	for i := range deliveries {
 		bytes += eventGrowth * deliveries[i].Size.Event

@@ -6,13 +6,14 @@ import (
 	"io"
 )
 
-// original holds the raw message behind a delivery, or says why there is none.
+// original holds the store's copy of the raw message behind a delivery, or says why there is none.
 type original struct {
 	// raw is nil unless the webhook needs the raw message and it is available.
 	raw rawMessage
 	// tooLarge is set if the message is larger than the webhook's MaxMessageSize.
 	tooLarge bool
-	// lost is set if neither the store nor the mail server can give the message.
+	// lost is set if neither the store nor the mail server can give the message, or if the
+	// server fails for a message that could not be read in full when it arrived.
 	lost bool
 	// preview is set if the message was not looked for, because it is only to be described.
 	preview bool

@@ -1,14 +1,14 @@
 // Package render turns stored deliveries into the body of a callback, in their webhook's
-// format. It reads the store and, for content that the store has released, the mail server.
-// It knows nothing of HTTP, and records no outcome.
+// format. It reads the store. Content that the store has released is read from the mail
+// server and stored again. It knows nothing of HTTP, and records no outcome.
 //
-// A delivery, or a batch, has the same ID each time that it is rendered. Memory is bounded:
-// Render waits for its share of the process's budget, and a large message or file is streamed
-// from the store rather than held.
+// A delivery, or a batch, has the same ID each time that it is rendered in the same format.
+// Memory is bounded: Render waits for its share of the process's budget, and a large message
+// or file is streamed from the store rather than held.
 //
 // On failure nothing is held, and the error says what the caller should do. After
-// ErrNoSuchEvent the delivery should be skipped, and after a PermanentError given up. A
-// *db.Error is a failure of the store. Any other error may pass, so it is worth a retry.
+// ErrNoSuchEvent, skip the delivery. After a PermanentError, give it up. After a *db.Error, wait
+// for the store. Any other error may be temporary, so count a failed attempt and retry.
 package render
 
 import (
@@ -28,7 +28,7 @@ import (
 )
 
 // ErrNoSuchEvent means that the webhook's format was changed after the delivery was stored,
-// and the new format cannot express its event.
+// and the new format cannot express its event. It is also returned if the event has been removed.
 var ErrNoSuchEvent = errors.New("the webhook's present format has no such event")
 
 // PermanentError means that rendering will fail again until the operator changes something.
@@ -47,7 +47,8 @@ type Options struct {
 	// Budget is the process's memory budget, of which a Renderer takes at most a quarter.
 	// If it is nil, the Renderer has 16 MiB of its own.
 	Budget *budget.Budget
-	// SigningKeys sign a streamed body while it is measured, which saves reading it a third time.
+	// SigningKeys sign a streamed body while its length is measured. It is then read twice, to
+	// measure and to send, and not a third time to sign.
 	SigningKeys [][]byte
 }
 
@@ -96,7 +97,7 @@ type Body struct {
 	Bytes []byte
 	// Stream is set for a large body. It works until the context that it was rendered with ends.
 	Stream *format.Stream
-	// LinksUntil is when the download links in the body expire, or zero if it has none.
+	// LinksUntil is when any download links in the body expire. It is zero if no links were offered.
 	LinksUntil time.Time
 
 	reserved *budget.Reservation
@@ -131,8 +132,8 @@ func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, 
 	}
 }
 
-// Preview returns, as JSON, the body that a delivery would have now. The raw message and its
-// files are only described. It uses neither the mail server nor the memory budget.
+// Preview returns, as JSON, the body that a delivery would have now. The format then
+// only describes the raw message and its files. It uses neither the mail server nor the memory budget.
 func (r *Renderer) Preview(ctx context.Context, d db.Delivery) (body []byte, err error) {
 	deliveries := []db.Delivery{d}
 	if r.inBatch(&d) && d.State == db.Waiting {

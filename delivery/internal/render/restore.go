@@ -40,7 +40,7 @@ func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (or
 	originals = make([]original, len(deliveries))
 	for i := range deliveries {
 		d := &deliveries[i]
-		hasMessage := d.Deferred || d.Event.Message != nil
+		hasMessage := d.Deferred || d.Event.Message != nil // A deferred event is about a message that is not loaded yet.
 		if r.needs == (Needs{}) || !hasMessage || !CarriesContent(d.Event.Type) {
 			continue
 		}

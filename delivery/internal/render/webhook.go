@@ -59,6 +59,7 @@ func (n Needs) StoredContent() bool { return n.Bodies || n.Headers || n.Content 
 
 // inputs is what one webhook's bodies are made from, worked out once.
 type inputs struct {
+	// needs is what must be stored when mail arrives, and reads is what the format uses of a message.
 	needs Needs
 	reads format.Reads
 	files FileMode
