@@ -22,7 +22,8 @@ type Recorder struct {
 }
 
 // NewRecorder returns a recorder that calls changed after each attempt to save a change,
-// so that the webhook's queue can look for a notification or for released deliveries.
+// so that the webhook's queue can look for a notification, or for the account's deliveries
+// that the failure has held back.
 func NewRecorder(store *db.Store, log *slog.Logger, changed func(webhook int64)) *Recorder {
 	return &Recorder{store: store, log: log, changed: changed}
 }

@@ -3,8 +3,11 @@
 // failure notification, and clears it when the cause has ended.
 //
 // A problem is reported once it has lasted for the account's failure_after, and a
-// refused login at once. Each incident causes one notification for each webhook, even
-// across restarts. A webhook without auto_resume stays failed until someone resumes it.
+// refused login at once. For a folder, that time starts again at a restart. A webhook that
+// has a failure URL is notified once while its failure stays stored, even across restarts and
+// if the cause changes. Without auto_resume it stays failed until someone resumes it.
+//
+// This is not about receivers that fail: the package delivery handles those.
 //
 // A [Tracker] decides for one account, and a [Recorder] stores what it decided. If that
 // fails, the caller restores the tracker from the store, and the next check returns the
@@ -29,7 +32,8 @@ type Change struct {
 
 // Result is what Check has decided.
 type Result struct {
-	// AccountDown means that the account's own outage is to be reported.
+	// AccountDown is set at every check while the account has failed for long enough. The
+	// caller logs the account's own event from it.
 	AccountDown bool
 	Changes     []Change
 	// Recheck is when a problem that has begun will have lasted long enough to report, so
@@ -42,7 +46,7 @@ type failureState int
 
 const (
 	noFailure failureState = iota
-	// ongoing means that the failure has been raised, and its cause lasts.
+	// ongoing means that the failure has been raised, and the webhook still has some problem.
 	ongoing
 	// awaitingResume means that the cause has ended, but the webhook has no auto_resume,
 	// so its failure stays stored until someone resumes it.
@@ -74,14 +78,15 @@ func (t *Tracker) Restore(stored []db.Failure) {
 	}
 }
 
-// Check compares an account's status with the known failures of the webhooks that hear
-// it. failingSince is when its syncs began to fail, or zero if that is not known yet.
+// Check compares an account's status with the known failures of the webhooks that get its
+// mail. failingSince is when its syncs began to fail. It is zero until the caller has stored
+// that, and Check then asks to be called again.
 // The tracker assumes that the Changes will be saved, and does not return them again.
 func (t *Tracker) Check(now time.Time, status imapwatch.Status, failingSince time.Time, webhooks []*catalog.Webhook) Result {
 	if status.Err == nil {
 		return t.checkFolders(now, status, webhooks)
 	}
-	if !status.Invalid {
+	if !status.Invalid { // Invalid credentials will not recover by themselves, so they are not waited for.
 		if failingSince.IsZero() {
 			return Result{Recheck: now}
 		}
