@@ -11,7 +11,7 @@ var (
 	// ErrUnreadable is wrapped by a fault of one folder that is not a refusal.
 	ErrUnreadable = errors.New("the folder cannot be read")
 	// ErrInterrupted ends a sync that has to begin again. It is not a fault.
-	ErrInterrupted = errors.New("the look at the folder has to begin again")
+	ErrInterrupted = errors.New("the sync of the folder has to begin again")
 )
 
 // RecordResult records how work on a folder ended. It returns nil if err concerns only that
