@@ -16,7 +16,8 @@ import (
 )
 
 // generator makes up a history at random. It plays each step before it chooses the
-// next, because what may happen depends on what the mailbox holds.
+// next, because what may happen depends on what the mailbox holds. It holds the model's
+// lock except while a step plays, since the watcher's actions change the model too.
 type generator struct {
 	random *rand.Rand
 	setup  setup
@@ -35,6 +36,7 @@ func generate(t *testing.T, store *db.Store, accountID string, seed uint64, trac
 	g := &generator{random: rand.New(rand.NewPCG(seed, 0))}
 	g.chooseSetup(seed)
 	g.sim = newSimulation(t, store, accountID, g.setup, trace)
+	g.sim.model.mu.Lock()
 	for range g.random.IntN(4) {
 		g.deliver("deliver older", g.anyFolder())
 	}
@@ -60,6 +62,7 @@ func generate(t *testing.T, store *db.Store, accountID string, seed uint64, trac
 		g.play(step{Do: "stop"})
 		g.play(step{Do: "start"})
 	}
+	g.sim.model.mu.Unlock()
 	return g.sim.history, g.sim.finish()
 }
 
@@ -104,7 +107,11 @@ func (g *generator) begin() {
 	g.play(step{Do: "settle"})
 }
 
-func (g *generator) play(next step) { g.sim.play(next) }
+func (g *generator) play(next step) {
+	g.sim.model.mu.Unlock()
+	defer g.sim.model.mu.Lock()
+	g.sim.play(next)
+}
 
 func (g *generator) chance(oneIn int) bool { return g.random.IntN(oneIn) == 0 }
 
@@ -240,7 +247,7 @@ func (g *generator) deliverTwin() {
 func (g *generator) act() {
 	model := g.sim.model
 	announced := slices.DeleteFunc(slices.Clone(model.messages), func(m *simMessage) bool {
-		return model.timesCreated(m) != 1 || m.copies > 0 || m.action != nil
+		return m.created != 1 || m.copies > 0 || m.action != nil
 	})
 	next := step{Do: "act"}
 	if len(announced) > 0 {
@@ -307,7 +314,7 @@ func (g *generator) ownerStep() {
 		g.play(step{Do: "rename", Folder: pick(g, own...).name, To: g.newName("Renamed ")})
 	case choice == 19 && len(own) > 1:
 		g.play(step{Do: "delete", Folder: pick(g, own...).name})
-	case !g.setup.View && !g.sim.labels && model.timesCreated(m) == 1 && len(m.in) == 1 && from.isInbox() && m.entries[from] == 1 &&
+	case !g.setup.View && !g.sim.labels && m.created == 1 && len(m.in) == 1 && from.isInbox() && m.entries[from] == 1 &&
 		m.action == nil && m.twin == "" && !m.wasOlder && !from.loose && !lies.NoUIDValidity:
 		g.play(step{Do: "deliver again", Message: m.name, Folder: from.name})
 	}

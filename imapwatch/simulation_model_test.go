@@ -101,6 +101,13 @@ func (model *eventModel) addFolder(listed provider.Folder) {
 
 func (model *eventModel) inbox() *simFolder { return model.byName["INBOX"] }
 
+// folder returns the folder that has or had a name, or nil. It takes the lock.
+func (model *eventModel) folder(name string) *simFolder {
+	model.mu.Lock()
+	defer model.mu.Unlock()
+	return model.byName[name]
+}
+
 // message returns the message that has a name, or nil.
 func (model *eventModel) message(name string) *simMessage {
 	i := slices.IndexFunc(model.messages, func(m *simMessage) bool { return m.name == name })

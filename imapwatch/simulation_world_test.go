@@ -167,7 +167,7 @@ func (s *simulation) awaitAnnouncement(m *simMessage) error {
 
 // playOwner does the steps of the mailbox's owner and correspondents.
 func (s *simulation) playOwner(next step) (known bool) {
-	m, f := s.model.message(next.Message), s.model.byName[next.Folder]
+	m, f := s.model.message(next.Message), s.model.folder(next.Folder)
 	switch next.Do {
 	case "deliver":
 		s.deliver(next, time.Now())
@@ -211,7 +211,7 @@ func (s *simulation) playOwner(next step) (known bool) {
 
 // playFault does the steps that break something, for a while or once.
 func (s *simulation) playFault(next step) (known bool) {
-	m, f, lies := s.model.message(next.Message), s.model.byName[next.Folder], s.history.setup.Lies
+	m, f, lies := s.model.message(next.Message), s.model.folder(next.Folder), s.history.setup.Lies
 	temporarily := func(begin, end func()) {
 		s.model.change(begin)
 		s.recoveries = append(s.recoveries, recovery{time.Now().Add(time.Duration(next.For)), end})
@@ -353,15 +353,17 @@ func (s *simulation) compareIndex() error {
 	if i := slices.IndexFunc(box.Folders, func(f *db.Folder) bool { return f.State != db.FolderWatched || f.Origin != "" }); i >= 0 || len(box.Unread) > 0 {
 		return fmt.Errorf("unfinished: folder %d of %d, and %d unread", i, len(box.Folders), len(box.Unread))
 	}
+	indexed, err := s.store.Messages(s.t.Context(), s.row, 0, 2000)
+	if err != nil {
+		return err
+	}
+	s.model.mu.Lock()
+	defer s.model.mu.Unlock()
 	if folders := slices.DeleteFunc(slices.Clone(s.model.folders), func(f *simFolder) bool { return f.gone }); len(folders) != len(box.Folders) ||
 		slices.ContainsFunc(folders, func(f *simFolder) bool {
 			return !slices.ContainsFunc(box.Folders, func(stored *db.Folder) bool { return stored.Name == f.name })
 		}) {
 		return fmt.Errorf("the store's folders are not the server's")
-	}
-	indexed, err := s.store.Messages(s.t.Context(), s.row, 0, 2000)
-	if err != nil {
-		return err
 	}
 	for _, m := range s.model.messages {
 		var got, want []string
