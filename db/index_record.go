@@ -94,6 +94,15 @@ func (r *record) seconds(fields ...*time.Time) {
 	}
 }
 
+// optionalSeconds is for a time that a record may end before. It then reads as the zero time.
+func (r *record) optionalSeconds(field *time.Time) {
+	present := !field.IsZero()
+	r.booleans(&present)
+	if present {
+		r.seconds(field)
+	}
+}
+
 func repeated[T any](r *record, items *[]T, layout func(*record, *T)) {
 	n := r.length(len(*items))
 	if r.reading {
@@ -155,19 +164,6 @@ func (r *record) authentication(a *event.Authentication) {
 	r.text(&a.SPF, &a.DKIM, &a.DMARC)
 }
 
-func (r *record) invitation(v *event.Invitation) {
-	r.text(&v.ID, &v.Method, &v.UID, &v.Recurrence, &v.Summary, &v.Description, &v.Location, &v.Status)
-	sequence := int64(v.Sequence)
-	r.number(&sequence)
-	if r.reading {
-		v.Sequence = int(sequence)
-	}
-	r.seconds(&v.Occurrence, &v.Start, &v.End)
-	r.booleans(&v.AllDay)
-	r.address(&v.Organizer)
-	repeated(r, &v.Attendees, func(r *record, a *event.Attendee) { r.text(&a.Email, &a.Name, &a.Status) })
-}
-
 func (r *record) foldersAndFlags(m *event.Message) {
 	repeated(r, &m.Folders, (*record).folder)
 	repeated(r, &m.Flags, (*record).word)
@@ -199,6 +195,7 @@ func (r *record) detail(e *event.Event) {
 	if e.History && e.Message != nil { // Its sender may have been checked only for this event.
 		optional(r, &e.Message.Authentication, (*record).authentication)
 	}
+	r.invitationAdditions(e.Invitation)
 }
 
 // content is contents.content.
@@ -209,4 +206,7 @@ func (r *record) content(m *event.Message) {
 		r.text(&c.Text, &c.HTML, &c.Reply, &c.Signature)
 		optional(r, &c.Invitation, (*record).invitation)
 	})
+	if m.Content != nil {
+		r.invitationAdditions(m.Content.Invitation)
+	}
 }

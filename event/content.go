@@ -1,7 +1,5 @@
 package event
 
-import "time"
-
 // Kind says what sort of mail a message is. It is empty where that is not
 // known, as for mail that an older release indexed.
 type Kind string
@@ -52,42 +50,4 @@ type Authentication struct {
 	SPF   string `json:"spf"`
 	DKIM  string `json:"dkim"`
 	DMARC string `json:"dmarc"`
-}
-
-// Invitation is what a message says of a meeting (RFC 5546).
-type Invitation struct {
-	// ID is 24 hex digits, the same in all of an account's events about the meeting.
-	// Only an Event's Invitation has it.
-	ID string
-	// Method is in upper case: REQUEST, CANCEL, REPLY, COUNTER and so on.
-	Method string
-	// UID names the meeting, and Sequence rises as its organizer changes it.
-	UID      string
-	Sequence int
-	// Occurrence is the original start of the one meeting of a series that is
-	// meant, or zero. Recurrence is the series' RRULE.
-	Occurrence time.Time
-	Recurrence string
-
-	Summary     string
-	Description string
-	Location    string
-	// Status is confirmed, tentative or cancelled.
-	Status string
-
-	// Start and End are in UTC, and zero if they are missing or unreadable. With
-	// AllDay they are midnights in UTC, and End is the day after the last.
-	Start  time.Time
-	End    time.Time
-	AllDay bool
-
-	Organizer Address
-	Attendees []Attendee
-}
-
-// Attendee is someone who is invited.
-type Attendee struct {
-	Address
-	// Status is needs-action, accepted, declined, tentative or delegated.
-	Status string `json:"status"`
 }

@@ -170,17 +170,6 @@ func isAbsence(subject string) bool {
 	})
 }
 
-func (p *Part) isCalendar() bool {
-	return p.Type == "text/calendar" || p.Type == "application/ics" || p.Type == "text/x-vcalendar"
-}
-
-func (p *Part) calendarMethod() string { return strings.ToUpper(textParam(p.Params, "method")) }
-
-// isScheduling holds for the methods of RFC 5546 but PUBLISH, which invites nobody.
-func isScheduling(method string) bool {
-	return slices.Contains([]string{"REQUEST", "REPLY", "CANCEL", "ADD", "REFRESH", "COUNTER", "DECLINECOUNTER"}, method)
-}
-
 // settleKind decides the kind of a message that has been read, and adds the
 // reports that it makes outside a delivery-status part.
 func (m *messageReader) settleKind() {

@@ -2,13 +2,11 @@ package mailread
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"io"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
-	"github.com/imaphook/imaphook/internal/mailread/calendar"
 	"github.com/imaphook/imaphook/internal/mailread/tnef"
 )
 
@@ -116,28 +114,6 @@ func (m *messageReader) addText(p *Part, path []int, content io.Reader) {
 	if body.Content != "" || !truncated {
 		m.whole.Bodies = append(m.whole.Bodies, body)
 	}
-}
-
-func (m *messageReader) addInvitation(p *Part, content io.Reader) {
-	// A calendar that is only attached is a file like any other, however large or damaged.
-	declared, truncated := p.calendarMethod(), m.truncated
-	data := m.readWithin(&m.calendarLeft, content)
-	// Lines are folded by bytes, even inside a character.
-	for _, fold := range []string{"\r\n ", "\r\n\t", "\n ", "\n\t"} {
-		data = bytes.ReplaceAll(data, []byte(fold), nil)
-	}
-	invitation, complete := calendar.Read(toUTF8(string(data), plainParam(p.Params, "charset")))
-	if invitation != nil && declared != "" && !isScheduling(invitation.Method) {
-		invitation.Method = declared
-	}
-	if invitation != nil && isScheduling(invitation.Method) && (declared == "" || isScheduling(declared)) {
-		m.whole.Invitation = invitation
-	}
-	if m.whole.Invitation == nil && !isScheduling(declared) {
-		m.truncated = truncated
-		return
-	}
-	m.markTruncated(!complete)
 }
 
 type countingReader struct {

@@ -2,7 +2,6 @@ package format
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/imaphook/imaphook/event"
 )
@@ -30,44 +29,4 @@ func describeContent(m *event.Message) *contentData {
 		d.HTML = &c.HTML
 	}
 	return d
-}
-
-// InvitationData is an invitation in a callback. Its times are Unix seconds.
-type InvitationData struct {
-	ID            string           `json:"id,omitempty"`
-	Method        string           `json:"method"`
-	UID           string           `json:"uid"`
-	Sequence      int              `json:"sequence"`
-	Status        string           `json:"status"`
-	Summary       string           `json:"summary"`
-	Description   string           `json:"description,omitempty"`
-	Location      string           `json:"location,omitempty"`
-	Start         *int64           `json:"start"`
-	End           *int64           `json:"end"`
-	AllDay        bool             `json:"all_day"`
-	Recurrence    string           `json:"recurrence,omitempty"`
-	OriginalStart *int64           `json:"original_start,omitempty"`
-	Organizer     event.Address    `json:"organizer"`
-	Attendees     []event.Attendee `json:"attendees"`
-}
-
-// DescribeInvitation converts an invitation for a callback. It returns nil if v is nil.
-func DescribeInvitation(v *event.Invitation) *InvitationData {
-	if v == nil {
-		return nil
-	}
-	return &InvitationData{
-		ID: v.ID, Method: v.Method, UID: v.UID, Sequence: v.Sequence, Status: v.Status,
-		Summary: v.Summary, Description: v.Description, Location: v.Location,
-		Start: unixOrNull(v.Start), End: unixOrNull(v.End), AllDay: v.AllDay,
-		Recurrence: v.Recurrence, OriginalStart: unixOrNull(v.Occurrence),
-		Organizer: v.Organizer, Attendees: orEmpty(v.Attendees),
-	}
-}
-
-func unixOrNull(t time.Time) *int64 {
-	if t.IsZero() {
-		return nil
-	}
-	return new(t.Unix())
 }

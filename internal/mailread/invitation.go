@@ -1,0 +1,43 @@
+package mailread
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/imaphook/imaphook/internal/mailread/calendar"
+)
+
+func (m *messageReader) addInvitation(p *Part, content io.Reader) {
+	// A calendar that is only attached is a file like any other, however large or damaged.
+	declared, truncated := p.calendarMethod(), m.truncated
+	data := m.readWithin(&m.calendarLeft, content)
+	// Lines are folded by bytes, even inside a character.
+	for _, fold := range []string{"\r\n ", "\r\n\t", "\n ", "\n\t"} {
+		data = bytes.ReplaceAll(data, []byte(fold), nil)
+	}
+	invitation, complete := calendar.Read(toUTF8(string(data), plainParam(p.Params, "charset")))
+	if invitation != nil && declared != "" && !isScheduling(invitation.Method) {
+		invitation.Method = declared
+	}
+	if invitation != nil && isScheduling(invitation.Method) && (declared == "" || isScheduling(declared)) {
+		m.whole.Invitation = invitation
+	}
+	if m.whole.Invitation == nil && !isScheduling(declared) {
+		m.truncated = truncated
+		return
+	}
+	m.markTruncated(!complete)
+}
+
+func (p *Part) isCalendar() bool {
+	return p.Type == "text/calendar" || p.Type == "application/ics" || p.Type == "text/x-vcalendar"
+}
+
+func (p *Part) calendarMethod() string { return strings.ToUpper(textParam(p.Params, "method")) }
+
+// isScheduling holds for the methods of RFC 5546 but PUBLISH, which invites nobody.
+func isScheduling(method string) bool {
+	return slices.Contains([]string{"REQUEST", "REPLY", "CANCEL", "ADD", "REFRESH", "COUNTER", "DECLINECOUNTER"}, method)
+}
