@@ -4,6 +4,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/imaphook/imaphook/internal/mailread/wording"
 )
 
 // maxHeading bounds an attribution, in bytes.
@@ -29,7 +31,7 @@ func headingEnd(lines []line, i int) int {
 		return end
 	}
 	// BlackBerry's title has no rule.
-	if separatorTitles[strings.ToLower(words)] {
+	if title, _ := wording.TitleOf(words); title != wording.NoTitle {
 		if next := nextFilled(lines, i+1); fieldsEnd(lines, next) > next {
 			return fieldsEnd(lines, next)
 		}
@@ -39,17 +41,17 @@ func headingEnd(lines []line, i int) int {
 
 // isSeparator holds for a line such as "-----Original Message-----".
 func isSeparator(words string) bool {
-	title := strings.ToLower(strings.Trim(words, "-_=*—–#:： "))
-	// Without its rule or colon, it could be a line of prose.
-	if len(title) >= len(words) {
-		return false
+	if title, _ := wording.CutRuledTitle(words); title != wording.NoTitle {
+		return true
 	}
-	return separatorTitles[title] || replyAbove.MatchString(title) || strings.HasPrefix(words, "---") && ruledTitle.MatchString(title)
+	// Without its rule or colon, it could be a line of prose.
+	title, marked := wording.TitleOf(words)
+	return marked && (title != wording.NoTitle || replyAbove().MatchString(strings.ToLower(words)))
 }
 
 // isGroupWise holds for ">>> Ada <ada@example.org> 1/5/2026 10:00 AM >>>", below which nothing is marked.
 func isGroupWise(words string) bool {
-	return len(words) < maxHeading && strings.HasPrefix(words, ">>> ") && strings.HasSuffix(words, " >>>") && timePattern.MatchString(words)
+	return len(words) < maxHeading && strings.HasPrefix(words, ">>> ") && strings.HasSuffix(words, " >>>") && timePattern().MatchString(words)
 }
 
 // gluedHeading returns where a heading starts on the reply's own last line, or 0. Some
@@ -60,14 +62,14 @@ func gluedHeading(text string) int {
 	}
 	at := 0
 	if start := strings.Index(text, "-----"); start > 0 {
-		if title := gluedTitle.FindStringSubmatch(clip(text[start:])); title != nil && separatorTitles[strings.ToLower(title[1])] {
+		if title, _ := wording.CutRuledTitle(text[start:]); title != wording.NoTitle {
 			at = start
 		}
 	}
 	from := max(0, len(text)-maxHeading)
 	if at == 0 && strings.HasSuffix(strings.TrimSpace(text), ":") {
-		for _, opener := range gluedOpener.FindAllStringSubmatchIndex(text[from:], 4) {
-			if rest := strings.TrimSpace(text[from+opener[2]:]); hasAddress(rest) && timePattern.MatchString(rest) && isAttribution(rest, nil, 0) {
+		for _, opener := range gluedOpener().FindAllStringSubmatchIndex(text[from:], 4) {
+			if rest := strings.TrimSpace(text[from+opener[2]:]); hasAddress(rest) && timePattern().MatchString(rest) && isAttribution(rest, nil, 0) {
 				at = from + opener[2]
 			}
 		}
@@ -81,40 +83,37 @@ func gluedHeading(text string) int {
 // fieldsEnd finds a block such as Outlook's "From:", "Sent:", "To:", "Subject:".
 func fieldsEnd(lines []line, i int) int {
 	var (
-		seen       [fieldKinds]bool
+		seen       [wording.FieldKinds]bool
 		kinds, end int
 		addressed  bool
 	)
 	for j, gap := i, 0; j < len(lines) && j < i+20 && gap < 3 && lines[j].role != quoted; j++ {
 		words := clip(lines[j].words())
-		field := fieldOf(words)
-		if field == noField && j == i {
+		field, _ := wording.CutField(words)
+		if field == wording.NoField && j == i {
 			return i
 		}
-		if field == noField {
+		if field == wording.NoField {
 			gap++
 			continue
 		}
-		if !seen[field] && field != otherField {
+		if !seen[field] && field != wording.OtherField {
 			seen[field] = true
 			kinds++
 		}
-		addressed = addressed || field == fromField && hasAddress(words)
+		addressed = addressed || field == wording.From && hasAddress(words)
 		end, gap = j+1, 0
 	}
 	// A journey has a From, a To and a Date too, but no address and no subject.
-	if seen[fromField] && (kinds >= 3 && (addressed || seen[subjectField] || seen[sentField]) || kinds == 2 && addressed && !seen[toField]) {
+	if seen[wording.From] && (kinds >= 3 && (addressed || seen[wording.Subject] || seen[wording.Sent]) || kinds == 2 && addressed && !seen[wording.To]) {
 		return end
 	}
 	return i
 }
 
-func fieldOf(words string) field {
-	end := strings.IndexAny(words, ":：")
-	if end < 0 || end > 40 {
-		return noField
-	}
-	return fieldLabels[strings.ToLower(strings.Trim(words[:end], "* \t\u3000"))]
+// IsAttribution reports whether a line is a sentence such as "On 5 Jan 2026, Ada <ada@example.org> wrote:".
+func IsAttribution(sentence string) bool {
+	return len(sentence) <= maxHeading && isAttribution(sentence, nil, 0)
 }
 
 // attributionEnd finds a sentence such as "On Monday, Ada wrote:", which may be wrapped.
@@ -125,7 +124,7 @@ func attributionEnd(lines []line, i int) int {
 		return i + 1
 	}
 	// Only a line that opens as attributions do is joined to the next, or the end of the reply would be.
-	if !strings.ContainsAny(first, "0123456789@") || !opensAttribution.MatchString(first) {
+	if !strings.ContainsAny(first, "0123456789@") || !opensAttribution().MatchString(first) {
 		return i
 	}
 	for j := i + 1; j < len(lines) && j <= i+4 && len(sentence) < maxHeading; j++ {
@@ -134,7 +133,7 @@ func attributionEnd(lines []line, i int) int {
 			continue
 		}
 		if lines[j].role == blank || lines[j].role == quoted && !isUnclosed(sentence) || len(words) > maxHeading ||
-			opensWithWord.MatchString(words) && isAttribution(words, lines, j+1) {
+			opensWithWord().MatchString(words) && isAttribution(words, lines, j+1) {
 			break
 		}
 		sentence += " " + words
@@ -160,23 +159,23 @@ func isAttribution(sentence string, lines []line, next int) bool {
 	}
 	next = nextFilled(lines, next)
 	beforeQuote := next < len(lines) && (lines[next].role == quoted || strings.HasPrefix(lines[next].text, "|"))
-	verb, dated, addressed := wroteVerb.MatchString(sentence), datePattern.MatchString(sentence), hasAddress(sentence)
-	endsInAddress := endsWithAddress.MatchString(sentence)
-	opens := opensAttribution.MatchString(sentence)
+	verb, dated, addressed := wroteVerb().MatchString(sentence), datePattern().MatchString(sentence), hasAddress(sentence)
+	endsInAddress := endsWithAddress().MatchString(sentence)
+	opens := opensAttribution().MatchString(sentence)
 	switch {
 	case beforeQuote && colon:
-		return verb && (dated || addressed || len(strings.Fields(sentence)) <= 6) || dated && (addressed || opens && timePattern.MatchString(sentence)) || endsInAddress && len(strings.Fields(sentence)) <= 5
+		return verb && (dated || addressed || len(strings.Fields(sentence)) <= 6) || dated && (addressed || opens && timePattern().MatchString(sentence)) || endsInAddress && len(strings.Fields(sentence)) <= 5
 	case beforeQuote:
-		return dated && (endsInAddress || verb && opens) || verb && addressed && (ruled || endsWithVerb.MatchString(sentence))
+		return dated && (endsInAddress || verb && opens) || verb && addressed && (ruled || endsWithVerb().MatchString(sentence))
 	case colon || ruled:
 		if verb {
-			return !proseVerb.MatchString(sentence) && (dated && (opens || addressed) || addressed && len(strings.Fields(sentence)) <= 6)
+			return !proseVerb().MatchString(sentence) && (dated && (opens || addressed) || addressed && len(strings.Fields(sentence)) <= 6)
 		}
 		return dated && opens && endsInAddress && (strings.Contains(sentence, "<") || strings.Contains(sentence, "&lt;"))
 	}
-	return dated && opens && addressed && endsWithVerb.MatchString(sentence)
+	return dated && opens && addressed && endsWithVerb().MatchString(sentence)
 }
 
 func hasAddress(text string) bool {
-	return strings.Contains(text, "@") && addressPattern.MatchString(text)
+	return strings.Contains(text, "@") && addressPattern().MatchString(text)
 }

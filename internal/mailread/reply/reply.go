@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/imaphook/imaphook/internal/mailread/wording"
 )
 
 // maxSearched is how far into a text headings are looked for, which bounds the time.
@@ -44,7 +46,7 @@ type line struct {
 	role   role
 }
 
-func (l line) words() string { return strings.Trim(l.text, " \t\u200b\u200e\u200f\ufeff\u3000") }
+func (l line) words() string { return wording.Trim(l.text) }
 
 func (l line) isOwn() bool { return l.role == written || l.role == code }
 
@@ -142,7 +144,7 @@ func nextFilled(lines []line, i int) int {
 
 // pointsBelow reports whether the sender says that answers stand inside the history.
 func pointsBelow(lines []line) bool {
-	return slices.ContainsFunc(lines, func(l line) bool { return l.role == written && answersBelow.MatchString(clip(l.text)) })
+	return slices.ContainsFunc(lines, func(l line) bool { return l.role == written && answersBelow().MatchString(clip(l.text)) })
 }
 
 // quote is a run of quoted lines, with its attribution.

@@ -28,12 +28,12 @@ func signatureStart(lines []line, hint int) int {
 	}
 	end := len(lines)
 	for i := from; i < end; i++ {
-		if lines[i-1].role == blank && disclaimer.MatchString(clip(lines[i].text)) && !slices.ContainsFunc(lines[i:], isPostscript) {
+		if lines[i-1].role == blank && disclaimer().MatchString(clip(lines[i].text)) && !slices.ContainsFunc(lines[i:], isPostscript) {
 			end = i
 		}
 	}
 	for i := from; i < end; i++ {
-		if words := lines[i].words(); len(words) < 40 && valediction.MatchString(words) && isCard(lines[i+1:end]) || isRuledName(lines[:end], i) {
+		if words := lines[i].words(); len(words) < 40 && valediction().MatchString(words) && isCard(lines[i+1:end]) || isRuledName(lines[:end], i) {
 			return i
 		}
 	}
@@ -46,7 +46,7 @@ func isRuledName(lines []line, i int) bool {
 	return lines[i-1].role == blank && isRule(lines[i].words()) && len(rest) == 1 && isName(rest[0].words()) && !strings.HasSuffix(rest[0].words(), ".")
 }
 
-func isPostscript(l line) bool { return postscript.MatchString(clip(l.words())) }
+func isPostscript(l line) bool { return postscript().MatchString(clip(l.words())) }
 
 func startsSignature(lines []line, i int) bool {
 	words, rest := lines[i].words(), lines[i+1:]
@@ -55,7 +55,7 @@ func startsSignature(lines []line, i int) bool {
 		return len(rest) <= maxSignature && (lines[i].text == "-- " || isBrief(rest) || isFooter(rest))
 	case isRule(words):
 		return len(rest) <= maxSignature && isFooter(rest)
-	case len(words) < 160 && deviceLine.MatchString(words):
+	case len(words) < 160 && deviceLine().MatchString(words):
 		rest = trim(rest)
 		return len(rest) == 0 || len(rest) == 1 && strings.HasPrefix(rest[0].words(), "<http") || isRule(rest[0].words()) && len(rest) <= maxSignature && isFooter(rest[1:])
 	}
@@ -80,7 +80,7 @@ func isBrief(lines []line) bool {
 func isFooter(lines []line) bool {
 	lines = trim(lines)
 	opening := lines[:min(len(lines), 3)]
-	return isCard(lines) || slices.ContainsFunc(opening, func(l line) bool { return smallPrint.MatchString(clip(l.text)) })
+	return isCard(lines) || slices.ContainsFunc(opening, func(l line) bool { return smallPrint().MatchString(clip(l.text)) })
 }
 
 // isCard holds for a name, and below it some ways to reach that person.
@@ -89,7 +89,7 @@ func isCard(lines []line) bool {
 	if len(lines) < 2 || !isBrief(lines) || !isName(lines[0].words()) {
 		return false
 	}
-	return !slices.ContainsFunc(lines, isSentence) && slices.ContainsFunc(lines, func(l line) bool { return contactDetail.MatchString(clip(l.text)) })
+	return !slices.ContainsFunc(lines, isSentence) && slices.ContainsFunc(lines, func(l line) bool { return contactDetail().MatchString(clip(l.text)) })
 }
 
 func isName(words string) bool {

@@ -1,0 +1,46 @@
+// Package wording knows the words that mail programs put above a quoted or
+// forwarded message, in their main languages. Its tables are built on first use.
+package wording
+
+import (
+	"regexp"
+	"strings"
+	"sync"
+)
+
+// Verbs is a regular expression for the verb of an attribution, such as "wrote" in "On Monday, Ada wrote:".
+const Verbs = `(?:(?:^|[^\pL])(?:wrote|writes|written|said|schrieb|schreibt|écrit|escribió|escribe|escreveu|scritto|scrive|schreef|geschreven|skrev|skriver|kirjoitti|` +
+	`napisał\(a\)|napisała?|pisze|napsal\(a\)|napsala?|napísal\(a\)|napísala?|napisao|kirjutas|rašė|rakstīja|írta|yazdı|scris|escriure|menulis|viết|έγραψε|` +
+	`(?:на)?писал\(а\)|(?:на)?писала?|написав|написа|пишет|пише|كتب|نوشت|כתב|מאת)` +
+	`|写道|寫道|書きました|のメール|のメッセージ|작성|เขียนว่า)`
+
+// Openers is a regular expression for the first word of an attribution, with the space after it.
+const Openers = `(?:on|at|am|le|el|em|no dia|a\(s\)|il giorno|il|op|den|d\.|på|dne|dňa|dnia|w dniu|în|pe|pada|vào|на|στις|` +
+	`in article|in message|in a message dated|quoting|בתאריך|في|در تاریخ|เมื่อ)\s|在|於`
+
+// Address is a regular expression for a mail address in running text.
+const Address = `[\pL\pN_][\pL\pN_.+=%&'/-]*@[\pL\pN_.-]+\.[\pL\pN-]+`
+
+// Trim removes the spaces and the invisible marks that mail programs leave around a line.
+func Trim(line string) string {
+	return strings.Trim(line, " \t\r\u00a0\u200b\u200e\u200f\u202a\u202b\u202c\ufeff\u3000")
+}
+
+// LazyPattern returns a regular expression, which it compiles on the first call.
+type LazyPattern func() *regexp.Regexp
+
+// Pattern defers the compiling of an expression, so that a daemon that never needs it does not hold it in memory.
+func Pattern(expression string) LazyPattern {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
+}
+
+// Invert maps each item of the tables to the key of its table. Bars and line ends separate the items.
+func Invert[K comparable](tables map[K]string) map[string]K {
+	keys := map[string]K{}
+	for key, table := range tables {
+		for item := range strings.FieldsFuncSeq(table, func(r rune) bool { return r == '|' || r == '\n' }) {
+			keys[item] = key
+		}
+	}
+	return keys
+}
