@@ -13,7 +13,7 @@ import (
 
 // Subject returns a message's subject, with any prefix such as "RE: ".
 func (o *Object) Subject() string {
-	if subject := cmp.Or(o.Text(Subject), strings.TrimSpace(o.decode(SubjectPrefix)+o.decode(NormalizedSubject))); subject != "" {
+	if subject := cmp.Or(o.ExactText(Subject), unlessBlank(o.decode(SubjectPrefix)+o.decode(NormalizedSubject))); subject != "" {
 		return subject
 	}
 	subject, _ := o.wordDecoder().DecodeHeader(o.Field("Subject"))

@@ -76,9 +76,12 @@ func (o *Object) Load(id ID, kind Type, r io.Reader) {
 }
 
 // Text returns the first of these strings that is not blank, without space around it.
-func (o *Object) Text(ids ...ID) string {
+func (o *Object) Text(ids ...ID) string { return strings.TrimSpace(o.ExactText(ids...)) }
+
+// ExactText returns the first of these strings that is not blank, as it was written.
+func (o *Object) ExactText(ids ...ID) string {
 	for _, id := range ids {
-		if text := strings.TrimSpace(o.decode(id)); text != "" {
+		if text := unlessBlank(o.decode(id)); text != "" {
 			return text
 		}
 	}

@@ -86,15 +86,16 @@ func TestHTML(t *testing.T) {
 const repetition = "\x51" + "\x00\x09" + " ab" + "\x0d\xb4" + "}" + "\x0e\x40"
 
 func TestCompression(t *testing.T) {
+	want := "abababab"
 	whole := compressed(repetition)
-	if body, complete := read(whole+"padding", 100); body.Text != "abababab" || !complete {
+	if body, complete := read(whole+"padding", 100); body.Text != want || !complete {
 		t.Errorf("got %q, %v", body, complete)
 	}
 	if body, complete := read(strings.Replace(whole, "ab", "ac", 1), 100); body.Text != "acacacac" || complete {
 		t.Errorf("with a wrong checksum: got %q, %v", body, complete)
 	}
 	for size := range len(whole) {
-		if body, complete := read(whole[:size], 100); complete || !strings.HasPrefix("abababab", body.Text) {
+		if body, complete := read(whole[:size], 100); complete || !strings.HasPrefix(want, body.Text) {
 			t.Errorf("cut to %d bytes: got %q, %v", size, body, complete)
 		}
 	}

@@ -85,10 +85,11 @@ func TestContent(t *testing.T) {
 }
 
 func TestEveryCutIsAnError(t *testing.T) {
+	whole := "one two"
 	for name, part := range samples() {
 		for size := range len(part) {
 			text, err := unwrap(part[:size])
-			if !errors.Is(err, io.ErrUnexpectedEOF) || !strings.HasPrefix("one two", text) {
+			if !errors.Is(err, io.ErrUnexpectedEOF) || !strings.HasPrefix(whole, text) {
 				t.Errorf("%s, cut to %d bytes: %q, %v", name, size, text, err)
 			}
 		}
