@@ -17,7 +17,7 @@ func (o *Object) Subject() string {
 		return subject
 	}
 	subject, _ := o.wordDecoder().DecodeHeader(o.Field("Subject"))
-	return subject
+	return o.ToUTF8(subject, "utf-8")
 }
 
 // From returns whom a message is from, who may have had a delegate send it. Exchange
@@ -31,11 +31,28 @@ func (o *Object) From() event.Address {
 		return event.Address{Email: listed[0].Email, Name: cmp.Or(listed[0].Name, author.Name)}
 	}
 	sender := o.Address(SenderName, SenderSMTP, SenderEmail)
+	sender.Email = cmp.Or(sender.Email, o.ownerSMTP(o.Text(SenderEmail, SentRepresentingEmail)))
 	// A delegate's address must not be given out under the author's name.
 	if sender.Email == "" || sender.Name == "" {
 		sender.Name = cmp.Or(author.Name, sender.Name)
 	}
 	return sender
+}
+
+// ownerSMTP returns the SMTP address for an X.500 address, if that belongs to the
+// mailbox in which the message was written. Sent mail often has it nowhere else.
+func (o *Object) ownerSMTP(x500 string) string {
+	// The account is a number, an X.500 address and a name, which is usually the SMTP address.
+	// Older versions put the server's name before the X.500 address.
+	account := strings.Split(o.Text(PrimarySendAccount), "\x01")
+	switch {
+	case x500 == "":
+	case strings.EqualFold(x500, o.Text(CreatorEmail)) && o.has(CreatorSMTP):
+		return SMTP(o.Text(CreatorSMTP))
+	case len(account) == 3 && strings.HasSuffix(strings.ToLower(account[1]), strings.ToLower(x500)):
+		return SMTP(account[2])
+	}
+	return ""
 }
 
 // Address returns a name with the first of the addresses that is an SMTP address.
@@ -70,7 +87,7 @@ func SMTP(address string) string {
 // Sent returns when a message was sent, or the zero time.
 func (o *Object) Sent() time.Time {
 	sent := o.Time(ClientSubmitTime)
-	if written, err := mail.ParseDate(o.Field("Date")); err == nil && sent.IsZero() && IsPlausible(written) {
+	if written, err := mail.ParseDate(o.Field("Date")); err == nil && sent.IsZero() && IsPlausible(written.UTC()) {
 		return written.UTC()
 	}
 	return sent
@@ -104,7 +121,7 @@ func (o *Object) FieldAddresses(name string) []event.Address {
 	var list []event.Address
 	for _, address := range parsed {
 		if email := SMTP(address.Address); email != "" {
-			list = append(list, event.Address{Email: email, Name: address.Name})
+			list = append(list, event.Address{Email: email, Name: o.ToUTF8(address.Name, "utf-8")})
 		}
 	}
 	return list

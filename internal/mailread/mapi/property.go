@@ -16,6 +16,7 @@ const (
 	SenderEmail           ID = 0x0c1f
 	DeliveryTime          ID = 0x0e06
 	NormalizedSubject     ID = 0x0e1d
+	PrimarySendAccount    ID = 0x0e28
 	BodyText              ID = 0x1000
 	BodyRTF               ID = 0x1009
 	BodyHTML              ID = 0x1013
@@ -24,8 +25,10 @@ const (
 	InternetCodePage      ID = 0x3fde
 	MessageLocale         ID = 0x3ff1
 	MessageCodePage       ID = 0x3ffd
+	CreatorEmail          ID = 0x4023
 	SenderSMTP            ID = 0x5d01
 	SentRepresentingSMTP  ID = 0x5d02
+	CreatorSMTP           ID = 0x5d0a
 )
 
 // These are properties of a recipient or an attachment.
@@ -75,6 +78,7 @@ func (o *Object) maxSize(id ID) int64 {
 	case MessageClass, SubjectPrefix, InternetMessageID, ClientSubmitTime, DeliveryTime, CreationTime,
 		InternetCodePage, MessageLocale, MessageCodePage,
 		SentRepresentingName, SentRepresentingEmail, SentRepresentingSMTP, SenderName, SenderEmail, SenderSMTP,
+		PrimarySendAccount, CreatorEmail, CreatorSMTP,
 		RecipientType, DisplayName, EmailAddress, SMTPAddress,
 		AttachShortName, AttachMethod, AttachLongName, AttachMIMEType, AttachContentID, AttachFlags:
 		return 1 << 10

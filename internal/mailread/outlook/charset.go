@@ -11,8 +11,14 @@ import (
 // if nothing tells it. Outlook writes them in a Windows code page, but often does
 // not say which. The charset that the mail came in, or else its language, implies one.
 func charsetOf(message *mapi.Object) string {
+	// Some writers name UTF-16 here, which strings of single bytes cannot be in.
+	const utf16 = 1200
+	declared := message.Number(mapi.MessageCodePage)
+	if declared == utf16 {
+		declared = 0
+	}
 	return codepage.Charset(cmp.Or(
-		message.Number(mapi.MessageCodePage),
+		declared,
 		windowsCodePage(message.Number(mapi.InternetCodePage)),
 		localeCodePage(message.Number(mapi.MessageLocale)),
 	))

@@ -181,6 +181,7 @@ func TestFields(t *testing.T) {
 		"a subject in two":    {ada, []property{text(mapi.SubjectPrefix, "RE: "), text(mapi.NormalizedSubject, "Bill")}, "Subject", "RE: Bill"},
 		"a code page":         {ada, []property{russian, number(mapi.MessageCodePage, 1251), number(mapi.InternetCodePage, 28591)}, "Subject", "Счёт"},
 		"an Internet charset": {ada, []property{russian, number(mapi.InternetCodePage, 20866)}, "Subject", "Счёт"},
+		"UTF-16 as code page": {ada, []property{russian, number(mapi.MessageCodePage, 1200), number(mapi.InternetCodePage, 1251)}, "Subject", "Счёт"},
 		"a locale":            {ada, []property{russian, number(mapi.InternetCodePage, 65001), number(mapi.MessageLocale, 1049)}, "Subject", "Счёт"},
 	} {
 		header, _ := read(t, msg{From: c.from, To: []person{ada}, Properties: c.properties})
