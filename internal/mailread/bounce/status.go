@@ -8,11 +8,16 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
+// maxCodes is how many of the enhanced codes in one passage are looked at.
+const maxCodes = 8
+
 var (
 	// enhancedCode (RFC 3463) must not be part of an IP address or a version.
 	enhancedCode = regexp.MustCompile(`(?:^|[^\w./])([45]\.[0-7]\.\d{1,3})(?:$|[^\w.]|\.(?:\s|$))`)
 	// replyCode (RFC 5321) starts a line, or follows a word such as "said:".
 	replyCode = regexp.MustCompile(`(?im)(?:^|[:<>(\[;'"]|\b(?:said|code|error|response|with|was|smtp))[ \t]*([45])(?:[0257]\d|[136][0-5])(?:[ :,)\]-]|$)`)
+	// continuation is the code that a server repeats on each line of a long reply.
+	continuation = regexp.MustCompile(` [45]\d\d[ -][45]\.\d\.\d{1,3} `)
 )
 
 // HasCode reports whether a text quotes a server's refusal.
@@ -41,7 +46,7 @@ func explain(passage string) (status, diagnostic string) {
 		at = reply[2]
 		status = passage[at:at+1] + cmp.Or(reason, "5.0.0")[1:]
 	}
-	for i, code := range enhancedCode.FindAllStringSubmatchIndex(passage, 8) {
+	for i, code := range enhancedCode.FindAllStringSubmatchIndex(passage, maxCodes) {
 		// The first code counts, unless a later one says more than "other".
 		found := passage[code[2]:code[3]]
 		if i == 0 || strings.HasSuffix(status, ".0.0") {
@@ -80,7 +85,11 @@ func IsPermanent(r event.Report) bool {
 	if r.Action != "failed" || !final {
 		return false
 	}
-	reason := reasonIn(fold(r.Diagnostic))
+	words := fold(r.Diagnostic)
+	if permanent, known := providerMeaning(r.Status, words); known {
+		return permanent
+	}
+	reason := reasonIn(words)
 	switch detail {
 	case "1.1", "1.2", "1.3", "1.6", "1.10", "4.4":
 		return reason != mailboxFull
