@@ -12,6 +12,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/index"
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
+	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/mailread/sender"
@@ -64,7 +65,10 @@ func (a Account) selection() settings.Selection {
 	return settings.Selection{Include: a.Folders, Exclude: a.ExcludeFolders}
 }
 
-func (a Account) authservID() string { return cmp.Or(a.AuthservID, sender.ServerID(a.IMAP.Host)) }
+// authservID describes the account's own server in the form that sender.Stamped takes.
+func (a Account) authservID() string {
+	return sender.Server(profile.AuthServerOf(a.IMAP.Host, a.AuthservID)).String()
+}
 
 func clientOptions(account Account, opts Options) client.Options {
 	server := account.IMAP

@@ -9,7 +9,7 @@ import (
 )
 
 // ParseAndAuthenticate parses a message and checks its DKIM signatures in one pass. If the
-// account's own server, authservID, has written Authentication-Results, those count instead.
+// Authentication-Results of the account's own server, authservID, settle the answer, those count instead.
 func ParseAndAuthenticate(source io.Reader, authservID string, lookupTXT func(string) ([]string, error)) (mailread.Whole, *event.Authentication, error) {
 	signed, toVerifier := io.Pipe()
 	verified := make(chan event.Authentication)
@@ -22,7 +22,7 @@ func ParseAndAuthenticate(source io.Reader, authservID string, lookupTXT func(st
 	_ = toVerifier.CloseWithError(err) // Closing a pipe never fails.
 	own := <-verified
 	result, stamped := sender.Stamped(parsed.Header, authservID)
-	if !stamped {
+	if !stamped && sender.IsSigned(parsed.Header) {
 		result.Authenticated = own.Authenticated
 		result.DKIM = own.DKIM
 	}

@@ -33,6 +33,11 @@ type Profile struct {
 	// EstimatedSizes is set if the sizes of messages and parts are only estimates.
 	EstimatedSizes bool
 
+	// authServers has the server that writes Authentication-Results for each IMAP host. It goes by
+	// the exact host, because any server can imitate a greeting. A provider has one only if
+	// its own field is on all incoming mail, and above any that the sender wrote.
+	authServers []hostedAuthServer
+
 	// These phrases are looked for in every server's refusals, whatever its profile,
 	// because a proxy can hide which provider is behind it.
 	phrases phrases

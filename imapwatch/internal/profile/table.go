@@ -2,6 +2,15 @@ package profile
 
 import "regexp"
 
+// table has a profile for each provider. "Delta Chat's headers" are those of real mail that was
+// sent between providers in 2022, kept in the repository deltachat/deltachat-core-rust under
+// test-data/message/dkimchecks-2022-09-28. Some of that mail had no SPF record, no signature,
+// and an Authentication-Results field of the sender's own.
+//
+// Two providers in that set have no authServers, because a sender could write their field:
+//   - Mail.ru puts its field (mxs.mail.ru) at the end of the header, below the sender's.
+//   - Yandex writes no field on mail that has neither SPF nor DKIM.
+//
 //nolint:misspell // Not all of the names are English.
 var table = []Profile{
 	{
@@ -11,6 +20,10 @@ var table = []Profile{
 		windows: []uint32{1000, 2000, 5000, 10000},
 		// Seen in the IMAP dialogues recorded in MailKit's tests.
 		AccountModSeq: true,
+		// In Delta Chat's headers its one field is above the sender's, also on mail with no SPF or DKIM.
+		authServers: []hostedAuthServer{
+			{[]string{"imap.gmail.com", "imap.googlemail.com"}, AuthServer{ID: "mx.google.com"}},
+		},
 		// Google, "Gmail bandwidth limits".
 		phrases: phrases{throttled: []string{"[throttled]", "bandwidth limits"}},
 	},
@@ -41,6 +54,13 @@ var table = []Profile{
 			"日历", "联系人", "任务", "便笺", "日记", "同步问题", "行事曆", "連絡人", "工作", "記事", "日誌", "同步問題", // Chinese
 			"일정", "연락처", "작업", "메모", "업무 일지", "동기화 문제", // Korean
 		},
+		// In Delta Chat's headers its one field has no id, and is there also on mail with no SPF or DKIM.
+		// In mail of 2026 to the Linux kernel's lists it has the id mx.microsoft.com, and a field
+		// that was already in the message has been renamed Authentication-Results-Original.
+		authServers: []hostedAuthServer{{
+			[]string{"outlook.office365.com", "outlook.office.com", "imap-mail.outlook.com"},
+			AuthServer{ID: "mx.microsoft.com", Nameless: true},
+		}},
 		// Microsoft 365's own answers, as its users have reported them.
 		phrases: phrases{
 			sessionOver: []string{"accesstokenexpired"},
@@ -55,6 +75,41 @@ var table = []Profile{
 		domains:    []string{"yahoo.com", "yahoo.co.jp", "aol.com"},
 		// Yahoo's IMAP documentation for developers, on its limited mode.
 		windows: []uint32{10000},
+		// In Delta Chat's headers for both Yahoo and AOL, its one field is above the sender's, also on
+		// mail with no SPF or DKIM. The id is a machine's, such as atlas206.aol.mail.ne1.yahoo.com.
+		authServers: []hostedAuthServer{
+			{[]string{"imap.mail.yahoo.com", "imap.aol.com"}, AuthServer{ID: "*.yahoo.com"}},
+		},
+	},
+	{
+		Name:    "Fastmail",
+		domains: []string{"fastmail.com"},
+		// In Delta Chat's headers it writes four fields above the sender's, also on mail with no SPF or
+		// DKIM. The fourth has DKIM, DMARC and SPF. In mail that it received from the Linux kernel's
+		// developers, its own fields are followed by the Received field of its incoming server.
+		authServers: []hostedAuthServer{
+			{[]string{"imap.fastmail.com"}, AuthServer{ID: "*.messagingengine.com", Block: true}},
+		},
+	},
+	{
+		Name:    "iCloud",
+		domains: []string{"mail.me.com"},
+		// In Delta Chat's headers it writes a field for each method above the sender's, also on mail with no
+		// SPF or DKIM: bimi.icloud.com, dmarc.icloud.com, dkim-verifier.icloud.com and lastly spf.icloud.com.
+		// Whole headers that its users published in 2023 and 2026 have them below its Received fields.
+		authServers: []hostedAuthServer{
+			{[]string{"imap.mail.me.com"}, AuthServer{ID: "*.icloud.com", Block: true}},
+		},
+	},
+	{
+		Name:    "Zoho",
+		domains: []string{"zoho.com", "zoho.eu"},
+		// In Delta Chat's headers for zohomail.eu its one field is above the sender's. On mail with no SPF
+		// or DKIM it has the id alone. The id mx.zohomail.com was seen only as its users quote it.
+		authServers: []hostedAuthServer{
+			{[]string{"imap.zoho.com", "imappro.zoho.com"}, AuthServer{ID: "mx.zohomail.com"}},
+			{[]string{"imap.zoho.eu", "imappro.zoho.eu"}, AuthServer{ID: "mx.zohomail.eu"}},
+		},
 	},
 	{
 		Name:    "NetEase",

@@ -1,8 +1,9 @@
-// Package sender says whether a message is proved to come from the domain in its
-// From field. Ask Stamped first, and Verify only if that has no answer.
+// Package sender says whether a message is authenticated as coming from the domain in its
+// From field. Ask Stamped first, and Verify only if that does not settle the answer.
 package sender
 
 import (
+	"slices"
 	"strings"
 
 	"golang.org/x/net/idna"
@@ -25,14 +26,25 @@ func unchecked() event.Authentication {
 	return event.Authentication{SPF: none, DKIM: none, DMARC: none}
 }
 
-// fromDomain is empty unless there is exactly one author: with two, a proof
-// might be of one while the other is shown.
+// fromDomain returns the author's domain, or "" if the message cannot be authenticated: it
+// does not have exactly one author, or its header is too long to check or repeats a field.
 func fromDomain(rawHeader []byte) string {
+	if len(rawHeader) >= mailread.MaxHeader || repeatsField(rawHeader) {
+		return ""
+	}
 	from := mailread.Header(rawHeader).From
-	if len(from) != 1 || len(rawHeader) >= mailread.MaxHeader || len(mailread.Fields(rawHeader, "From")) != 1 || !strings.Contains(from[0].Email, "@") {
+	if len(from) != 1 || !strings.Contains(from[0].Email, "@") {
 		return ""
 	}
 	return domainOf(from[0].Email)
+}
+
+// repeatsField reports whether a field that readers rely on occurs twice. A signature covers
+// the lowest field of a name, while the highest is the one shown (RFC 6376, section 8.15).
+func repeatsField(rawHeader []byte) bool {
+	return slices.ContainsFunc([]string{"From", "To", "Subject", "Date", "Reply-To"}, func(name string) bool {
+		return len(mailread.RawFields(rawHeader, name)) > 1
+	})
 }
 
 // domainOf gives the domain of an address, or a domain, in lower-case ASCII.

@@ -21,18 +21,19 @@ func TestStamped(t *testing.T) {
 	for _, c := range []struct{ id, fields, want string }{
 		{"mx.test", passed, "{true pass none pass} true"},
 		{"mx.test", "other.test; dmarc=fail|MX.test 1; dkim=fail header.d=a.test;\r\n\tdkim=pass (2048; ok) header.i=@example.org", "{true none pass none} true"},
-		{"mx.test", "mx.test; dmarc=fail header.from=example.org|" + passed, "{false none none fail} true"},
+		{"mx.test", "mx.test; dmarc=fail header.from=example.org|" + passed, "{false none none fail} false"},
 		{"mx.test", "mx.test; spf=pass|" + passed, "{false pass none none} false"},
 		{"mx.test", "mx.test; dkim=pass header.d=ample.org; dkim=pass header.d=org", "{false none pass none} true"},
-		{"mx.test", "mx.test; dmarc=pass header.from=x.test", "{false none none pass} true"},
+		{"mx.test", "mx.test; dmarc=pass header.from=x.test", "{false none none pass} false"},
 		{"mx.test", `mx.test; dkim=none (a; dmarc=pass ) smtp.mailfrom="b; dmarc=pass "@x =?utf-8?q?=3B_dmarc=3Dpass?=`, "{false none none none} true"},
-		{"mx.test", "mx.test; dmarc=pass; dmarc=fail", "{false none none fail} true"},
-		{"mx.test", passed + "\r\nFrom: boss@example.org", "{false pass none pass} true"},
+		{"mx.test", "mx.test; dmarc=pass; dmarc=fail", "{false none none fail} false"},
+		{"mx.test", passed + "\r\nFrom: boss@example.org", "{false pass none pass} false"},
+		{"mx.test", "mx.test; dkim=pass; spf=pass", "{false pass pass none} false"},
 		{"mx.other", passed, "{false none none none} false"},
 		{"", "; dmarc=pass", "{false none none none} false"},
-		{ServerID("imap.mail.yahoo.com"), "atlas1.mail.yahoo.com; dmarc=pass(p=REJECT) header.from=example.org;", "{true none none pass} true"},
-		{ServerID("Outlook.Office365.com"), "spf=pass (sender IP is 192.0.2.1) smtp.mailfrom=a; dkim=none;dmarc=pass action=none header.from=example.org;", "{true pass none pass} true"},
-		{ServerID("imap.gmail.com"), "spf=pass; dmarc=pass", "{false none none none} false"},
+		{"*.yahoo.com", "atlas1.mail.yahoo.com; dmarc=pass(p=REJECT) header.from=example.org;", "{true none none pass} true"},
+		{Server{ID: "mx.microsoft.com", Nameless: true}.String(), "spf=pass (sender IP is 192.0.2.1) smtp.mailfrom=a; dkim=none;dmarc=pass action=none header.from=example.org;", "{true pass none pass} true"},
+		{"mx.google.com", "spf=pass; dmarc=pass", "{false none none none} false"},
 	} {
 		header := "Authentication-Results: " + strings.ReplaceAll(c.fields, "|", "\r\nAuthentication-Results: ") + "\r\nFrom: ada@example.org\r\n\r\n"
 		if got := fmt.Sprint(Stamped([]byte(header), c.id)); got != c.want {
@@ -76,6 +77,8 @@ func TestVerify(t *testing.T) {
 		"subject changed":    {strings.Replace(rsa, "Order 41", "Order 42", 1), "false fail"},
 		"another domain":     {stranger, "false pass"},
 		"a second From":      {"From: boss@example.org\r\n" + rsa, "false pass"},
+		"a second Subject":   {"Subject: Order 42\r\n" + rsa, "false pass"},
+		"two Reply-To":       {"Reply-To: a@x.test\r\nreply-to : b@x.test\r\n" + rsa, "false pass"},
 		"unsigned":           {"From: Ada" + unsigned, "false none"},
 		"no key":             {strings.Replace(rsa, "s=rsa", "s=gone", 1), "false permerror"},
 		"DNS is down":        {strings.Replace(rsa, "s=rsa", "s=slow", 1), "false temperror"},
@@ -99,8 +102,11 @@ func FuzzSender(f *testing.F) {
 	f.Add(fixture(f, "ed25519.eml"))
 	lookupTXT := lookup(f)
 	f.Fuzz(func(t *testing.T, message string) {
-		if a, _ := Stamped([]byte(message), "mx.test"); a.Authenticated && a.DKIM != pass && a.DMARC != pass {
-			t.Errorf("stamped %v", a)
+		for _, server := range []Server{{ID: "mx.test"}, {ID: "mx.test", Nameless: true}, {ID: "*.test", Block: true}} {
+			a, stamped := Stamped([]byte(message), server.String())
+			if a.Authenticated && (!stamped || a.DKIM != pass && a.DMARC != pass) {
+				t.Errorf("%v stamped %v", server, a)
+			}
 		}
 		if a, err := Verify(strings.NewReader(message), lookupTXT); err != nil || a.Authenticated && !strings.Contains(message, "euros.") {
 			t.Errorf("verified %v, %v", a, err)

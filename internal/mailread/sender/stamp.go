@@ -2,128 +2,86 @@ package sender
 
 import (
 	"cmp"
-	"strings"
+	"slices"
 
 	"github.com/emersion/go-msgauth/authres"
 
 	"github.com/imaphook/imaphook/event"
-	"github.com/imaphook/imaphook/internal/mailread"
 )
 
-// microsoft often leaves its id out.
-const microsoft = "mx.microsoft.com"
-
-// serverIDs has the authserv-id that each provider writes, by IMAP host. "*."
-// stands for the names of its machines.
-var serverIDs = map[string]string{
-	"imap.gmail.com":        "mx.google.com",
-	"imap.googlemail.com":   "mx.google.com",
-	"outlook.office365.com": microsoft,
-	"outlook.office.com":    microsoft,
-	"imap-mail.outlook.com": microsoft,
-	"imap.mail.yahoo.com":   "*.yahoo.com",
-	"imap.aol.com":          "*.yahoo.com",
-	"imap.mail.me.com":      "dmarc.icloud.com",
-	"imap.fastmail.com":     "*.messagingengine.com",
-	"imap.zoho.com":         "mx.zohomail.com",
-	"imappro.zoho.com":      "mx.zohomail.com",
-	"imap.zoho.eu":          "mx.zohomail.eu",
-	"imappro.zoho.eu":       "mx.zohomail.eu",
-	"imap.yandex.com":       "*.yandex.net",
-	"imap.yandex.ru":        "*.yandex.net",
-	"imap.mail.ru":          "mxs.mail.ru",
-}
-
-// ServerID returns the authserv-id of the provider at an IMAP host, or "".
-func ServerID(imapHost string) string {
-	return serverIDs[strings.ToLower(strings.TrimSuffix(imapHost, "."))]
-}
-
-// Stamped reads the topmost Authentication-Results that has the given
-// authserv-id. Those below it may be the sender's own. ok is false if there is
-// none, or it speaks of neither DKIM nor DMARC.
-func Stamped(rawHeader []byte, serverID string) (a event.Authentication, ok bool) {
-	if serverID == "" {
+// Stamped returns what the account's own server has written in Authentication-Results.
+// authservID is that server's id, or the result of Server.String. For each method, the
+// topmost of the server's fields that has a result decides.
+//
+// stamped is true if the header settles the answer: either the sender is authenticated,
+// or the server has said which DKIM signatures passed. Otherwise the caller must ask Verify.
+func Stamped(rawHeader []byte, authservID string) (a event.Authentication, stamped bool) {
+	fields := parseServer(authservID).trustedFields(rawHeader)
+	if len(fields) == 0 {
 		return unchecked(), false
 	}
-	for i, value := range mailread.RawFields(rawHeader, "Authentication-Results") {
-		clauses := strings.Split(plain(value), ";")
-		id, _, _ := strings.Cut(strings.TrimSpace(clauses[0]), " ")
-		switch {
-		case isServer(id, serverID):
-			return judge(clauses[1:], fromDomain(rawHeader))
-		case i == 0 && serverID == microsoft && strings.Contains(id, "="):
-			return judge(clauses, fromDomain(rawHeader))
-		}
-	}
-	return unchecked(), false
+	spf := topmost(fields, func(f resultsField) []*authres.SPFResult { return f.spf })
+	dkim := topmost(fields, func(f resultsField) []*authres.DKIMResult { return f.dkim })
+	dmarc := topmost(fields, func(f resultsField) []*authres.DMARCResult { return f.dmarc })
+	a = event.Authentication{SPF: spfResult(spf), DKIM: dkimResult(dkim), DMARC: dmarcResult(dmarc)}
+
+	from := fromDomain(rawHeader)
+	signed := slices.ContainsFunc(dkim, func(r *authres.DKIMResult) bool {
+		return r.Value == pass && vouches(signerOf(r), from)
+	})
+	misaligned := slices.ContainsFunc(dmarc, func(r *authres.DMARCResult) bool {
+		return r.From != "" && !vouches(domainOf(r.From), from)
+	})
+	a.Authenticated = from != "" && (signed || a.DMARC == pass && !misaligned)
+
+	// Zoho writes "dkim=pass" without saying whose signature it was.
+	signerUnknown := slices.ContainsFunc(dkim, func(r *authres.DKIMResult) bool {
+		return r.Value == pass && signerOf(r) == ""
+	})
+	return a, a.Authenticated || len(dkim) > 0 && !signerUnknown
 }
 
-func isServer(id, serverID string) bool {
-	id, serverID = strings.ToLower(id), strings.ToLower(serverID)
-	suffix, wild := strings.CutPrefix(serverID, "*")
-	return id == serverID || wild && strings.HasSuffix(id, suffix)
-}
-
-// plain drops comments, and makes one harmless word of a quoted string. Both
-// hold text that the sender chose, and go-msgauth would take it for results.
-func plain(value string) string {
-	var out strings.Builder
-	depth, quoted, escaped := 0, false, false
-	for _, r := range value {
-		switch {
-		case escaped:
-			escaped = false
-		case r == '\\':
-			escaped = true
-		case r == '"' && depth == 0:
-			quoted = !quoted
-		case quoted && strings.ContainsRune("; \t=", r):
-			out.WriteByte('_')
-		case quoted:
-			out.WriteRune(r)
-		case r == '(':
-			depth++
-		case r == ')' && depth > 0:
-			depth--
-			out.WriteByte(' ')
-		case depth > 0:
-		case r == '\t':
-			out.WriteByte(' ')
-		default:
-			out.WriteRune(r)
+// topmost returns the results for one method from the first field that has any.
+func topmost[R any](fields []resultsField, resultsOf func(resultsField) []R) []R {
+	for _, field := range fields {
+		if results := resultsOf(field); len(results) > 0 {
+			return results
 		}
 	}
-	return out.String()
+	return nil
 }
 
-func judge(clauses []string, from string) (a event.Authentication, ok bool) {
-	signed, aligned := false, true
-	for _, clause := range clauses {
-		// One at a time, since go-msgauth stops at a clause that it cannot read.
-		_, results, err := authres.Parse(";" + clause)
-		if err != nil || len(results) == 0 {
-			continue
-		}
-		switch r := results[0].(type) {
-		case *authres.SPFResult:
-			if a.SPF == "" || r.From != "" {
-				a.SPF = string(r.Value)
-			}
-		case *authres.DKIMResult:
-			if a.DKIM == "" || r.Value == pass {
-				a.DKIM = string(r.Value)
-			}
-			signed = signed || r.Value == pass && vouches(domainOf(cmp.Or(r.Domain, r.Identifier)), from)
-		case *authres.DMARCResult:
-			if a.DMARC == "" || a.DMARC == pass {
-				a.DMARC = string(r.Value)
-			}
-			aligned = aligned && (r.From == "" || vouches(domainOf(r.From), from))
+func signerOf(r *authres.DKIMResult) string { return domainOf(cmp.Or(r.Domain, r.Identifier)) }
+
+// spfResult prefers the result for the envelope's sender to that for the HELO name.
+func spfResult(results []*authres.SPFResult) string {
+	var value authres.ResultValue
+	for _, r := range results {
+		if value == "" || r.From != "" {
+			value = r.Value
 		}
 	}
-	ok = a.DKIM != "" || a.DMARC != ""
-	a.Authenticated = from != "" && (signed || a.DMARC == pass && aligned)
-	a.SPF, a.DKIM, a.DMARC = cmp.Or(a.SPF, none), cmp.Or(a.DKIM, none), cmp.Or(a.DMARC, none)
-	return a, ok
+	return cmp.Or(string(value), none)
+}
+
+// dkimResult is pass if any signature passed, and otherwise the first signature's result.
+func dkimResult(results []*authres.DKIMResult) string {
+	var value authres.ResultValue
+	for _, r := range results {
+		if value == "" || r.Value == pass {
+			value = r.Value
+		}
+	}
+	return cmp.Or(string(value), none)
+}
+
+// dmarcResult is pass only if no result in the field says otherwise.
+func dmarcResult(results []*authres.DMARCResult) string {
+	var value authres.ResultValue
+	for _, r := range results {
+		if value == "" || value == pass {
+			value = r.Value
+		}
+	}
+	return cmp.Or(string(value), none)
 }
