@@ -24,6 +24,12 @@ func (a Account) MeetingID(uid string, occurrence time.Time) string {
 	return formatID(a.Hash([]byte("meeting"), []byte(uid), strconv.AppendInt(nil, occurrence.Unix(), 10)), meetingTail)
 }
 
+// MeetingRangeID returns the id under which Store.Meeting finds the latest invitation
+// of a series that had ThisAndFuture set.
+func (a Account) MeetingRangeID(seriesID string) string {
+	return formatID(a.Hash([]byte("meeting range"), []byte(seriesID)), meetingTail)
+}
+
 // Meeting returns the meeting that has an id, or ErrNotFound.
 func (s *Store) Meeting(ctx context.Context, id string) (m Meeting, err error) {
 	hash, tail, ok := parseID(id)
@@ -36,32 +42,55 @@ func (s *Store) Meeting(ctx context.Context, id string) (m Meeting, err error) {
 	if err != nil {
 		return m, err
 	}
-	return m, decode(stored, func(r *record) { r.invitation(&m.Invitation) })
+	return m, decode(stored, func(r *record) { r.wholeInvitation(&m.Invitation) })
 }
 
-// saveMeetings stores what entries say of meetings. Retention counts from a meeting's
-// end, or from now if that is later. A series is kept until it is cancelled.
+// saveMeetings stores what entries say of meetings.
 func saveMeetings(tx sqldb.Runner, account Account, entries []Entry) error {
 	for i := range entries {
 		told := entries[i].Invitation
 		if told == nil {
 			continue
 		}
-		ends := micros(time.Now())
-		if told.Status != "cancelled" {
-			ends = max(ends, micros(told.Start), micros(told.End))
-			if told.Recurrence != "" {
-				ends = math.MaxInt64
-			}
+		if err := saveMeeting(tx, account, entries[i].Of.ID, told); err != nil {
+			return err
 		}
-		hash, _, _ := parseID(told.ID)
+	}
+	return nil
+}
+
+func saveMeeting(tx sqldb.Runner, account Account, messageID string, told *event.Invitation) error {
+	ids := []string{told.ID}
+	if told.ThisAndFuture {
+		ids = append(ids, account.MeetingRangeID(told.SeriesID))
+	}
+	stored := encode(func(r *record) { r.wholeInvitation(told) })
+	for _, id := range ids {
+		hash, _, _ := parseID(id)
 		err := tx.Exec(`
 			INSERT INTO meetings (id, account, message, ends, invitation) VALUES (?, ?, ?, ?, ?)
 			ON CONFLICT (id) DO UPDATE SET message = excluded.message, ends = excluded.ends, invitation = excluded.invitation`,
-			hash, account.Number, entries[i].Of.ID, ends, encode(func(r *record) { r.invitation(told) }))
+			hash, account.Number, messageID, retainedFrom(told), stored)
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// retainedFrom returns when a meeting's retention starts to count: at the end of its last date,
+// or now if that is later. A series with a rule is kept until it is cancelled.
+func retainedFrom(meeting *event.Invitation) int64 {
+	now := micros(time.Now())
+	switch {
+	case meeting.Status == "cancelled":
+		return now
+	case meeting.Recurrence != "" || meeting.ThisAndFuture:
+		return math.MaxInt64
+	}
+	last := max(now, micros(meeting.Start), micros(meeting.End))
+	for _, start := range meeting.AddedDates {
+		last = max(last, micros(start.Add(meeting.End.Sub(meeting.Start))))
+	}
+	return last
 }

@@ -84,6 +84,52 @@ func TestAMeetingIsCreatedChangedAndCancelled(t *testing.T) {
 	})
 }
 
+const seriesMail = `From: ada@example.org
+Subject: Review
+Message-ID: <series@example.org>
+Content-Type: text/calendar; method=REQUEST
+
+BEGIN:VCALENDAR
+METHOD:REQUEST
+BEGIN:VEVENT
+UID:review@example.org
+DTSTART;TZID=W. Europe Standard Time:20260706T100000
+RRULE:FREQ=WEEKLY
+EXDATE;TZID=W. Europe Standard Time:20260713T100000
+END:VEVENT
+BEGIN:VEVENT
+UID:review@example.org
+RECURRENCE-ID:20260720T080000Z
+DTSTART:20260721T080000Z
+END:VEVENT
+END:VCALENDAR
+`
+
+func TestASeriesHasItsExceptions(t *testing.T) {
+	onBothEngines(t, func(t *testing.T, o *office) {
+		o.hook("standard", "format: standard", "events: [event.created, event.updated]", "ordered: true", "include_content: true")
+		o.start(withAPI)
+		o.box.Add("INBOX", rawMail(seriesMail))
+		o.box.Add("INBOX", meetingMail("CANCEL", 1, 10))
+		calls := o.standard("standard", 3)
+		series, exception := calls[0].Data.Invitation.ID, calls[1].Data.Invitation.ID
+		bodies := o.app.Wait("standard", 3)
+		readEvent := func(id string) string { return (&fleet{t: t}).ask(o.Daemon, http.MethodGet, "/events/"+id, "") }
+		for text, pieces := range map[string][]string{
+			string(bodies[0].Body): {`"excluded_dates":[1783929600]`, `"time_zone":"Europe/Berlin"`, `"others":[{`},
+			string(bodies[1].Body): {`"series_id":"` + series + `"`, `"original_start":1784534400`},
+			readEvent(series):      {`"rrule":["RRULE:FREQ=WEEKLY","EXDATE:20260713T080000Z"]`, `"timezone":"Europe/Berlin"`},
+			readEvent(exception):   {`"master_event_id":"` + series + `"`, `"status":"cancelled"`},
+		} {
+			for _, piece := range pieces {
+				if !strings.Contains(text, piece) {
+					t.Errorf("%s is not in %s", piece, text)
+				}
+			}
+		}
+	})
+}
+
 func TestBouncesInProseAndComplaintsNameEachRecipient(t *testing.T) {
 	o := newOffice(t, "imaphook.db")
 	o.hook("app", "format: standard", "events: [message.bounced, message.complained]", "ordered: true")

@@ -3,6 +3,8 @@ package api
 import (
 	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
@@ -29,6 +31,7 @@ type nylasEvent struct {
 	ReadOnly      bool               `json:"read_only"`
 	Recurrence    *nylasRecurrence   `json:"recurrence,omitempty"`
 	OriginalStart int64              `json:"original_start_time,omitempty"`
+	MasterEventID string             `json:"master_event_id,omitempty"`
 }
 
 type nylasParticipant struct {
@@ -37,7 +40,36 @@ type nylasParticipant struct {
 }
 
 type nylasRecurrence struct {
-	Rules [1]string `json:"rrule"`
+	// Rules are lines of iCalendar: the RRULE, and then any RDATE and EXDATE.
+	Rules    []string `json:"rrule"`
+	TimeZone string   `json:"timezone,omitempty"`
+}
+
+// describeNylasRecurrence returns nil for a meeting that does not repeat.
+func describeNylasRecurrence(v *event.Invitation) *nylasRecurrence {
+	var rules []string
+	if v.Recurrence != "" {
+		rules = append(rules, "RRULE:"+v.Recurrence)
+	}
+	if len(v.AddedDates) > 0 {
+		rules = append(rules, dateListLine("RDATE", v.AddedDates, v.AllDay))
+	}
+	if len(rules) == 0 {
+		return nil
+	}
+	if len(v.ExcludedDates) > 0 {
+		rules = append(rules, dateListLine("EXDATE", v.ExcludedDates, v.AllDay))
+	}
+	return &nylasRecurrence{Rules: rules, TimeZone: v.TimeZone}
+}
+
+func dateListLine(name string, dates []time.Time, allDay bool) string {
+	layout := "20060102T150405Z"
+	if allDay {
+		name += ";VALUE=DATE"
+		layout = "20060102"
+	}
+	return name + ":" + strings.Join(each(dates, func(date time.Time) string { return date.Format(layout) }), ",")
 }
 
 // nylasWhen is a time, a timespan, a date or a datespan.
@@ -70,10 +102,32 @@ func describeNylasParticipant(a event.Attendee) nylasParticipant {
 	return nylasParticipant{nylasAddress(a.Address), cmp.Or(status, "noreply")}
 }
 
+// isDroppedFromSeries reports whether a meeting's series has since been cancelled, or has excluded it.
+func isDroppedFromSeries(c *call, meeting *event.Invitation) (bool, error) {
+	if meeting.SeriesID == "" {
+		return false, nil
+	}
+	series, err := c.Query.Meeting(c.ctx, meeting.SeriesID)
+	if isNotFound(err) {
+		return false, nil
+	}
+	if err != nil || meeting.Stamp.After(series.Stamp) {
+		return false, err
+	}
+	return series.Status == "cancelled" || slices.ContainsFunc(series.ExcludedDates, meeting.Occurrence.Equal), nil
+}
+
 func readNylasEvent(c *call) error {
 	m, err := c.Query.Meeting(c.ctx, c.PathValue("event"))
 	if err != nil {
 		return err
+	}
+	dropped, err := isDroppedFromSeries(c, &m.Invitation)
+	if err != nil {
+		return err
+	}
+	if dropped {
+		m.Status = "cancelled"
 	}
 	view := nylasEvent{
 		ID: m.ID, Object: "event", AccountID: m.AccountID, CalendarID: "emailed-events", MessageID: m.MessageID, ICalUID: m.UID,
@@ -81,9 +135,7 @@ func readNylasEvent(c *call) error {
 		Owner: fmt.Sprintf("%s <%s>", m.Organizer.Name, m.Organizer.Email), OwnerEmail: m.Organizer.Email, OwnerName: m.Organizer.Name,
 		Participants: each(m.Attendees, describeNylasParticipant), When: describeNylasWhen(&m.Invitation),
 		Status: m.Status, Busy: m.Status != "cancelled", ReadOnly: true,
-	}
-	if m.Recurrence != "" {
-		view.Recurrence = &nylasRecurrence{[1]string{"RRULE:" + m.Recurrence}}
+		Recurrence: describeNylasRecurrence(&m.Invitation), MasterEventID: m.SeriesID,
 	}
 	if !m.Occurrence.IsZero() {
 		view.OriginalStart = m.Occurrence.Unix()

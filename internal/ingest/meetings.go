@@ -2,64 +2,60 @@ package ingest
 
 import (
 	"context"
-	"errors"
-	"reflect"
+	"fmt"
 	"slices"
-	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 )
 
-// announceMeeting adds the event of new mail that invites to a meeting, changes it or cancels it.
+// announceMeeting adds an event for each meeting that new mail invites to, changes or cancels.
+// It adds none for an attendee's answer, an outdated invitation, or the same invitation again.
 func announceMeeting(ctx context.Context, store *db.Store, account db.Account, change *db.Change, m *Candidate, e event.Event) error {
-	told := *m.Details.Invitation
-	if told.UID == "" {
-		told.UID = m.ID
+	if !slices.Contains([]string{"REQUEST", "ADD", "CANCEL"}, m.Details.Invitation.Method) {
+		return nil
 	}
-	told.ID = account.MeetingID(told.UID, told.Occurrence)
-	known, err := latestInvitation(ctx, store, change, told.ID)
-	if err != nil {
-		return err
-	}
-	var series *event.Invitation
-	if !told.Occurrence.IsZero() {
-		series, err = latestInvitation(ctx, store, change, account.MeetingID(told.UID, time.Time{}))
+	meetings := meetingIndex{store: store, account: account, change: change}
+	// current has the meetings for which this message is not outdated. The exceptions that
+	// come with such a series belong to it, whatever their own SEQUENCE.
+	current := map[string]bool{}
+	for _, told := range meetingsIn(m) {
+		history, err := meetings.identify(ctx, &told)
 		if err != nil {
 			return err
 		}
-	}
-	if kind := meetingEvent(&told, known, series != nil); kind != "" {
-		e.Invitation = &told
-		announce(change, m.Message, kind, e)
+		if history.hasNewer(&told) || !current[told.SeriesID] && history.seriesHasNewer(&told) {
+			continue
+		}
+		current[told.ID] = true
+		if told.Method == "CANCEL" {
+			told = applyCancel(told, history.describe(&told), &m.Message.Message)
+		}
+		if kind := history.eventFor(&told); kind != "" {
+			e.Invitation = &told
+			announce(change, m.Message, kind, e)
+		}
 	}
 	return nil
 }
 
-// latestInvitation returns what was last said of a meeting, in this change or before it, or nil.
-func latestInvitation(ctx context.Context, store *db.Store, change *db.Change, id string) (*event.Invitation, error) {
-	for _, entry := range slices.Backward(change.Entries) {
-		if told := entry.Invitation; told != nil && told.ID == id {
-			return told, nil
+// meetingsIn returns a copy of each meeting in a message.
+func meetingsIn(m *Candidate) []event.Invitation {
+	meetings := append([]event.Invitation{*m.Details.Invitation}, m.Details.Invitation.Others...)
+	meetings[0].Others = nil
+	for i := range meetings {
+		told := &meetings[i]
+		switch {
+		case told.UID != "":
+		case i == 0 || !told.Occurrence.IsZero():
+			told.UID = m.ID
+		default:
+			told.UID = fmt.Sprint(m.ID, "-", i)
+		}
+		// ADD gives a series one more meeting, and leaves the rest as it is (RFC 5546, section 3.2.4).
+		if told.Method == "ADD" && told.Occurrence.IsZero() {
+			told.Occurrence = told.Start
 		}
 	}
-	stored, err := store.Meeting(ctx, id)
-	if errors.Is(err, db.ErrNotFound) {
-		return nil, nil
-	}
-	return &stored.Invitation, err
-}
-
-// meetingEvent returns "" for mail that changes nothing: an attendee's answer, an invitation
-// that a later one has replaced (RFC 5546, section 2.1.5), or the same invitation again.
-func meetingEvent(told, known *event.Invitation, inKnownSeries bool) event.Type {
-	switch {
-	case told.Method != "REQUEST" && told.Method != "ADD" && told.Method != "CANCEL":
-		return ""
-	case known == nil && told.Method != "CANCEL" && !inKnownSeries:
-		return event.MeetingCreated
-	case known != nil && (told.Sequence < known.Sequence || reflect.DeepEqual(told, known)):
-		return ""
-	}
-	return event.MeetingUpdated
+	return meetings
 }

@@ -3,7 +3,6 @@ package mailread
 import (
 	"bytes"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/imaphook/imaphook/internal/mailread/calendar"
@@ -17,10 +16,7 @@ func (m *messageReader) addInvitation(p *Part, content io.Reader) {
 	for _, fold := range []string{"\r\n ", "\r\n\t", "\n ", "\n\t"} {
 		data = bytes.ReplaceAll(data, []byte(fold), nil)
 	}
-	invitation, complete := calendar.Read(toUTF8(string(data), plainParam(p.Params, "charset")))
-	if invitation != nil && declared != "" && !isScheduling(invitation.Method) {
-		invitation.Method = declared
-	}
+	invitation, complete := calendar.Read(toUTF8(string(data), plainParam(p.Params, "charset")), declared)
 	if invitation != nil && isScheduling(invitation.Method) && (declared == "" || isScheduling(declared)) {
 		m.whole.Invitation = invitation
 	}
@@ -37,7 +33,4 @@ func (p *Part) isCalendar() bool {
 
 func (p *Part) calendarMethod() string { return strings.ToUpper(textParam(p.Params, "method")) }
 
-// isScheduling holds for the methods of RFC 5546 but PUBLISH, which invites nobody.
-func isScheduling(method string) bool {
-	return slices.Contains([]string{"REQUEST", "REPLY", "CANCEL", "ADD", "REFRESH", "COUNTER", "DECLINECOUNTER"}, method)
-}
+func isScheduling(method string) bool { return calendar.IsScheduling(method) }
