@@ -1,6 +1,8 @@
 package htmltext
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -37,10 +39,37 @@ func TestWordsHaveNoMarks(t *testing.T) {
 
 func FuzzRender(f *testing.F) {
 	f.Add(`<div id=Signature>a&#0;<a href="http://b">c</a><hr><ol><li><pre>d</pre></ol><blockquote>e`)
+	for _, markup := range slices.Concat(hiding, showing) {
+		f.Add(markup)
+	}
 	f.Fuzz(func(t *testing.T, markup string) {
 		text := Render(strings.ToValidUTF8(markup, "")).Text
 		if !utf8.ValidString(text) || strings.Contains(text, "\x00") || len(text) > 16*len(markup) {
 			t.Errorf("gave %q", text)
 		}
 	})
+}
+
+// BenchmarkGrowth renders the hardest inputs at two sizes. Time is linear if the larger has no fewer MB/s.
+func BenchmarkGrowth(b *testing.B) {
+	for _, c := range []struct{ name, start, repeated, end string }{
+		{"nesting", "", "<b><div></i>a", ""},
+		{"styles", "", `<p style="font:1em a;margin:0;color:rgb(1,2,3)">a`, ""},
+		{"rules", "", "<style>p{color:red}</style><p>a", ""},
+		{"selectors", "<style>", "a .b,", "c{color:red;top:0}</style>a"},
+		{"classes", `<style>.a{color:red}</style><p class="`, "a ", `">a`},
+		{"escapes", `<p style="color:`, `\61/**/(`, `">a`},
+		{"blocks", "a<style>", "@media a{", ""},
+		{"invisible characters", "a", "\U0001F3F4\U000e0067\u200d", ""},
+	} {
+		for _, size := range []int{64 << 10, 512 << 10} {
+			markup := c.start + strings.Repeat(c.repeated, size/len(c.repeated)) + c.end
+			b.Run(fmt.Sprint(c.name, "/", size>>10, "KiB"), func(b *testing.B) {
+				b.SetBytes(int64(len(markup)))
+				for b.Loop() {
+					Render(markup)
+				}
+			})
+		}
+	}
 }

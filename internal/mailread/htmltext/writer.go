@@ -3,6 +3,7 @@ package htmltext
 import (
 	"bytes"
 	"strings"
+	"unicode/utf8"
 )
 
 // writer collapses white space as a browser does. It holds spaces and line ends
@@ -33,9 +34,9 @@ func (w *writer) lineBreak(rule bool, s style) {
 }
 
 func (w *writer) write(text string, s style) {
-	for _, r := range text {
+	for i, r := range text {
 		switch {
-		case r == 0 || r == '\u200b' || r == '\ufeff' || r == '\u00ad' || r == '\u034f':
+		case isInvisible(r, w.lastRune()):
 		case r == '\n' && s.preformatted:
 			w.lineBreak(false, s)
 		case (r == ' ' || r == '\t') && !s.preformatted, r == '\n', r == '\r', r == '\f':
@@ -45,9 +46,21 @@ func (w *writer) write(text string, s style) {
 			w.out = append(w.out, ' ')
 		default:
 			w.startWord(s.quotes)
-			w.out = append(w.out, string(r)...)
+			w.out = utf8.AppendRune(w.out, r)
+			if r == blackFlag {
+				w.out = append(w.out, flagTags(text[i+utf8.RuneLen(r):])...)
+			}
 		}
 	}
+}
+
+// lastRune returns the character that the next one will follow.
+func (w *writer) lastRune() rune {
+	if w.spaced || w.breaks > 0 || len(w.out) == 0 {
+		return ' '
+	}
+	r, _ := utf8.DecodeLastRune(w.out)
+	return r
 }
 
 func (w *writer) startWord(quotes int) {

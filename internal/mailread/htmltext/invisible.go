@@ -1,0 +1,41 @@
+package htmltext
+
+import (
+	"strings"
+	"unicode"
+)
+
+const (
+	blackFlag = '\U0001F3F4'
+	nonJoiner = '\u200c'
+	joiner    = '\u200d'
+)
+
+// isInvisible reports whether a character shows nothing after the character before it. Such characters
+// can spell a message that only a program reads. Joiners and variation selectors count only where they
+// have nothing to act on, since emoji, Persian and Japanese names need them.
+func isInvisible(r, before rune) bool {
+	switch {
+	case r < '\u00ad':
+		return unicode.IsControl(r) && !unicode.IsSpace(r)
+	case r == nonJoiner || r == joiner:
+		return before <= unicode.MaxASCII || before == nonJoiner || before == joiner
+	case unicode.Is(unicode.Variation_Selector, r):
+		return unicode.Is(unicode.Variation_Selector, before) || unicode.IsSpace(before) || r > 0xffff && !unicode.Is(unicode.Han, before)
+	default:
+		isTag := r >= 0xe0000 && r <= 0xe007f
+		return isTag || r >= '\u2060' && r <= '\u2064' || strings.ContainsRune("\u00ad\u034f\u180e\u200b\ufeff", r)
+	}
+}
+
+// flagTags returns the tag characters at the start of text if they make a black flag
+// that of England, Scotland or Wales. Tag characters have no other visible use.
+func flagTags(text string) string {
+	const gb, end = "\U000e0067\U000e0062", "\U000e007f"
+	for _, region := range []string{"\U000e0065\U000e006e\U000e0067", "\U000e0073\U000e0063\U000e0074", "\U000e0077\U000e006c\U000e0073"} {
+		if tags := gb + region + end; strings.HasPrefix(text, tags) {
+			return tags
+		}
+	}
+	return ""
+}
