@@ -3,7 +3,6 @@ package reply
 import (
 	"strings"
 	"unicode"
-	"unicode/utf8"
 
 	"github.com/imaphook/imaphook/internal/mailread/wording"
 )
@@ -93,6 +92,10 @@ func fieldsEnd(lines []line, i int) int {
 		if field == wording.NoField && j == i {
 			return i
 		}
+		// Blank lines stand inside a block only where each field is a paragraph, from From to Subject.
+		if words == "" && (!seen[wording.From] || seen[wording.Subject]) {
+			break
+		}
 		if field == wording.NoField {
 			gap++
 			continue
@@ -104,78 +107,18 @@ func fieldsEnd(lines []line, i int) int {
 		addressed = addressed || field == wording.From && hasAddress(words)
 		end, gap = j+1, 0
 	}
-	// A journey has a From, a To and a Date too, but no address and no subject.
-	if seen[wording.From] && (kinds >= 3 && (addressed || seen[wording.Subject] || seen[wording.Sent]) || kinds == 2 && addressed && !seen[wording.To]) {
-		return end
+	// A journey has a From, a To and a Date too, but no address and no subject. A contact form has no date and no To.
+	dated := seen[wording.Sent] || seen[wording.Date]
+	if seen[wording.From] && (kinds >= 3 && (addressed || seen[wording.Subject] || seen[wording.Sent]) || addressed && dated) {
+		return wrappedEnd(lines, end)
 	}
 	return i
 }
 
-// IsAttribution reports whether a line is a sentence such as "On 5 Jan 2026, Ada <ada@example.org> wrote:".
-func IsAttribution(sentence string) bool {
-	return len(sentence) <= maxHeading && isAttribution(sentence, nil, 0)
-}
-
-// attributionEnd finds a sentence such as "On Monday, Ada wrote:", which may be wrapped.
-func attributionEnd(lines []line, i int) int {
-	first := lines[i].words()
-	sentence := first
-	if isAttribution(sentence, lines, i+1) {
-		return i + 1
+// wrappedEnd extends a block of fields by the line onto which its last field was wrapped.
+func wrappedEnd(lines []line, end int) int {
+	if end+1 < len(lines) && lines[end].role == written && lines[end+1].role == blank && isOverflow(lines[end-1].text, lines[end].text) {
+		return end + 1
 	}
-	// Only a line that opens as attributions do is joined to the next, or the end of the reply would be.
-	if !strings.ContainsAny(first, "0123456789@") || !opensAttribution().MatchString(first) {
-		return i
-	}
-	for j := i + 1; j < len(lines) && j <= i+4 && len(sentence) < maxHeading; j++ {
-		words := lines[j].words()
-		if lines[j].role == blank && j+1 < len(lines) && strings.HasPrefix(lines[j+1].words(), "<") {
-			continue
-		}
-		if lines[j].role == blank || lines[j].role == quoted && !isUnclosed(sentence) || len(words) > maxHeading ||
-			opensWithWord().MatchString(words) && isAttribution(words, lines, j+1) {
-			break
-		}
-		sentence += " " + words
-		if !isUnclosed(sentence) && isAttribution(sentence, lines, j+1) {
-			return j + 1
-		}
-	}
-	return i
-}
-
-func isUnclosed(sentence string) bool {
-	return strings.Count(sentence, "<") > strings.Count(sentence, ">")
-}
-
-// isAttribution asks for less where quote marks follow, at next, since then only the sentence itself is at stake.
-func isAttribution(sentence string, lines []line, next int) bool {
-	ruled := strings.HasPrefix(sentence, "--")
-	sentence = strings.Trim(sentence, "-* ")
-	last, _ := utf8.DecodeLastRuneInString(sentence)
-	colon := last == ':' || last == '：'
-	if !colon && !ruled && !strings.Contains(sentence, "@") && !strings.Contains(sentence, "wrote") {
-		return false
-	}
-	next = nextFilled(lines, next)
-	beforeQuote := next < len(lines) && (lines[next].role == quoted || strings.HasPrefix(lines[next].text, "|"))
-	verb, dated, addressed := wroteVerb().MatchString(sentence), datePattern().MatchString(sentence), hasAddress(sentence)
-	endsInAddress := endsWithAddress().MatchString(sentence)
-	opens := opensAttribution().MatchString(sentence)
-	switch {
-	case beforeQuote && colon:
-		return verb && (dated || addressed || len(strings.Fields(sentence)) <= 6) || dated && (addressed || opens && timePattern().MatchString(sentence)) || endsInAddress && len(strings.Fields(sentence)) <= 5
-	case beforeQuote:
-		return dated && (endsInAddress || verb && opens) || verb && addressed && (ruled || endsWithVerb().MatchString(sentence))
-	case colon || ruled:
-		if verb {
-			return !proseVerb().MatchString(sentence) && (dated && (opens || addressed) || addressed && len(strings.Fields(sentence)) <= 6)
-		}
-		return dated && opens && endsInAddress && (strings.Contains(sentence, "<") || strings.Contains(sentence, "&lt;"))
-	}
-	return dated && opens && addressed && endsWithVerb().MatchString(sentence)
-}
-
-func hasAddress(text string) bool {
-	return strings.Contains(text, "@") && addressPattern().MatchString(text)
+	return end
 }

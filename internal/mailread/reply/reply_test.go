@@ -1,6 +1,7 @@
 package reply
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -58,18 +59,25 @@ const wrote = "On 5 Jan 2026, at 10:00, Desk <desk@example.com> wrote:\n"
 func TestSplit(t *testing.T) {
 	long := "> " + strings.Repeat("word ", 13) + "and\n"
 	for text, want := range map[string][2]string{
-		"Yes.\n\n> " + wrote + ">\n> Shall we?":                     {"Yes."},
-		"On 9 Jan 2026 I can\n" + wrote + "> When?":                 {"On 9 Jan 2026 I can"},
-		wrote + "> Shall we?\nYes.":                                 {"Yes."},
-		"Hi,\n" + wrote + "> Shall we?\nYes.":                       {"Hi,\nYes."},
-		wrote + "> One?\nYes.\n> Two?\nNo.\n> Bye":                  {"> One?\nYes.\n> Two?\nNo."},
-		"Yes.\n" + wrote + long + "another\n> Bye":                  {"Yes."},
-		"Yes.\n" + wrote + "| Shall we?\n| Bye":                     {"Yes."},
-		"Yes.\n-- \nAda\n\n" + wrote + "> Shall we?":                {"Yes.", "-- \nAda"},
-		"Yes.\n" + wrote + "> Shall we?\n\n--\nAda":                 {"Yes.", "--\nAda"},
-		"Ja.\n\nVon meinem iPhone gesendet\n\n" + wrote + "> Ship?": {"Ja.", "Von meinem iPhone gesendet"},
-		"Yes.\n\nKind regards,\nAda Byron\nCEO\n+44 20 7946 0000":   {"Yes.", "Kind regards,\nAda Byron\nCEO\n+44 20 7946 0000"},
-		"Yes.\n____\nusers mailing list\nusers@example.org":         {"Yes.", "____\nusers mailing list\nusers@example.org"},
+		"Yes.\n\n> " + wrote + ">\n> Shall we?":                        {"Yes."},
+		"On 9 Jan 2026 I can\n" + wrote + "> When?":                    {"On 9 Jan 2026 I can"},
+		wrote + "> Shall we?\nYes.":                                    {"Yes."},
+		"Hi,\n" + wrote + "> Shall we?\nYes.":                          {"Hi,\nYes."},
+		wrote + "> One?\nYes.\n> Two?\nNo.\n> Bye":                     {"> One?\nYes.\n> Two?\nNo."},
+		"Yes.\n" + wrote + long + "another\n" + long + "more\n> words": {"Yes."},
+		"Yes.\n" + wrote + "| Shall we?\n| Bye":                        {"Yes."},
+		"Yes.\n-- \nAda\n\n" + wrote + "> Shall we?":                   {"Yes.", "-- \nAda"},
+		"Yes.\n" + wrote + "> Shall we?\n\n--\nAda":                    {"Yes.", "--\nAda"},
+		"Ja.\n\nVon meinem iPhone gesendet\n\n" + wrote + "> Ship?":    {"Ja.", "Von meinem iPhone gesendet"},
+		"Yes.\n\nKind regards,\nAda Byron\nCEO\n+44 20 7946 0000":      {"Yes.", "Kind regards,\nAda Byron\nCEO\n+44 20 7946 0000"},
+		"Yes.\n____\nusers mailing list\nusers@example.org":            {"Yes.", "____\nusers mailing list\nusers@example.org"},
+
+		"Yes.\n\n" + wrote + "\n    Shall we?\n\n    Desk":                         {"Yes."},
+		"Yes.\n\n2026/1/5 Desk <desk@example.com>\n\nShall we?":                    {"Yes."},
+		"Yes.\n\nSent from my Fairphone 5":                                         {"Yes.", "Sent from my Fairphone 5"},
+		"Yes.\n\nOn 5/1/26 10:00, Jack in the Box wrote:\n> Shall we?":             {"Yes."},
+		"Yes.\n\nDesk <desk@example.com> 5.1.2026 10:00 idatzi zuen:\n> Shall we?": {"Yes."},
+		"Yes.\n\nOn 5 Jan 2026, I wrote:\n> Shall we?":                             {"Yes."},
 
 		"Hi.\nYes, ship it." + wrote + "> Shall we?":                            {"Hi.\nYes, ship it."},
 		"On Friday at 9:00, please. " + wrote + "Shall we?":                     {"On Friday at 9:00, please."},
@@ -94,6 +102,14 @@ func TestNothingIsCut(t *testing.T) {
 		"Hello.\nOn 5 Jan 2026, send it to billing@example.com:\n- the invoice",
 		"It prints:\n\n> out of memory",
 		"> Only a quote",
+		"Hello.\nOn 5 Jan 2026 my lawyer wrote:\nPay now.\nWhat should I do?",
+		"Hello.\nOn 5 Jan 2026 at 10:00 we got this error:\n> out of memory",
+		"Hello.\nAs the manual said:\n> Open the lid.",
+		"Hello.\nWrite to billing@example.com:\n> Please refund me.",
+		"Try\n\n>>> import this",
+		"New enquiry\nFrom: ada@example.org\nSubject: Order\n\nWhere is it?",
+		"These are its headers:\n\nFrom: ada@example.org\nDate: 5 Jan 2026\nSubject: Order\n\nIs it forged?",
+		"I have answered each point below.\n\n" + wrote + "Shall we?\nYes.",
 		"Bring:\n\n-Milk\n\n-Eggs",
 		"Who won?\n\nWinner\n------\nAda",
 		"Hello.\n\nThis message is confidential, so keep it to yourself.\nWe are buying them.",
@@ -128,4 +144,25 @@ func FuzzSplit(f *testing.F) {
 			}
 		}
 	})
+}
+
+// BenchmarkGrowth splits the hardest inputs at two sizes, both within the part that is searched, and at
+// a third beyond it. Time is linear if a larger one has no fewer MB/s.
+func BenchmarkGrowth(b *testing.B) {
+	for name, repeated := range map[string]string{
+		"greetings": wrote + "Hi\n> a\nb\n",
+		"indents":   wrote + "    a\n",
+		"headers":   "See:\nFrom: a@x.test\nDate: 1\n\n",
+		"openers":   "On 5 Jan 2026,\n",
+	} {
+		for _, size := range []int{8 << 10, 64 << 10, 512 << 10} {
+			text := "Yes.\n" + strings.Repeat(repeated, size/len(repeated))
+			b.Run(fmt.Sprint(name, "/", size>>10, "KiB"), func(b *testing.B) {
+				b.SetBytes(int64(len(text)))
+				for b.Loop() {
+					Split(text, Hints{})
+				}
+			})
+		}
+	}
 }

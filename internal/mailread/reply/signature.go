@@ -33,7 +33,8 @@ func signatureStart(lines []line, hint int) int {
 		}
 	}
 	for i := from; i < end; i++ {
-		if words := lines[i].words(); len(words) < 40 && valediction().MatchString(words) && isCard(lines[i+1:end]) || isRuledName(lines[:end], i) {
+		// The first line below a quote is the answer to it, even if it is only "Thanks".
+		if words := lines[i].words(); !lines[i].followsQuote && len(words) < 40 && valediction().MatchString(words) && isCard(lines[i+1:end]) || isRuledName(lines[:end], i) {
 			return i
 		}
 	}
@@ -52,7 +53,7 @@ func startsSignature(lines []line, i int) bool {
 	words, rest := lines[i].words(), lines[i+1:]
 	switch {
 	case words == "--":
-		return len(rest) <= maxSignature && (lines[i].text == "-- " || isBrief(rest) || isFooter(rest))
+		return len(rest) <= maxSignature && (lines[i].text == "-- " || isBrief(rest) && !slices.ContainsFunc(rest, isPostscript) || isFooter(rest))
 	case isRule(words):
 		return len(rest) <= maxSignature && isFooter(rest)
 	case len(words) < 160 && deviceLine().MatchString(words):
@@ -90,6 +91,18 @@ func isCard(lines []line) bool {
 		return false
 	}
 	return !slices.ContainsFunc(lines, isSentence) && slices.ContainsFunc(lines, func(l line) bool { return contactDetail().MatchString(clip(l.text)) })
+}
+
+// isFullCard holds for a card with a first and a last name and at least two more
+// lines. An answer such as "Yes" with a link, or a name with a number, is less.
+func isFullCard(lines []line) bool {
+	lines = trim(lines)
+	signedBelow := slices.ContainsFunc(lines, func(l line) bool { return l.words() == "--" })
+	if len(lines) < 3 || signedBelow || !isCard(lines) {
+		return false
+	}
+	name := lines[0].words()
+	return strings.Contains(name, " ") && !strings.HasSuffix(name, ".") && !strings.Contains(name, ",")
 }
 
 func isName(words string) bool {
