@@ -83,7 +83,8 @@ func readHeading(text string) (heading, bool) {
 		fields = skipBlank(below)
 	} else if ruled, rest := wording.CutRuledTitle(first.words); ruled != wording.NoTitle {
 		title = ruled
-		fields = text[strings.Index(text, rest):]
+		firstLine, _, _ := strings.Cut(text, "\n")
+		fields = text[max(0, strings.LastIndex(firstLine, rest)):]
 	}
 	h := readFields(fields)
 	h.title = title
