@@ -16,7 +16,8 @@ type Change struct {
 	Folders          []*Folder
 	ForgottenFolders []*Folder
 	// Messages are saved, without their Placements. One keeps its places in the
-	// lists by the dates, addresses, subject and files that it was first saved with.
+	// lists by the dates, addresses and subject that it was first saved with. Its files are
+	// added to those that are stored.
 	Messages []*Message
 	// Removed placements are deleted before Added ones are stored. A change of
 	// flags is both.
@@ -193,6 +194,9 @@ var errPruned = errors.New("a message was forgotten while it was being updated")
 func updateMessages(tx sqldb.Runner, account Account, messages []summarised) error {
 	if len(messages) == 0 {
 		return nil
+	}
+	if err := keepFindings(tx, messages); err != nil {
+		return err
 	}
 	var live, deleted sqldb.List
 	for _, m := range messages {

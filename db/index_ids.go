@@ -1,12 +1,14 @@
 package db
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filelist"
 )
 
 // A public id is a hash of 8 bytes, by which the row is found, and a tail of 4:
@@ -52,8 +54,9 @@ func (m *Message) Identify() {
 	tail := uint32(m.Twin) << fileBits
 	m.ID, m.ThreadID = formatID(m.Fingerprint, tail), threadID(m.Thread)
 	for i := range m.Files {
-		m.Files[i].ID = formatID(m.Fingerprint, tail|uint32(i+1))
+		m.Files[i].ID = formatID(m.Fingerprint, tail|uint32(cmp.Or(m.Files[i].Number, i+1)))
 	}
+	filelist.Link(m.Files)
 }
 
 // setEventID gives an event its place in the log. The id holds the time as well, so

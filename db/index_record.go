@@ -133,12 +133,6 @@ func (r *record) header(h *event.Header)   { r.text(&h.Name, &h.Value) }
 func (r *record) body(b *event.Body)       { r.text(&b.Type, &b.Part, &b.Content) }
 func (r *record) folder(f *event.Folder)   { r.text(&f.Name, (*string)(&f.Role), &f.Prefix) }
 
-func (r *record) file(f *event.File) {
-	r.text(&f.Name, &f.Type, &f.Part, &f.Encoding, &f.Disposition, &f.ContentID)
-	r.number(&f.Size)
-	r.booleans(&f.Embedded)
-}
-
 func (r *record) report(p *event.Report) {
 	r.text(&p.OriginalEmailMessageID, &p.OriginalID, &p.Recipient, &p.Action, &p.Status, &p.Diagnostic)
 }
@@ -157,6 +151,9 @@ func (r *record) summary(m *event.Message) {
 	r.text((*string)(&m.Kind))
 	optional(r, &m.Authentication, (*record).authentication)
 	repeated(r, &m.TextMatches, (*record).number)
+	r.inspection(m)
+	r.text(&m.Recipient)
+	r.address(&m.OriginalFrom)
 }
 
 func (r *record) authentication(a *event.Authentication) {
@@ -207,6 +204,13 @@ func (r *record) content(m *event.Message) {
 		optional(r, &c.Invitation, (*record).invitation)
 	})
 	if m.Content != nil {
+		optional(r, &m.Content.Forwarded, (*record).forwarded)
 		r.invitationAdditions(m.Content.Invitation)
 	}
+}
+
+func (r *record) forwarded(f *event.Forwarded) {
+	r.address(&f.From)
+	r.text(&f.Subject, &f.Text)
+	r.optionalSeconds(&f.Date)
 }

@@ -28,9 +28,11 @@ func drawSummary(t *rapid.T) event.Message {
 		InReplyTo: drawSlice[string](t), References: drawSlice[string](t), Flags: drawSlice[string](t),
 		Files: drawSlice[event.File](t), Headers: drawSlice[event.Header](t), Folders: drawSlice[event.Folder](t),
 		Kind: event.Kind(text()), Authentication: rapid.Make[*event.Authentication]().Draw(t, "proof"), TextMatches: drawSlice[int64](t),
+		Recipient: text(), OriginalFrom: event.Address{Email: text(), Name: text()},
+		Encrypted: flag(), Inspected: rapid.Make[event.Inspection]().Draw(t, "inspected"),
 	}
 	for i := range m.Files {
-		m.Files[i].ID = "" // Ids are derived, not stored.
+		m.Files[i].ID, m.Files[i].Inside = "", "" // Ids are derived, not stored.
 	}
 	return m
 }

@@ -42,7 +42,8 @@ func EventNames(formatName string) []string {
 
 // WithDefaults fills in Format, Events, Timeout, Retry, Concurrency, Pace, MaxMessageSize,
 // LinkLifetime and the missing field of a Batch. It also turns on the Include fields that a
-// template's placeholders need. Retry stays nil if the format retries for as long as events are retained.
+// template's placeholders need, and IncludeContent for IncludeSafeHTML.
+// Retry stays nil if the format retries for as long as events are retained.
 func (w Webhook) WithDefaults() Webhook {
 	f := w.format()
 	w.Format = cmp.Or(w.Format, f.Name)
@@ -56,10 +57,11 @@ func (w Webhook) WithDefaults() Webhook {
 		w.Retry = slices.Clone(f.Retry)
 	}
 	w.includeTemplateFields()
-	if w.IncludeFiles != "" {
+	w.IncludeContent = w.IncludeContent || w.IncludeSafeHTML
+	if w.IncludeFiles != "" || w.IncludeSafeHTML {
 		w.LinkLifetime = cmp.Or(w.LinkLifetime, defaultLinkLifetime)
 	}
-	if w.IncludeFiles != "" || w.CarriesMessage() {
+	if w.IncludeFiles != "" || w.IncludeSafeHTML || w.Unpack || w.CarriesMessage() {
 		w.MaxMessageSize = cmp.Or(w.MaxMessageSize, defaultMessageSize)
 	}
 	if w.Batch != (Batch{}) {
@@ -174,7 +176,9 @@ func (p *problems) checkBatch(f *format.Format, b Batch) {
 
 func (p *problems) checkContent(f *format.Format, w Webhook) {
 	const noPlace = "the format %s has no place for it; remove it, or use contextio, standard or template"
-	if w.IncludeContent && !f.HasIncludes {
+	if w.IncludeSafeHTML && !f.HasIncludes {
+		p.add("include_safe_html", noPlace, f.Name)
+	} else if w.IncludeContent && !f.HasIncludes {
 		p.add("include_content", noPlace, f.Name)
 	}
 	if w.IncludeFiles != "" && !f.HasIncludes {

@@ -52,6 +52,12 @@ func (s *Subscription) Needs() Needs {
 	}
 }
 
+// Inspection returns how closely one message's files are examined for the webhook's callbacks.
+// If m is nil, it returns the most that any message needs.
+func (s *Subscription) Inspection(m *event.Message) event.Inspection {
+	return s.content.InspectionOf(m)
+}
+
 // Route returns the delivery that an event causes, if the webhook wants it.
 func (s *Subscription) Route(e *event.Event) (db.Route, bool) {
 	if account := s.webhook.Account; account != "" && account != e.AccountID || e.Type == event.WebhookFailure ||

@@ -24,11 +24,12 @@ func (w Webhook) template() *format.Template {
 func (w *Webhook) includeTemplateFields() {
 	if t := w.template(); t != nil {
 		w.IncludeContent = w.IncludeContent || t.Names("message.content")
+		w.IncludeSafeHTML = w.IncludeSafeHTML || t.Names("message.content.safe_html")
 		w.IncludeBody = w.IncludeBody || t.Names("message.bodies")
 		w.IncludeHeader = w.IncludeHeader || t.Names("message.headers")
 		if namesInline(t) {
 			w.IncludeFiles = cmp.Or(w.IncludeFiles, FilesInline)
-		} else if namesLinks(t) {
+		} else if namesLinks(t) || t.Names("message.files.sha256") {
 			w.IncludeFiles = cmp.Or(w.IncludeFiles, FilesLink)
 		}
 	}

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"cmp"
+	"math"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -39,10 +40,14 @@ type Webhook struct {
 	IncludeHeader bool
 	// IncludeContent sends the message's text, reply, signature, authentication and invitation.
 	IncludeContent bool
+	// IncludeSafeHTML adds to that content the HTML made safe to show, with links to its pictures.
+	IncludeSafeHTML bool
+	// Unpack also lists the files inside attached messages and zip archives.
+	Unpack bool
 	// IncludeFiles is FilesInline, FilesLink or empty.
 	IncludeFiles string
 	// MaxMessageSize is the size of the largest message that is copied into the store, for
-	// IncludeFiles or for a format that carries the raw message.
+	// its files and pictures or for a format that carries the raw message.
 	MaxMessageSize int64
 	// LinkLifetime is how long a download link works, from the attempt that sent it.
 	LinkLifetime time.Duration
@@ -81,6 +86,15 @@ func (w Webhook) SecretURL() bool { return w.format().SecretURL }
 // CarriesMessage reports whether the webhook's callbacks cannot be made without the raw message.
 func (w Webhook) CarriesMessage() bool { return w.format().ReadsFor(w.hook()).WholeMessage() }
 
+// UnpackLimit returns how many bytes may be unpacked from one message, which is zero without Unpack.
+func (w Webhook) UnpackLimit() int64 {
+	const timesMessageSize = 4
+	if !w.Unpack {
+		return 0
+	}
+	return timesMessageSize * min(cmp.Or(w.MaxMessageSize, defaultMessageSize), math.MaxInt64/timesMessageSize)
+}
+
 // format returns the webhook's format, or the default in place of an unknown one.
 func (w Webhook) format() *format.Format { return cmp.Or(format.Named(w.Format), format.All()[0]) }
 
@@ -88,12 +102,13 @@ func (w Webhook) hook() format.Hook {
 	return format.Hook{
 		ID: w.ID, Name: w.Name, Events: w.Events, Secret: w.Secret, URL: event.Secret(w.CallbackURL), Template: w.template(),
 		IncludeBody: w.IncludeBody, IncludeHeader: w.IncludeHeader, IncludeContent: w.IncludeContent, BodyType: w.BodyType,
+		IncludeSafeHTML: w.IncludeSafeHTML,
 	}
 }
 
 func (w Webhook) renderSettings() render.Webhook {
 	return render.Webhook{
 		Format: w.format(), Hook: w.hook(), Batched: w.Batch.MaxSize > 0,
-		Files: render.FileMode(w.IncludeFiles), MaxMessageSize: w.MaxMessageSize, LinkLifetime: w.LinkLifetime,
+		Files: render.FileMode(w.IncludeFiles), MaxMessageSize: w.MaxMessageSize, LinkLifetime: w.LinkLifetime, UnpackLimit: w.UnpackLimit(),
 	}
 }

@@ -1,5 +1,7 @@
 package event
 
+import "time"
+
 // Kind says what sort of mail a message is. It is empty where that is not
 // known, as for mail that an older release indexed.
 type Kind string
@@ -39,6 +41,17 @@ type Content struct {
 
 	// Invitation is nil unless the message is of KindInvitation.
 	Invitation *Invitation
+	// Forwarded is the first forwarded message, in the text or attached, or nil.
+	Forwarded *Forwarded
+}
+
+// Forwarded is a message that another passes on. Anyone can write all of it.
+type Forwarded struct {
+	From    Address
+	Subject string
+	// Date is zero if it is missing or unreadable.
+	Date time.Time
+	Text string
 }
 
 // Authentication says whether a message is from the domain in its From field.

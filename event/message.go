@@ -22,6 +22,11 @@ type Message struct {
 	Cc      []Address
 	Bcc     []Address
 	ReplyTo []Address
+	// OriginalFrom is the writer, where a list or group has put its own address in From.
+	OriginalFrom Address
+	// Recipient is the address that the mail was delivered for, even as a blind copy or through
+	// an alias. It is empty for mail that an older release indexed.
+	Recipient string
 
 	// Date is the Date header, or Received where that is missing or unreadable.
 	Date     time.Time
@@ -32,6 +37,10 @@ type Message struct {
 	Kind  Kind
 	Size  int64
 	Files []File
+	// Inspected says how closely the message has been searched for Files.
+	Inspected Inspection
+	// Encrypted is set for S/MIME and PGP mail that cannot be read without a key.
+	Encrypted bool
 
 	// Folders are the folders or Gmail labels that hold the message.
 	Folders []Folder
@@ -77,28 +86,4 @@ type Body struct {
 	// Part is the IMAP section, such as "1.2".
 	Part    string `json:"part"`
 	Content string `json:"content"`
-}
-
-// File is a part that declares a file name or is an attachment, or a file
-// inside a winmail.dat.
-type File struct {
-	// ID is 24 hex digits.
-	ID   string
-	Name string
-	// Type is the media type in lower case, without parameters.
-	Type string
-	// Size is the decoded size; an estimate if only the encoded one is known.
-	Size int64
-	// Part is the IMAP section, such as "1.2".
-	Part string
-	// Encoding is the Content-Transfer-Encoding in lower case. A file inside a
-	// winmail.dat has that one's Part and Encoding, and after it the offset and
-	// length of its own bytes, as in "base64 310+2048".
-	Encoding string
-	// Disposition is attachment, inline or empty.
-	Disposition string
-	// ContentID keeps its angle brackets.
-	ContentID string
-	// Embedded is set for a file that the text displays, such as an inline image.
-	Embedded bool
 }

@@ -39,7 +39,10 @@ func Compile(spec Spec) (*Filter, []Problem) {
 			c.fail("an exclude cannot hold another; use a second webhook for the exception")
 		}
 	}
-	f.headers, f.texts = c.headers, c.texts
+	f.headers, f.texts, f.readsTypes = c.headers, c.texts, c.readsTypes
+	for _, r := range slices.Concat(f.rules, f.exclude) {
+		f.reads |= r.reads
+	}
 	if slices.ContainsFunc(c.problems, func(p Problem) bool { return !p.Warning }) {
 		return nil, c.problems
 	}
@@ -48,11 +51,12 @@ func Compile(spec Spec) (*Filter, []Problem) {
 
 // compiler gathers problems under the key that it is working on.
 type compiler struct {
-	excluding bool
-	key       string
-	problems  []Problem
-	headers   []string
-	texts     []textTest
+	excluding  bool
+	key        string
+	problems   []Problem
+	headers    []string
+	texts      []textTest
+	readsTypes bool
 }
 
 // rules compiles the filters of a Spec, cheapest first.
@@ -79,10 +83,12 @@ func (c *compiler) rules(spec Spec) []rule {
 		{"filter_from", spec.From, func(v string) rule { return addressRule(fromKey, c.people(v)) }},
 		{"filter_to", spec.To, func(v string) rule { return addressRule(toKey, c.people(v)) }},
 		{"filter_cc", spec.Cc, func(v string) rule { return addressRule(ccKey, c.people(v)) }},
+		{"filter_recipient", spec.Recipient, c.recipient},
 		{"filter_from_domain", spec.FromDomain, func(v string) rule { return addressRule(fromKey, c.domains(v)) }},
 		{"filter_to_domain", spec.ToDomain, func(v string) rule { return addressRule(toKey, c.domains(v)) }},
 		{"filter_subject", spec.Subject, c.subject},
 		{"filter_file_name", spec.FileName, c.fileName},
+		{"filter_file_type", spec.FileType, c.fileType},
 		{"filter_file_revisions", spec.FileRevisions, revisions},
 		{"filter_thread", spec.Thread, thread},
 		{"filter_body", spec.Body, c.body},

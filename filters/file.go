@@ -2,23 +2,49 @@ package filters
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filetype"
 )
 
 func (c *compiler) fileName(value string) rule {
-	var matches func(string) bool
-	if value = strings.TrimSpace(value); isExpression(value) {
-		matches = c.expression(value)
-	} else {
-		matches = c.wildcards(value)
+	tests := c.namePatterns(strings.TrimSpace(value))
+	matches := func(name string) bool {
+		return slices.ContainsFunc(tests, func(test func(string) bool) bool { return test(name) })
 	}
 	return rule{
 		reads: event.FilesPart,
-		holds: func(e *event.Event, _ Index) bool { return anyFile(e.Message, matches) },
+		holds: func(e *event.Event, _ Index) bool {
+			return slices.ContainsFunc(e.Message.Files, func(f event.File) bool {
+				// A logo in the text is no attached picture, and nobody chose its name.
+				isNamelessPicture := f.NameGenerated && f.Embedded && strings.HasPrefix(filetype.Of(&f), "image/")
+				return !isNamelessPicture && matches(f.Name)
+			})
+		},
 		found: foundFiles,
 	}
+}
+
+// namePatterns compiles an expression, or a comma list of names and wildcards. A name can
+// itself have a comma, so the whole value is tried as well as its items.
+func (c *compiler) namePatterns(value string) []func(string) bool {
+	if isExpression(value) && expressionEnd(value) == len(value) {
+		return []func(string) bool{c.expression(value)}
+	}
+	if !strings.Contains(value, ",") || strings.Count(value, `"`)%2 == 1 || strings.Trim(value, ", ") == "" {
+		return []func(string) bool{c.wildcards(value)}
+	}
+	tests := []func(string) bool{new(compiler).wildcards(value)} // Only the items earn warnings.
+	for _, item := range c.list(value) {
+		if isExpression(item) {
+			tests = append(tests, c.expression(item))
+		} else if item = strings.Trim(item, `"`); item != "" {
+			tests = append(tests, c.wildcards(item))
+		}
+	}
+	return tests
 }
 
 // wildcards matches whole names. A name always matches itself, brackets and all.

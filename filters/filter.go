@@ -6,10 +6,12 @@
 // Other programs write a [Spec], turn it into a [Filter] with [Compile], and call
 // [Filter.Match] or [Filter.Explain] for each event. An [Index] is needed only by the
 // filters that refer to other mail. [Filter.Reads], [Filter.Headers], [Filter.Folders] and
-// [Filter.FolderEvents] say what a watcher must read for the filter.
+// [Filter.FolderEvents] say what a watcher must read for the filter, and [Filter.Inspection] how
+// closely. [Filter.Unpacking] lets it see the files in attached messages and archives.
 //
-// [Set], [Filter.MayMatch] and [Filter.Undecided] are exported for imaphook's own daemon,
-// which uses them to serve many webhooks and to fetch no more of a message than it needs.
+// [Set], [Filter.MayMatch], [Filter.Undecided] and [Filter.Unopened] are exported for imaphook's
+// own daemon, which uses them to serve many webhooks, to fetch no more of a message than it
+// needs, and to say when a filter could not be tried.
 package filters
 
 import (
@@ -37,6 +39,9 @@ type Filter struct {
 	added, removed string
 	headers        []string
 	texts          []textTest
+	reads          event.Parts
+	readsTypes     bool
+	unpackLimit    int64
 }
 
 // rule is one filter. Its functions are given only events with a message.
@@ -55,7 +60,11 @@ type rule struct {
 // Match reports whether the event passes. Events without a message always do.
 // Which types of event a webhook subscribes to is for the caller to decide.
 func (f *Filter) Match(e *event.Event, idx Index) bool {
-	return e.Message == nil || firstFailing(f.rules, e, idx) == nil && !f.excludes(e, idx)
+	if e.Message == nil {
+		return true
+	}
+	e = f.seen(e)
+	return firstFailing(f.rules, e, idx) == nil && !f.excludes(e, idx)
 }
 
 // Explain says which filter stops the event and why, or nothing if it passes.
@@ -63,8 +72,9 @@ func (f *Filter) Explain(e *event.Event, idx Index) string {
 	if e.Message == nil {
 		return ""
 	}
+	e = f.seen(e)
 	if r := firstFailing(f.rules, e, idx); r != nil {
-		return fmt.Sprintf("%s does not hold: %s", r.label, r.found(e))
+		return strings.TrimSuffix(fmt.Sprintf("%s does not hold: %s; %s", r.label, r.found(e), f.unseen(r, e.Message)), "; ")
 	}
 	if !f.excludes(e, idx) {
 		return ""
@@ -82,6 +92,7 @@ func (f *Filter) Undecided(e *event.Event, idx Index, unread event.Parts) bool {
 	if e.Message == nil || unread == 0 {
 		return false
 	}
+	e = f.seen(e)
 	mayPass, passUntried := try(f.rules, e, idx, unread)
 	mayExclude, excludeUntried := try(f.exclude, e, idx, unread)
 	if len(f.exclude) > 0 && mayExclude {
@@ -95,26 +106,26 @@ func (f *Filter) MayMatch(e *event.Event, unread event.Parts) bool {
 	if e.Message == nil {
 		return true
 	}
+	e = f.seen(e)
 	mayPass, _ := try(f.rules, e, nil, unread)
 	mayExclude, untried := try(f.exclude, e, nil, unread)
 	return mayPass && (len(f.exclude) == 0 || !mayExclude || untried)
 }
 
 // Reads returns what the filter needs of a message.
-func (f *Filter) Reads() (parts event.Parts) {
-	for _, r := range slices.Concat(f.rules, f.exclude) {
-		parts |= r.reads
-	}
-	return parts
-}
+func (f *Filter) Reads() event.Parts { return f.reads }
 
 // try reports whether the rules that need nothing unread all hold and, if so,
-// whether there are others.
+// whether there are others. Further reading only adds files, so a rule that holds
+// for those already listed is settled.
 func try(rules []rule, e *event.Event, idx Index, unread event.Parts) (hold, untried bool) {
 	for _, r := range rules {
-		if r.reads&unread != 0 {
+		lacking := r.reads & unread
+		switch {
+		case lacking&^event.FilesPart == 0 && r.holds(e, idx):
+		case lacking != 0:
 			untried = true
-		} else if !r.holds(e, idx) {
+		default:
 			return false, false
 		}
 	}

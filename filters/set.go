@@ -30,11 +30,15 @@ const (
 	fromKey keyField = iota
 	toKey
 	ccKey
+	recipientKey
 	folderKey
 	roleKey
 )
 
 func (field keyField) addresses(m *event.Message) []event.Address {
+	if field == recipientKey {
+		return recipientsOf(m)
+	}
 	return [...][]event.Address{fromKey: m.From, toKey: m.To, ccKey: m.Cc}[field]
 }
 

@@ -5,12 +5,14 @@ type Spec struct {
 	From          string            `json:"filter_from,omitempty"`
 	To            string            `json:"filter_to,omitempty"`
 	Cc            string            `json:"filter_cc,omitempty"`
+	Recipient     string            `json:"filter_recipient,omitempty"`
 	FromDomain    string            `json:"filter_from_domain,omitempty"`
 	ToDomain      string            `json:"filter_to_domain,omitempty"`
 	Subject       string            `json:"filter_subject,omitempty"`
 	Thread        string            `json:"filter_thread,omitempty"`
 	NewImportant  string            `json:"filter_new_important,omitempty"`
 	FileName      string            `json:"filter_file_name,omitempty"`
+	FileType      string            `json:"filter_file_type,omitempty"`
 	FileRevisions string            `json:"filter_file_revisions,omitempty"`
 	FolderAdded   string            `json:"filter_folder_added,omitempty"`
 	FolderRemoved string            `json:"filter_folder_removed,omitempty"`

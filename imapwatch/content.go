@@ -74,6 +74,6 @@ func ReadMessage(r io.Reader) (event.Message, error) {
 // Authenticate says whether the sender of a message in a file would count as authenticated
 // in an account. It looks up DKIM keys in DNS, as a watcher does.
 func Authenticate(account Account, message io.Reader) (*event.Authentication, error) {
-	_, result, err := fetch.ParseAndAuthenticate(message, account.authservID(), NewPool().dkimKeys.LookupTXT)
+	_, result, err := fetch.ParseAndAuthenticate(message, mailread.Options{}, account.authservID(), NewPool().dkimKeys.LookupTXT)
 	return result, err
 }

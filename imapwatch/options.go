@@ -50,6 +50,9 @@ type Needs struct {
 	// MaxCopy, if set, returns the size up to which a webhook may want an event's message
 	// copied into the store, or 0. unknown names the parts of the message that are yet to be read.
 	MaxCopy func(e *event.Event, unknown event.Parts) int64
+	// Inspect, if set, says how closely a webhook may want the files of an event's message
+	// examined. unknown is as for MaxCopy. Without it, they are examined only for Bodies and Content.
+	Inspect func(e *event.Event, unknown event.Parts) event.Inspection
 	// Flags asks for changes of flags even where the server does not signal them.
 	Flags bool
 	// Moves is set if mail is to be moved. Probe then fails where that is not safe.

@@ -48,6 +48,7 @@ func newAccountParts(account Account, opts Options) *accountParts {
 func settingsOf(account Account) *settings.Settings {
 	return &settings.Settings{
 		Login:           account.IMAP.Username + "::" + strings.ToLower(account.IMAP.Host),
+		Email:           account.Email,
 		PollInterval:    account.PollInterval,
 		Keepalive:       account.Keepalive,
 		UnreadableAfter: account.UnreadableAfter,

@@ -14,6 +14,7 @@ import (
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/config"
+	"github.com/imaphook/imaphook/internal/mailread"
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
@@ -41,13 +42,13 @@ look up DKIM keys in DNS.`,
 					return err
 				}
 			}
-			m, source, err := readMail(cmd, args[0])
+			source, err := readMail(cmd, args[0])
 			if err != nil {
 				return usageError{err}
 			}
-			report := matchReport{Subject: m.Subject, From: sender(&m), Kind: m.Kind, Reply: m.Content.Reply}
-			report.Files = each(m.Files, func(f event.File) string { return f.Name })
-			report.Webhooks = routing.Match(cfg, account, namedFolder(folder), m, prover(cfg, source))
+			read := messageReader(cfg, source)
+			report := newMatchReport(new(read(account, false)))
+			report.Webhooks = routing.Match(cfg, account, namedFolder(folder), read)
 			return show(cmd, report)
 		},
 	}
@@ -57,38 +58,47 @@ look up DKIM keys in DNS.`,
 	return cmd
 }
 
-// prover checks a message's sender as each account would, once. With no account named,
-// that is the file's first.
-func prover(cfg *config.Config, source []byte) func(accountID string) *event.Authentication {
-	proofs := map[string]*event.Authentication{}
-	return func(accountID string) *event.Authentication {
-		if proofs[accountID] == nil {
-			var account imapwatch.Account
-			if i := slices.IndexFunc(cfg.Accounts, func(a config.Account) bool { return accountID == "" || a.ID == accountID }); i >= 0 {
-				account = cfg.Accounts[i].Account
-			}
-			proofs[accountID], _ = imapwatch.Authenticate(account, bytes.NewReader(source)) // Only reading can fail.
+// messageReader returns a function that reads a message as an account would, once for each
+// account. With no account named, that is the file's first.
+func messageReader(cfg *config.Config, source []byte) func(accountID string, authenticate bool) event.Message {
+	var wanted event.Inspection
+	for i := range cfg.Webhooks {
+		wanted.Unpack = max(wanted.Unpack, cfg.Webhooks[i].UnpackLimit())
+	}
+	byAccount := map[string]*event.Message{}
+	return func(accountID string, authenticate bool) event.Message {
+		var account imapwatch.Account
+		if i := slices.IndexFunc(cfg.Accounts, func(a config.Account) bool { return accountID == "" || a.ID == accountID }); i >= 0 {
+			account = cfg.Accounts[i].Account
 		}
-		return proofs[accountID]
+		// Reading from memory cannot fail.
+		m := byAccount[account.ID]
+		if m == nil {
+			whole, _ := mailread.Options{Account: account.Email, Inspection: wanted}.Read(bytes.NewReader(source))
+			m = new(whole.Message())
+			byAccount[account.ID] = m
+		}
+		if authenticate && m.Authentication == nil {
+			m.Authentication, _ = imapwatch.Authenticate(account, bytes.NewReader(source))
+		}
+		return *m
 	}
 }
 
-func readMail(cmd *cobra.Command, path string) (m event.Message, source []byte, err error) {
+func readMail(cmd *cobra.Command, path string) ([]byte, error) {
 	file, err := openInput(cmd, path)
 	if err != nil {
-		return m, nil, err
+		return nil, err
 	}
 	defer file.Close()
-	if source, err = io.ReadAll(file); err == nil {
-		m, err = imapwatch.ReadMessage(bytes.NewReader(source))
-	}
+	source, err := io.ReadAll(file)
 	if err != nil {
-		return m, nil, fmt.Errorf("read %s: %w", path, err)
+		return nil, fmt.Errorf("read %s: %w", path, err)
 	}
-	if len(m.From) == 0 && len(m.To) == 0 && m.Subject == "" && m.EmailMessageID == "" {
-		return m, nil, fmt.Errorf("%s has no mail header; save the message as raw source (.eml)", path)
+	if m := mailread.Header(source); len(m.From) == 0 && len(m.To) == 0 && m.Subject == "" && m.EmailMessageID == "" {
+		return nil, fmt.Errorf("%s has no mail header; save the message as raw source (.eml)", path)
 	}
-	return m, source, nil
+	return source, nil
 }
 
 // namedFolder gives a folder the role that its name has on most servers.
@@ -113,16 +123,41 @@ func sender(m *event.Message) string {
 }
 
 type matchReport struct {
-	Subject  string            `json:"subject"`
-	From     string            `json:"from"`
-	Kind     event.Kind        `json:"kind"`
-	Reply    string            `json:"reply"`
-	Files    []string          `json:"files"`
+	Subject      string     `json:"subject"`
+	From         string     `json:"from"`
+	OriginalFrom string     `json:"original_from,omitempty"`
+	Recipient    string     `json:"recipient"`
+	Kind         event.Kind `json:"kind"`
+	Encrypted    bool       `json:"encrypted,omitempty"`
+	Reply        string     `json:"reply"`
+	Files        []string   `json:"files"`
+	// Unopened has a sentence for each container that could not be opened in full.
+	Unopened []string          `json:"unopened,omitempty"`
 	Webhooks []routing.Outcome `json:"webhooks"`
+}
+
+func newMatchReport(m *event.Message) matchReport {
+	report := matchReport{
+		Subject: m.Subject, From: sender(m), OriginalFrom: m.OriginalFrom.Email, Recipient: m.Recipient,
+		Kind: m.Kind, Encrypted: m.Encrypted, Reply: m.Content.Reply,
+		Files: each(m.Files, func(f event.File) string { return f.Name }),
+	}
+	for _, f := range m.Files {
+		if f.Unopened != "" {
+			report.Unopened = append(report.Unopened, f.Name+": "+f.Unopened)
+		}
+	}
+	return report
 }
 
 func (r matchReport) print(out io.Writer) error {
 	say(out, "From:    %s", clip(r.From, 200))
+	if r.OriginalFrom != "" {
+		say(out, "Writer:  %s", clip(r.OriginalFrom, 200))
+	}
+	if r.Recipient != "" {
+		say(out, "For:     %s", clip(r.Recipient, 200))
+	}
 	say(out, "Subject: %s", clip(r.Subject, 200))
 	say(out, "Kind:    %s", r.Kind)
 	if r.Reply != "" {
@@ -130,6 +165,9 @@ func (r matchReport) print(out io.Writer) error {
 	}
 	if len(r.Files) > 0 {
 		say(out, "Files:   %s", clip(strings.Join(r.Files, ", "), 200))
+	}
+	for _, unopened := range r.Unopened {
+		say(out, "Closed:  %s", clip(unopened, 200))
 	}
 	fmt.Fprintln(out)
 	webhooks := newTable(out, "WEBHOOK", "FIRES", "WHY NOT")

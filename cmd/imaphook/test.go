@@ -47,7 +47,7 @@ server. Secrets are masked, and a long message or file is printed only in part.`
 			}
 			var message []byte
 			if len(args) == 2 {
-				if _, message, err = readMail(cmd, args[1]); err != nil {
+				if message, err = readMail(cmd, args[1]); err != nil {
 					return usageError{err}
 				}
 			}

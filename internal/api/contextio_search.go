@@ -102,7 +102,10 @@ func readFilter(f *fields, name string, spec func(text string) filters.Spec) fun
 			f.fail(name, "%s", p.Text)
 		}
 	}
-	return func(m *event.Message) bool { return filter.Match(&event.Event{Message: m}, nil) }
+	// A search sees every file that the index has.
+	return func(m *event.Message) bool {
+		return filter.Unpacking(math.MaxInt64).Match(&event.Event{Message: m}, nil)
+	}
 }
 
 // period is Unix seconds. It includes its first and not its last, so that periods

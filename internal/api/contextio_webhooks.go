@@ -23,14 +23,16 @@ type contextIOWebhook struct {
 	Failure     bool   `json:"failure"`
 	SyncPeriod  string `json:"sync_period"`
 	filters.Spec
-	IncludeBody    bool   `json:"include_body,omitempty"`
-	BodyType       string `json:"body_type,omitempty"`
-	IncludeHeader  bool   `json:"include_header,omitempty"`
-	IncludeContent bool   `json:"include_content,omitempty"`
-	IncludeFiles   string `json:"include_files,omitempty"`
-	MaxMessageSize string `json:"max_message_size,omitempty"`
-	LinkLifetime   string `json:"link_lifetime,omitempty"`
-	ResourceURL    string `json:"resource_url"`
+	IncludeBody     bool   `json:"include_body,omitempty"`
+	BodyType        string `json:"body_type,omitempty"`
+	IncludeHeader   bool   `json:"include_header,omitempty"`
+	IncludeContent  bool   `json:"include_content,omitempty"`
+	IncludeSafeHTML bool   `json:"include_safe_html,omitempty"`
+	Unpack          bool   `json:"unpack,omitempty"`
+	IncludeFiles    string `json:"include_files,omitempty"`
+	MaxMessageSize  string `json:"max_message_size,omitempty"`
+	LinkLifetime    string `json:"link_lifetime,omitempty"`
+	ResourceURL     string `json:"resource_url"`
 }
 
 func (c *call) describeWebhook(w health.Webhook) contextIOWebhook {
@@ -44,6 +46,7 @@ func (c *call) describeWebhook(w health.Webhook) contextIOWebhook {
 		SyncPeriod: period, Spec: w.Spec.Spec,
 		IncludeBody: w.Spec.IncludeBody, BodyType: w.Spec.BodyType, IncludeHeader: w.Spec.IncludeHeader,
 		IncludeContent: w.Spec.IncludeContent, IncludeFiles: w.Spec.IncludeFiles, MaxMessageSize: w.Spec.MaxMessageSize, LinkLifetime: w.Spec.LinkLifetime,
+		IncludeSafeHTML: w.Spec.IncludeSafeHTML, Unpack: w.Spec.Unpack,
 		ResourceURL: c.resourceURL(account) + "/webhooks/" + url.PathEscape(w.ID),
 	}
 }
@@ -115,7 +118,7 @@ func readWebhookSpec(f *fields) config.WebhookSpec {
 	callbackURL := f.required("callback_url", "the URL that new mail is posted to")
 	failureURL := f.required("failure_notif_url", "the URL that failures are posted to")
 	keys := append(config.FilterKeys(), "sync_period", "include_body", "body_type", "include_header",
-		"include_content", "include_files", "max_message_size", "link_lifetime", "auto_resume", "active")
+		"include_content", "include_safe_html", "unpack", "include_files", "max_message_size", "link_lifetime", "auto_resume", "active")
 	spec := config.ReadForm[config.WebhookSpec](specForm{fields: f}, keys)
 	spec.Format, spec.CallbackURL, spec.FailureURL = contextIOFormat, callbackURL, failureURL
 

@@ -126,30 +126,32 @@ func formatStart(start imapwatch.StartFrom) string {
 // headers and the credentials in its URLs masked.
 func (w Webhook) Spec() WebhookSpec {
 	spec := WebhookSpec{
-		ID:             w.ID,
-		Name:           w.Name,
-		Account:        w.Account,
-		CallbackURL:    MaskWebhookURL(w.Format, w.CallbackURL),
-		FailureURL:     MaskWebhookURL(w.Format, w.FailureURL),
-		Format:         w.Format,
-		Events:         slices.Clone(w.Events),
-		Template:       json.RawMessage(w.Body),
-		Spec:           w.Filters,
-		SyncPeriod:     cmp.Or(w.SyncPeriodText, "immediate"),
-		IncludeBody:    w.IncludeBody,
-		BodyType:       w.BodyType,
-		IncludeHeader:  w.IncludeHeader,
-		IncludeContent: w.IncludeContent,
-		IncludeFiles:   w.IncludeFiles,
-		Secret:         w.Secret.String(),
-		PreviousSecret: w.PreviousSecret.String(),
-		Timeout:        formatDuration(w.Timeout),
-		Concurrency:    w.Concurrency,
-		Ordered:        w.Ordered,
-		AfterDelivery:  actionSpec(w.AfterDelivery),
-		AfterFailure:   actionSpec(w.AfterFailure),
-		AutoResume:     new(w.AutoResume),
-		Active:         new(w.Active),
+		ID:              w.ID,
+		Name:            w.Name,
+		Account:         w.Account,
+		CallbackURL:     MaskWebhookURL(w.Format, w.CallbackURL),
+		FailureURL:      MaskWebhookURL(w.Format, w.FailureURL),
+		Format:          w.Format,
+		Events:          slices.Clone(w.Events),
+		Template:        json.RawMessage(w.Body),
+		Spec:            w.Filters,
+		SyncPeriod:      cmp.Or(w.SyncPeriodText, "immediate"),
+		IncludeBody:     w.IncludeBody,
+		BodyType:        w.BodyType,
+		IncludeHeader:   w.IncludeHeader,
+		IncludeContent:  w.IncludeContent,
+		IncludeSafeHTML: w.IncludeSafeHTML,
+		Unpack:          w.Unpack,
+		IncludeFiles:    w.IncludeFiles,
+		Secret:          w.Secret.String(),
+		PreviousSecret:  w.PreviousSecret.String(),
+		Timeout:         formatDuration(w.Timeout),
+		Concurrency:     w.Concurrency,
+		Ordered:         w.Ordered,
+		AfterDelivery:   actionSpec(w.AfterDelivery),
+		AfterFailure:    actionSpec(w.AfterFailure),
+		AutoResume:      new(w.AutoResume),
+		Active:          new(w.Active),
 	}
 	if len(w.Headers) > 0 {
 		spec.Headers = make(map[string]string, len(w.Headers))
@@ -163,10 +165,10 @@ func (w Webhook) Spec() WebhookSpec {
 			spec.Retry[i] = formatDuration(wait)
 		}
 	}
-	if w.IncludeFiles != "" {
+	if w.IncludeFiles != "" || w.IncludeSafeHTML {
 		spec.LinkLifetime = formatDuration(w.LinkLifetime)
 	}
-	if w.IncludeFiles != "" || w.CarriesMessage() {
+	if w.IncludeFiles != "" || w.IncludeSafeHTML || w.Unpack || w.CarriesMessage() {
 		spec.MaxMessageSize = formatSize(w.MaxMessageSize)
 	}
 	if w.Pace > 0 {

@@ -78,27 +78,29 @@ type WebhookSpec struct {
 	Events      []string        `json:"events,omitempty" doc:"In the format's own names; the format's default if empty"`
 	Template    json.RawMessage `json:"body,omitempty" doc:"What the format template posts: any JSON, with placeholders such as {{message.subject}} in its strings"`
 	filters.Spec
-	SyncPeriod     string            `json:"sync_period,omitempty" doc:"immediate (default), 0, 30m, 1h, 4h, 12h or 24h"`
-	IncludeBody    bool              `json:"include_body,omitempty" doc:"Send the message's text"`
-	BodyType       string            `json:"body_type,omitempty" doc:"text/plain or text/html; both by default"`
-	IncludeHeader  bool              `json:"include_header,omitempty" doc:"Send the message's header"`
-	IncludeContent bool              `json:"include_content,omitempty" doc:"Send the text, reply, signature, authentication and invitation"`
-	IncludeFiles   string            `json:"include_files,omitempty" doc:"inline or link; the message is then copied into the store"`
-	MaxMessageSize string            `json:"max_message_size,omitempty" doc:"Of a message that is copied; 50MiB by default"`
-	LinkLifetime   string            `json:"link_lifetime,omitempty" doc:"Of the links in each attempt; 7d by default"`
-	Secret         string            `json:"secret,omitempty" config:"secret" doc:"Signs callbacks; 16 characters or more"`
-	PreviousSecret string            `json:"previous_secret,omitempty" config:"secret" doc:"Also signs, during a rotation"`
-	Headers        map[string]string `json:"headers,omitempty" config:"secret" doc:"Added to every request"`
-	Timeout        string            `json:"timeout,omitempty" doc:"Of one attempt; the format's by default"`
-	Retry          []string          `json:"retry,omitzero" doc:"The waits between attempts; empty for no retries"`
-	Concurrency    int               `json:"concurrency,omitempty" doc:"Requests in flight; 16 by default"`
-	Pace           string            `json:"pace,omitempty" doc:"Send one request at a time, and wait this long after each; 1s by default in slack"`
-	Ordered        bool              `json:"ordered,omitempty" doc:"Send an account's events strictly one after another"`
-	Batch          *BatchSpec        `json:"batch,omitempty" doc:"Gather events into one request; comapi and aurinko"`
-	AfterDelivery  *ActionSpec       `json:"after_delivery,omitempty" doc:"Done to new mail once its delivery has succeeded"`
-	AfterFailure   *ActionSpec       `json:"after_failure,omitempty" doc:"Done to new mail once its delivery is dead"`
-	AutoResume     *bool             `json:"auto_resume,omitempty" doc:"Resume by itself after a failure; true by default"`
-	Active         *bool             `json:"active,omitempty" doc:"False to pause; true by default"`
+	SyncPeriod      string            `json:"sync_period,omitempty" doc:"immediate (default), 0, 30m, 1h, 4h, 12h or 24h"`
+	IncludeBody     bool              `json:"include_body,omitempty" doc:"Send the message's text"`
+	BodyType        string            `json:"body_type,omitempty" doc:"text/plain or text/html; both by default"`
+	IncludeHeader   bool              `json:"include_header,omitempty" doc:"Send the message's header"`
+	IncludeContent  bool              `json:"include_content,omitempty" doc:"Send the text, reply, signature, authentication and invitation"`
+	IncludeSafeHTML bool              `json:"include_safe_html,omitempty" doc:"Add to the content the HTML made safe to show, with links to its pictures"`
+	Unpack          bool              `json:"unpack,omitempty" doc:"Also find the files inside attached messages and zip archives"`
+	IncludeFiles    string            `json:"include_files,omitempty" doc:"inline or link; the message is then copied into the store"`
+	MaxMessageSize  string            `json:"max_message_size,omitempty" doc:"Of a message that is copied; 50MiB by default"`
+	LinkLifetime    string            `json:"link_lifetime,omitempty" doc:"Of the links in each attempt; 7d by default"`
+	Secret          string            `json:"secret,omitempty" config:"secret" doc:"Signs callbacks; 16 characters or more"`
+	PreviousSecret  string            `json:"previous_secret,omitempty" config:"secret" doc:"Also signs, during a rotation"`
+	Headers         map[string]string `json:"headers,omitempty" config:"secret" doc:"Added to every request"`
+	Timeout         string            `json:"timeout,omitempty" doc:"Of one attempt; the format's by default"`
+	Retry           []string          `json:"retry,omitzero" doc:"The waits between attempts; empty for no retries"`
+	Concurrency     int               `json:"concurrency,omitempty" doc:"Requests in flight; 16 by default"`
+	Pace            string            `json:"pace,omitempty" doc:"Send one request at a time, and wait this long after each; 1s by default in slack"`
+	Ordered         bool              `json:"ordered,omitempty" doc:"Send an account's events strictly one after another"`
+	Batch           *BatchSpec        `json:"batch,omitempty" doc:"Gather events into one request; comapi and aurinko"`
+	AfterDelivery   *ActionSpec       `json:"after_delivery,omitempty" doc:"Done to new mail once its delivery has succeeded"`
+	AfterFailure    *ActionSpec       `json:"after_failure,omitempty" doc:"Done to new mail once its delivery is dead"`
+	AutoResume      *bool             `json:"auto_resume,omitempty" doc:"Resume by itself after a failure; true by default"`
+	Active          *bool             `json:"active,omitempty" doc:"False to pause; true by default"`
 }
 
 // ActionSpec is what is done to a message in its mailbox.

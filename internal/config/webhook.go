@@ -43,8 +43,11 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 	if w.IncludeFiles == delivery.FilesLink && c.Listen == "" {
 		s.warn("include_files", "is link, but listen is off, so this process serves no links; set listen and public_url, or use inline")
 	}
-	for key, given := range map[string]bool{"max_message_size": w.MaxMessageSize != 0 && !w.CarriesMessage(), "link_lifetime": w.LinkLifetime != 0} {
-		if given && w.IncludeFiles == "" {
+	if w.IncludeSafeHTML && c.Listen == "" {
+		s.warn("include_safe_html", "links to pictures, but listen is off, so this process serves no links; set listen and public_url")
+	}
+	for key, given := range map[string]bool{"max_message_size": w.MaxMessageSize != 0 && !w.CarriesMessage() && !w.Unpack, "link_lifetime": w.LinkLifetime != 0} {
+		if given && w.IncludeFiles == "" && !w.IncludeSafeHTML {
 			s.warn(key, "does nothing without include_files; add that, or remove this")
 		}
 	}
@@ -57,6 +60,9 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 		} else {
 			s.fail(p.Key, "%s", p.Text)
 		}
+	}
+	if w.Filter != nil {
+		w.Filter = w.Filter.Unpacking(w.UnpackLimit())
 	}
 	if w.Filter != nil && slices.Contains(w.Filter.FolderEvents(), event.FolderRemoved) && w.CarriesMessage() {
 		s.fail("filter_folder_removed", "fires when a message has gone, but this webhook carries the message; use filter_folder_added, or another format")
@@ -75,28 +81,30 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 func resolveDelivery(s scope, spec *WebhookSpec) delivery.Webhook {
 	formats := delivery.Formats()
 	w := delivery.Webhook{
-		ID:             s.id("id", spec.ID),
-		Name:           s.line("name", spec.Name),
-		CallbackURL:    s.url("callback_url", spec.CallbackURL),
-		FailureURL:     s.url("failure_notif_url", spec.FailureURL),
-		Format:         s.choice("format", cmp.Or(trim(spec.Format), formats[0]), "", formats...),
-		Secret:         s.secret("secret", spec.Secret, shortestSecret),
-		PreviousSecret: s.secret("previous_secret", spec.PreviousSecret, 0),
-		Headers:        resolveHeaders(s, spec.Headers),
-		IncludeBody:    spec.IncludeBody,
-		BodyType:       s.choice("body_type", spec.BodyType, "", "text/plain", "text/html"),
-		IncludeHeader:  spec.IncludeHeader,
-		IncludeContent: spec.IncludeContent,
-		IncludeFiles:   s.choice("include_files", spec.IncludeFiles, "", delivery.FilesInline, delivery.FilesLink),
-		MaxMessageSize: s.size("max_message_size", spec.MaxMessageSize, 0, 1),
-		LinkLifetime:   s.duration("link_lifetime", spec.LinkLifetime, 0, time.Second),
-		Timeout:        s.duration("timeout", spec.Timeout, 0, shortestWait),
-		Concurrency:    spec.Concurrency,
-		Pace:           s.duration("pace", spec.Pace, 0, time.Millisecond),
-		AfterDelivery:  resolveAction(s, "after_delivery", spec.AfterDelivery),
-		AfterFailure:   resolveAction(s, "after_failure", spec.AfterFailure),
-		Ordered:        spec.Ordered,
-		Body:           resolveTemplate(s, spec.Template),
+		ID:              s.id("id", spec.ID),
+		Name:            s.line("name", spec.Name),
+		CallbackURL:     s.url("callback_url", spec.CallbackURL),
+		FailureURL:      s.url("failure_notif_url", spec.FailureURL),
+		Format:          s.choice("format", cmp.Or(trim(spec.Format), formats[0]), "", formats...),
+		Secret:          s.secret("secret", spec.Secret, shortestSecret),
+		PreviousSecret:  s.secret("previous_secret", spec.PreviousSecret, 0),
+		Headers:         resolveHeaders(s, spec.Headers),
+		IncludeBody:     spec.IncludeBody,
+		BodyType:        s.choice("body_type", spec.BodyType, "", "text/plain", "text/html"),
+		IncludeHeader:   spec.IncludeHeader,
+		IncludeContent:  spec.IncludeContent,
+		IncludeSafeHTML: spec.IncludeSafeHTML,
+		Unpack:          spec.Unpack,
+		IncludeFiles:    s.choice("include_files", spec.IncludeFiles, "", delivery.FilesInline, delivery.FilesLink),
+		MaxMessageSize:  s.size("max_message_size", spec.MaxMessageSize, 0, 1),
+		LinkLifetime:    s.duration("link_lifetime", spec.LinkLifetime, 0, time.Second),
+		Timeout:         s.duration("timeout", spec.Timeout, 0, shortestWait),
+		Concurrency:     spec.Concurrency,
+		Pace:            s.duration("pace", spec.Pace, 0, time.Millisecond),
+		AfterDelivery:   resolveAction(s, "after_delivery", spec.AfterDelivery),
+		AfterFailure:    resolveAction(s, "after_failure", spec.AfterFailure),
+		Ordered:         spec.Ordered,
+		Body:            resolveTemplate(s, spec.Template),
 	}
 	if trim(spec.Account) != "" {
 		w.Account = s.id("account", spec.Account)

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
@@ -78,7 +79,7 @@ func (c *console) draftPage(r *http.Request, form url.Values, problems config.Pr
 	for _, p := range problems {
 		d.blame(p)
 	}
-	trials, err := c.Query.Preview(r.Context(), spec.Account, spec.Spec)
+	trials, err := c.Query.Preview(r.Context(), spec.Account, spec.Spec, delivery.Webhook{Unpack: spec.Unpack}.UnpackLimit())
 	d.Previewed = err == nil
 	if err != nil && !d.Refused {
 		refusal := apierr.From(err)

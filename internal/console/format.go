@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"html/template"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -28,6 +29,7 @@ func formats() template.FuncMap {
 		"subject":  subject,
 		"headline": headline,
 
+		"containerOf":    containerOf,
 		"indexing":       indexing,
 		"folderIndexing": folderIndexing,
 		"findingBadge":   findingBadge,
@@ -128,4 +130,12 @@ func headline(e *event.Event) string {
 		return "Failure notification"
 	}
 	return "Account " + e.AccountID
+}
+
+// containerOf returns the name of the file that holds another, or "".
+func containerOf(files []event.File, f event.File) string {
+	if i := slices.IndexFunc(files, func(other event.File) bool { return other.ID == f.Inside }); i >= 0 {
+		return files[i].Name
+	}
+	return ""
 }

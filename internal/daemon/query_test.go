@@ -128,13 +128,14 @@ func TestEveryOutcomeIsExplained(t *testing.T) {
 			t.Errorf("%d outcomes", len(outcomes))
 		}
 	}
-	check(routing.Match(r.file(), "desk", event.Folder{Name: "INBOX", Role: event.Inbox}, event.Message{Subject: "lunch"}, nil), "all", "late")
+	lunch := func(string, bool) event.Message { return event.Message{Subject: "lunch"} }
+	check(routing.Match(r.file(), "desk", event.Folder{Name: "INBOX", Role: event.Inbox}, lunch), "all", "late")
 
-	trials, err := r.Query.Preview(ctx, "", filters.Spec{Subject: "invoice"})
+	trials, err := r.Query.Preview(ctx, "", filters.Spec{Subject: "invoice"}, 0)
 	if err != nil || len(trials) != 1 || !strings.Contains(trials[0].Reason, "filter_subject") {
 		t.Fatalf("preview: %+v, %v", trials, err)
 	}
-	if trials, err := r.Query.Preview(ctx, "desk", filters.Spec{FolderAdded: "INBOX"}); err != nil || trials[0].Reason != "" {
+	if trials, err := r.Query.Preview(ctx, "desk", filters.Spec{FolderAdded: "INBOX"}, 0); err != nil || trials[0].Reason != "" {
 		t.Errorf("preview of a folder: %+v, %v", trials, err)
 	}
 	r.refused(second(r.Query.Preview(ctx, "", filters.Spec{Subject: "/(/"})), http.StatusBadRequest, "filter_subject")

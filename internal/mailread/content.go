@@ -9,12 +9,12 @@ import (
 	"github.com/imaphook/imaphook/internal/mailread/reply"
 )
 
-// ContentOf gives a message's Text, HTML, Reply and Signature, from the bodies
+// ContentOf gives all of a message's Content but its Invitation, from its subject and the bodies
 // that Read or Text gave. root says which are alternatives and which are flowed.
 // Without one, all are taken for alternatives.
-func ContentOf(root *Part, bodies []event.Body) event.Content {
+func ContentOf(subject string, root *Part, bodies []event.Body) event.Content {
 	shown := display(root, bodies)
-	c := event.Content{Text: shown.Text, HTML: shown.html}
+	c := event.Content{Text: shown.Text, HTML: shown.html, Forwarded: forwardedIn(subject, shown.Text, root)}
 	c.Reply, c.Signature = reply.Split(shown.Text, reply.Hints{History: shown.History, Signature: shown.Signature})
 	return c
 }
@@ -47,6 +47,7 @@ func display(root *Part, bodies []event.Body) rendering {
 }
 
 func render(p *Part, path []int, bodies map[string]event.Body) (r rendering) {
+	p = p.shown()
 	if len(p.Children) == 0 {
 		return renderBody(p, bodies[section(path)])
 	}

@@ -22,7 +22,7 @@ func TestText(t *testing.T) {
 		"Content-Type: text/plain; format=Flowed\n\na \r\nb\r\n>> c \r\n>> d \r\n> e\r\n From f \r\n-- \r\ng": "a b\n>> c d \n> e\nFrom f \n-- \ng|",
 	}, func(in string) string {
 		whole := mustRead(t, in)
-		c := ContentOf(whole.Root, whole.Bodies)
+		c := ContentOf("", whole.Root, whole.Bodies)
 		return c.Text + "|" + c.HTML
 	})
 }
@@ -38,7 +38,7 @@ func TestRepliesInHTML(t *testing.T) {
 		"Apple Mail":  `Yes.<br><div id=AppleMailSignature>Ada</div><div><br><blockquote type=cite>` + wrote + `<br></blockquote></div><blockquote type=cite>Shall we?</blockquote>`,
 		"Thunderbird": `<div class=moz-cite-prefix>` + wrote + `<br></div><blockquote type=cite>Shall we?</blockquote><p>Yes.</p><pre class=moz-signature>Ada</pre>`,
 	} {
-		c := ContentOf(nil, mustRead(t, htmlHeader+markup).Bodies)
+		c := ContentOf("", nil, mustRead(t, htmlHeader+markup).Bodies)
 		if c.Reply != "Yes." || c.Signature != "Ada" || !strings.Contains(c.Text, "Shall we?") {
 			t.Errorf("%s: %q and %q from %q", program, c.Reply, c.Signature, c.Text)
 		}
@@ -58,7 +58,7 @@ func BenchmarkHostileText(b *testing.B) {
 				b.SetBytes(int64(size))
 				for b.Loop() {
 					whole, _ := Read(strings.NewReader(message))
-					ContentOf(whole.Root, whole.Bodies)
+					ContentOf("", whole.Root, whole.Bodies)
 				}
 			})
 		}

@@ -31,6 +31,8 @@ type parser struct {
 	// parsed only so that their boundaries are not taken for outer ones.
 	attached  int
 	truncated bool
+	// partsLost is set if a limit kept some parts from being seen at all.
+	partsLost bool
 }
 
 // failure is the error of the input, if it had one.
@@ -50,6 +52,11 @@ func (m *parser) readHeader() []byte {
 
 func (m *parser) markTruncated(truncated bool) {
 	m.truncated = m.truncated || truncated && m.attached == 0
+}
+
+func (m *parser) loseParts() {
+	m.markTruncated(true)
+	m.partsLost = m.partsLost || m.attached == 0
 }
 
 // entity reads the content that follows a header, up to the next outer boundary.
@@ -105,7 +112,7 @@ func (m *parser) describe(rawHeader []byte, defaultType string) Part {
 
 func (m *parser) multipart(p *Part, path []int) {
 	if len(path) >= MaxDepth {
-		m.markTruncated(true)
+		m.loseParts()
 		return
 	}
 	level := len(m.boundaries)
@@ -129,7 +136,7 @@ func (m *parser) multipart(p *Part, path []int) {
 		m.stopped = false
 		m.parts++
 		if m.parts > MaxParts || m.fieldBytes > maxFields {
-			m.markTruncated(true)
+			m.loseParts()
 			m.skip()
 			continue
 		}

@@ -1,47 +1,97 @@
 package mailread
 
 import (
+	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filetype"
 )
 
 // leastEstimable is the encoded size below which padding and empty lines can
 // put the estimate for base64 out by more than 2 %.
 const leastEstimable = 2048
 
-// Files lists the parts that declare a file name or are attachments, without
-// their IDs. Attached messages are not looked into. In a tree that Read gave, a
-// winmail.dat is followed by the files inside it.
+// Files lists, without their IDs, the parts that a person would see as files. In a tree that
+// Read gave, each part is followed by the files that were found inside it.
 func Files(root *Part) []event.File {
 	var files []event.File
+	namedMessage := false
 	walk(root, func(p, parent *Part, path []int) {
-		name := p.fileName()
-		if name == "" && p.Disposition != "attachment" && len(p.members) == 0 {
+		found := cmp.Or(p.found, &findings{})
+		isFile := p.isDeclaredFile() || p.isNamelessFile(parent)
+		if found.skipped || !isFile && (p.returned || len(found.inside) == 0) {
 			return
 		}
-		file := event.File{
-			Name:      name,
-			Type:      keyword(p.Type),
-			Size:      p.size(),
-			Part:      section(path),
-			Encoding:  keyword(p.Encoding),
-			ContentID: messageID(toUTF8(p.ContentID, "")),
+		file := p.asFile()
+		if found.file != nil {
+			file = *found.file
 		}
-		if !strings.Contains(file.Type, "/") {
-			file.Type = "application/octet-stream"
-		}
-		file.Disposition = p.Disposition
-		if p.Disposition != "" && p.Disposition != "inline" {
-			file.Disposition = "attachment" // RFC 2183, section 2.8
-		}
+		file.Part = section(path)
 		related := parent != nil && parent.Type == "multipart/related"
-		file.Embedded = file.ContentID != "" && (related || file.Disposition != "attachment") ||
-			file.Disposition == "inline" && strings.HasPrefix(file.Type, "image/")
-		files = appendMembers(append(files, file), file, p.members)
+		isImage := strings.HasPrefix(file.Type, "image/")
+		file.Embedded = file.ContentID != "" && (related || file.Disposition != "attachment") || file.Disposition == "inline" && isImage
+		if file.Name == "" {
+			file.Name, file.NameGenerated = generatedName(&file, file.Part), true
+		}
+		if file.NameGenerated && file.Type == "message/rfc822" && !namedMessage {
+			file.Name, namedMessage = "message.eml", true
+		}
+		if p.returned {
+			file.Unopened = ""
+			files = append(files, file)
+			return
+		}
+		if !p.isText() {
+			files = append(files, file)
+		}
+		files = appendInside(files, &file, found.inside)
 	})
 	return files
+}
+
+// asFile describes a part by its own header.
+func (p *Part) asFile() event.File {
+	file := event.File{
+		Name:        p.fileName(),
+		Type:        keyword(p.Type),
+		Size:        p.estimatedSize(),
+		Encoding:    keyword(p.Encoding),
+		Disposition: p.Disposition,
+		ContentID:   messageID(toUTF8(p.ContentID, "")),
+	}
+	if !strings.Contains(file.Type, "/") {
+		file.Type = filetype.Unknown
+	}
+	if p.Disposition != "" && p.Disposition != "inline" {
+		file.Disposition = "attachment" // RFC 2183, section 2.8
+	}
+	return file
+}
+
+// isNamelessFile reports whether a part that does not call itself a file is shown as one.
+func (p *Part) isNamelessFile(parent *Part) bool {
+	if parent != nil && slices.Contains([]string{"multipart/alternative", "multipart/report", "multipart/encrypted"}, parent.Type) {
+		return false
+	}
+	switch p.Type {
+	case "text/plain", "text/html", "application/pgp-signature", "application/pgp-encrypted", "application/applefile", "message/external-body":
+		return false
+	}
+	isInvitation := p.isCalendar() && (parent == nil || isScheduling(p.calendarMethod()))
+	return p.Size > 0 && !p.returned && !p.isMultipart() && !p.isReport() && !isInvitation
+}
+
+// generatedName makes a name such as "image-1.2.png" from a file's type and its place.
+func generatedName(f *event.File, place string) string {
+	mediaType := filetype.Canonical(filetype.Of(f))
+	kind, _, _ := strings.Cut(mediaType, "/")
+	if !slices.Contains([]string{"image", "audio", "video", "text", "message"}, kind) {
+		kind = "document"
+	}
+	return kind + "-" + place + cmp.Or(filetype.Extension(mediaType), ".bin")
 }
 
 // NeedsReading reports whether the server's description of a message is not
@@ -90,13 +140,10 @@ func (p *Part) fileName() string {
 	return textParam(p.Params, "name")
 }
 
-func (p *Part) isFile() bool { return p.Disposition == "attachment" || p.fileName() != "" }
+func (p *Part) isDeclaredFile() bool { return p.Disposition == "attachment" || p.fileName() != "" }
 
-// size is the decoded size, or an estimate of it.
-func (p *Part) size() int64 {
-	if p.measured {
-		return p.decodedSize
-	}
+// estimatedSize is the decoded size, as far as the encoded one tells it.
+func (p *Part) estimatedSize() int64 {
 	if encoding := parseEncoding(p.Encoding); encoding == identity || encoding == quotedPrintable {
 		return max(p.Size, 0)
 	}

@@ -34,7 +34,7 @@ func BenchmarkGrowth(b *testing.B) {
 					if err != nil {
 						b.Fatal(err)
 					}
-					ContentOf(whole.Root, whole.Bodies)
+					ContentOf("", whole.Root, whole.Bodies)
 				}
 			})
 		}

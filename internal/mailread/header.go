@@ -2,6 +2,7 @@ package mailread
 
 import (
 	"bytes"
+	"cmp"
 	"iter"
 	"slices"
 	"strings"
@@ -11,12 +12,20 @@ import (
 )
 
 // Header reads a message's ids, subject, addresses and date. Date is zero if it
-// is unreadable. Of a repeated field the first counts, but recipients add up.
-// The result shares no memory with raw.
+// is unreadable, and Recipient is empty unless a server recorded it. Of a repeated
+// field the first counts, but recipients add up. The result shares no memory with raw.
 func Header(raw []byte) event.Message {
-	m := event.Message{Truncated: len(raw) >= MaxHeader}
+	m, _ := readHeader(raw)
+	return m
+}
+
+func readHeader(raw []byte) (m event.Message, list listFields) {
+	m.Truncated = len(raw) >= MaxHeader
 	h := header{raw: raw}
-	var lower [len("in-reply-to")]byte
+	var (
+		lower      [len("x-original-sender")]byte
+		recipients [len(deliveryFields)]string
+	)
 	for name, value := range scanFields(raw) {
 		if len(name) > len(lower) {
 			continue
@@ -24,9 +33,18 @@ func Header(raw []byte) event.Message {
 		for i, c := range name {
 			lower[i] = c | 0x20
 		}
-		h.fill(&m, lower[:len(name)], value)
+		lowerName := lower[:len(name)]
+		h.fill(&m, lowerName, value)
+		list.note(lowerName, value)
+		for i, field := range deliveryFields {
+			if string(lowerName) == field && recipients[i] == "" {
+				recipients[i] = deliveredTo(h.text(value))
+			}
+		}
 	}
-	return m
+	m.Recipient = cmp.Or(recipients[:]...)
+	m.OriginalFrom = list.writer(&h, &m)
+	return m, list
 }
 
 // Fields returns the named fields, in any letter case, or all if none is named.

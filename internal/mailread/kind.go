@@ -12,8 +12,9 @@ import (
 // KindOf tells a message's kind from its header and its list of parts. If those
 // leave it open, settled is false and Read gives the answer; kind is then the
 // best guess. Only reports, suspected bounces and unlabelled calendars are open.
-func KindOf(rawHeader []byte, root *Part) (kind event.Kind, settled bool) {
-	c := cluesOf(rawHeader, root)
+// account is the address of the mailbox that holds the message.
+func KindOf(rawHeader []byte, root *Part, account string) (kind event.Kind, settled bool) {
+	c := cluesOf(rawHeader, root, account)
 	switch {
 	case c.feedback:
 		return event.KindComplaint, false
@@ -36,12 +37,12 @@ type clues struct {
 	// unsubscribes is Apple Mail's request to leave a list.
 	unsubscribes bool
 	// What the header says that it is.
-	bounceSubject, namesFailed, answers, autoReply, absent, bulk bool
+	bounceSubject, namesFailed, answers, autoReply, absent, bulk, generated bool
 	// What its parts are. calendar is one that does not say its method.
 	status, receipt, feedback, returns, invitation, calendar bool
 }
 
-func cluesOf(rawHeader []byte, root *Part) (c clues) {
+func cluesOf(rawHeader []byte, root *Part, account string) (c clues) {
 	h := header{raw: rawHeader}
 	var lower [len(hotmailRecipient)]byte
 	for name, value := range scanFields(rawHeader) {
@@ -51,6 +52,9 @@ func cluesOf(rawHeader []byte, root *Part) (c clues) {
 			}
 			c.noteField(&h, lower[:len(name)], value[:min(len(value), 1024)])
 		}
+	}
+	if c.bulk && isFromOwnGroup(rawHeader, account) {
+		c.bulk = false
 	}
 	if root != nil && root.Type == "multipart/report" {
 		reportType := strings.ToLower(plainParam(root.Params, "report-type"))
@@ -93,7 +97,7 @@ func (c *clues) noteField(h *header, lowerName, value []byte) {
 	case "auto-submitted":
 		word := keyword(unfold(value))
 		c.autoReply = c.autoReply || word == "auto-replied"
-		c.bulk = c.bulk || strings.HasPrefix(word, "auto-")
+		c.generated = c.generated || strings.HasPrefix(word, "auto-")
 	case "x-autoreply", "x-autorespond", "x-autoresponder", "x-vacation":
 		c.autoReply = c.autoReply || !slices.Contains([]string{"no", "false"}, keyword(unfold(value)))
 	case "x-apple-action":
@@ -144,7 +148,7 @@ func (c *clues) plainKind() event.Kind {
 		return event.KindInvitation
 	case c.autoReply || c.absent || c.nullSender && c.answers:
 		return event.KindAutoReply
-	case c.bulk:
+	case c.bulk || c.generated:
 		return event.KindBulk
 	}
 	return event.KindNormal
@@ -174,7 +178,7 @@ func isAbsence(subject string) bool {
 // reports that it makes outside a delivery-status part.
 func (m *messageReader) settleKind() {
 	w := &m.whole
-	c := cluesOf(w.Header, w.Root)
+	c := cluesOf(w.Header, w.Root, w.account)
 	c.invitation = c.invitation || w.Invitation != nil
 	switch {
 	case w.Receipt || c.receipt && len(w.Reports) == 0:

@@ -63,7 +63,7 @@ func TestKind(t *testing.T) {
 	}, func(in string) string {
 		whole := mustRead(t, in)
 		got := string(whole.Kind)
-		if kind, settled := KindOf(whole.Header, whole.Root); !settled {
+		if kind, settled := KindOf(whole.Header, whole.Root, ""); !settled {
 			got = "open " + got
 		} else if kind != whole.Kind {
 			got += " but the header says " + string(kind)
@@ -86,6 +86,6 @@ func BenchmarkKindOf(b *testing.B) {
 	root := attachment("plan.pdf", "base64", 4106)
 	b.ReportAllocs()
 	for b.Loop() {
-		KindOf(header, root)
+		KindOf(header, root, "")
 	}
 }

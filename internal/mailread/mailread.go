@@ -5,7 +5,14 @@
 // With a header and a server's description of the parts, use Header, Files,
 // KindOf and Text. Where NeedsReading or KindOf says that those are not enough,
 // use Read. ContentOf gives the text and the reply, and Parts and FileReader
-// stream the files. A Recoding lets a message travel as text. Package sender says whether the sender is proved.
+// stream the files. A Recoding lets a message travel as text. Package sender says
+// whether the sender is authenticated.
+//
+// Read also finds the files inside containers. The inspector in inspect.go owns the limits
+// and the recursion, and each kind of container has a small reader in a container_ file.
+// An inner file records the steps that lead to its bytes, and FileReader follows them.
+// The only I/O of this package is a temporary file, for a large container that cannot
+// be read from start to end.
 //
 // go-message converts charsets, and the standard library undoes transfer encodings.
 // The lenient code beside them is for mail on which they fail. Headers and boundaries

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/imaphook/imaphook/internal/mailread/tnef"
+	"github.com/imaphook/imaphook/event"
 )
 
 // Part is a node of a message's MIME tree, from the server's BODYSTRUCTURE or
@@ -22,11 +22,31 @@ type Part struct {
 	Size     int64
 	Children []Part
 
-	// decodedSize is exact, and is known only if measured is set.
-	decodedSize int64
-	measured    bool
-	// members are the files inside a winmail.dat that has been read.
-	members []tnef.File
+	// found is set by Read, for a part that is not plain text or that holds files.
+	found *findings
+	// returned is set by Read, for the mail that a report gives back.
+	returned bool
+}
+
+// findings are what reading a part has shown.
+type findings struct {
+	// file has the part's exact size. It is nil for text.
+	file *event.File
+	// inside are the files that the part holds, as in contents.
+	inside []event.File
+	// shows is the root of what a reader sees in the part's place.
+	shows     *Part
+	forwarded *event.Forwarded
+	// skipped is set if the part is damaged or past a limit, and cannot be listed.
+	skipped bool
+}
+
+// shown returns what a reader sees in the part's place, which is mostly the part itself.
+func (p *Part) shown() *Part {
+	for p.found != nil && p.found.shows != nil {
+		p = p.found.shows
+	}
+	return p
 }
 
 // Param is a MIME parameter, unquoted but not decoded. Name is in lower case

@@ -7,10 +7,13 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
 	"unicode/utf8"
+
+	"github.com/imaphook/imaphook/event"
 )
 
 func multipart(boundary string, parts ...string) string {
@@ -43,9 +46,12 @@ func mustRead(t *testing.T, message string) Whole {
 func TestRead(t *testing.T) {
 	whole := mustRead(t, nested())
 	inner := len(multipart("b2", "Content-Type: text/plain; name=inner.txt\n\nx"))
-	want := fmt.Sprintf("[{text/plain 1.1 Grüße =x}] [{ a.png image/png 4 1.2 base64  <a> true} { m.eml message/rfc822 %d 2 7bit   false}]", inner)
-	if got := fmt.Sprint(whole.Bodies, Files(whole.Root)); got != want {
-		t.Errorf("got  %s\nwant %s", got, want)
+	want := []event.File{
+		{Name: "a.png", Type: "image/png", Size: 4, Part: "1.2", Encoding: "base64", ContentID: "<a>", Embedded: true},
+		{Name: "m.eml", Type: "message/rfc822", Size: int64(inner), Part: "2", Encoding: "7bit"},
+	}
+	if files := Files(whole.Root); fmt.Sprint(whole.Bodies) != "[{text/plain 1.1 Grüße =x}]" || !slices.Equal(files, want) {
+		t.Errorf("got %v and %+v", whole.Bodies, files)
 	}
 	if _, err := Read(io.MultiReader(strings.NewReader(nested()), iotest.ErrReader(io.ErrClosedPipe))); !errors.Is(err, io.ErrClosedPipe) {
 		t.Errorf("a failed read gave %v", err)
@@ -174,10 +180,10 @@ func FuzzMessage(f *testing.F) {
 		whole, m := mustRead(t, string(raw)), Header(raw)
 		files := Files(whole.Root)
 		NeedsReading(whole.Root)
-		if kind, settled := KindOf(whole.Header, whole.Root); settled && kind != whole.Kind {
+		if kind, settled := KindOf(whole.Header, whole.Root, ""); settled && kind != whole.Kind {
 			t.Errorf("the header says %s, and the whole %s", kind, whole.Kind)
 		}
-		if text := fmt.Sprint(m, Fields(raw), files, whole.Bodies, whole.Reports, whole.Invitation, ContentOf(whole.Root, whole.Bodies)); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
+		if text := fmt.Sprint(m, Fields(raw), files, whole.Bodies, whole.Reports, whole.Invitation, ContentOf("", whole.Root, whole.Bodies)); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
 			t.Errorf("unclean text: %q", text)
 		}
 		if _, err := json.Marshal(m); err != nil || !bytes.HasPrefix(raw, whole.Header) {

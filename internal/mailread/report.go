@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filetype"
 	"github.com/imaphook/imaphook/internal/mailread/bounce"
 )
 
@@ -191,4 +192,13 @@ func addressesIn(rawHeader []byte, names ...string) (emails []string) {
 		}
 	}
 	return emails
+}
+
+// markReturned marks the mail that a report gives back. It is no forwarded message, and is not unpacked.
+func (m *messageReader) markReturned() {
+	if kind := m.whole.Kind; kind == event.KindBounce || kind == event.KindComplaint || kind == event.KindReceipt {
+		walk(m.whole.Root, func(p, _ *Part, _ []int) {
+			p.returned = p.isReturned() || p.found != nil && p.found.file != nil && filetype.ContainerOf(p.found.file).IsMessage()
+		})
+	}
 }

@@ -65,7 +65,12 @@ func TestFileReader(t *testing.T) {
 	if _, err := reader.Open(event.File{Part: "9"}); !errors.Is(err, ErrNoFile) {
 		t.Errorf("a missing file gave %v", err)
 	}
-	if got, _ := io.ReadAll(Transfer(files[3].Encoding, strings.NewReader(encoded))); string(got) != "two" {
+	member, err := OpenInPart(files[3], strings.NewReader(encoded))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer member.Close()
+	if got, _ := io.ReadAll(member); string(got) != "two" {
 		t.Errorf("from its part alone: %q", got)
 	}
 }

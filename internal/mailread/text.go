@@ -33,18 +33,20 @@ func Text(p TextPart, encoded []byte) (body event.Body, truncated bool) {
 	if cut && parseEncoding(p.Part.Encoding) == quotedPrintable && len(encoded) >= 2 && encoded[len(encoded)-2] == '=' {
 		encoded = encoded[:len(encoded)-2]
 	}
-	body, truncated = readText(p, bytes.NewReader(encoded), MaxBody, cut)
+	body, truncated = readText(p, Transfer(p.Part.Encoding, bytes.NewReader(encoded)), MaxBody, cut)
 	// Some servers overstate sizes, so a small shortfall proves nothing.
 	return body, truncated || cut && len(encoded) >= MaxBody-2
 }
 
-func (p *Part) isText() bool { return (p.Type == "text/plain" || p.Type == "text/html") && !p.isFile() }
+func (p *Part) isText() bool {
+	return (p.Type == "text/plain" || p.Type == "text/html") && !p.isDeclaredFile()
+}
 
-// readText decodes up to limit bytes of UTF-8. Errors of r are left to its owner.
+// readText converts a part's decoded bytes to at most limit bytes of UTF-8. Errors of r are left to its owner.
 func readText(p TextPart, r io.Reader, limit int, cut bool) (body event.Body, truncated bool) {
 	// UTF-16 takes two bytes for what UTF-8 says in one.
 	enough := 2*limit + utf8.UTFMax
-	data, _ := io.ReadAll(io.LimitReader(Transfer(p.Part.Encoding, r), int64(enough)))
+	data, _ := io.ReadAll(io.LimitReader(r, int64(enough)))
 	truncated = len(data) == enough
 	cut = cut || truncated
 

@@ -9,6 +9,8 @@ import (
 	"io"
 	"mime/quotedprintable"
 	"strings"
+
+	"github.com/imaphook/imaphook/internal/mailread/uuencode"
 )
 
 type transferEncoding int
@@ -32,15 +34,9 @@ func parseEncoding(name string) transferEncoding {
 	return identity
 }
 
-// Transfer undoes a Content-Transfer-Encoding, or a File's Encoding, as it is
-// read. Damage is passed over, and an unknown encoding is left as it is, so the
-// only errors are r's.
-func Transfer(encoding string, r io.Reader) io.Reader {
-	if outer, span, ok := cutSpan(encoding); ok {
-		return span.of(Transfer(outer, r))
-	}
-	return parseEncoding(encoding).undo(r)
-}
+// Transfer undoes a Content-Transfer-Encoding as it is read. Damage is passed over, and an
+// unknown encoding is left as it is, so the only errors are r's.
+func Transfer(encoding string, r io.Reader) io.Reader { return parseEncoding(encoding).undo(r) }
 
 func (e transferEncoding) undo(r io.Reader) io.Reader {
 	var decode func(dst, block []byte) []byte
@@ -50,8 +46,8 @@ func (e transferEncoding) undo(r io.Reader) io.Reader {
 	case quotedPrintable:
 		decode = decodeQuotedBlock
 	case uuencoding:
-		state := new(uuState)
-		decode = func(dst, block []byte) []byte { return byLine(dst, block, state.decodeLine) }
+		decoder := new(uuencode.Decoder)
+		decode = func(dst, block []byte) []byte { return byLine(dst, block, decoder.AppendLine) }
 	case identity:
 		return r
 	}
@@ -201,26 +197,4 @@ func (s *base64State) endWord() {
 
 func sextet(c byte) int {
 	return strings.IndexByte("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/", c)
-}
-
-type uuState struct{ ended bool }
-
-func (s *uuState) decodeLine(dst, line []byte) []byte {
-	line = bytes.TrimRight(line, "\r\n")
-	s.ended = s.ended || string(bytes.TrimSpace(line)) == "end"
-	// Data has no lower-case letters, which sets it apart from the begin line.
-	if s.ended || len(line) == 0 || bytes.ContainsFunc(line, func(r rune) bool { return r > '`' }) {
-		return dst
-	}
-	value := func(i int) byte {
-		if i >= len(line) {
-			return 0 // Trailing spaces get lost in transit.
-		}
-		return (line[i] - ' ') & 0x3f
-	}
-	end := len(dst) + int(value(0))
-	for i := 1; len(dst) < end; i += 4 {
-		dst = append(dst, value(i)<<2|value(i+1)>>4, value(i+1)<<4|value(i+2)>>2, value(i+2)<<6|value(i+3))
-	}
-	return dst[:end]
 }

@@ -133,13 +133,15 @@ type Trial struct {
 // Preview tries filters on the 200 messages that were received last, by an
 // account or by any if accountID is empty. The index keeps only the
 // headers that a filter named when a message came, so filter_header sees no others.
-func (r *Reader) Preview(ctx context.Context, accountID string, spec filters.Spec) ([]Trial, error) {
+// In the same way, it has only the inner files that a webhook asked for then.
+func (r *Reader) Preview(ctx context.Context, accountID string, spec filters.Spec, unpackLimit int64) ([]Trial, error) {
 	filter, problems := filters.Compile(spec)
 	for _, p := range problems {
 		if !p.Warning {
 			return nil, apierr.Invalid(p.Key, "%s", p.Text)
 		}
 	}
+	filter = filter.Unpacking(unpackLimit)
 	var trials []Trial
 	indexes := map[string]*routing.Index{}
 	for m, err := range Window(r.received(ctx, accountID, 0), 0, previewed) {

@@ -34,7 +34,7 @@ func weight(m *event.Message) int {
 		}
 	}
 	for _, f := range m.Files {
-		n += 512 + 2*len(f.Name) + len(f.Type) + len(f.ContentID)
+		n += 512 + 2*len(f.Name) + len(f.Type) + len(f.ContentID) + len(f.Encoding) + len(f.Unopened)
 	}
 	for _, h := range m.Headers {
 		n += 32 + len(h.Name) + len(h.Value)

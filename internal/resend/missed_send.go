@@ -16,6 +16,8 @@ import (
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/filelist"
+	"github.com/imaphook/imaphook/internal/mailread"
 	"github.com/imaphook/imaphook/internal/mailtext"
 	"github.com/imaphook/imaphook/internal/routing"
 )
@@ -119,14 +121,11 @@ func (s *missedSend) fetchMissing(ctx context.Context, a *catalog.Account, m *db
 		defer source.Close()
 		return read(source)
 	}
-	if wanted&(event.TextPart|event.KindPart) != 0 {
-		err = withSource(func(source io.Reader) error {
-			read, err := imapwatch.ReadMessage(source)
-			m.Headers, m.Content, m.Kind = read.Headers, read.Content, cmp.Or(m.Kind, read.Kind)
-			return err
-		})
+	if wanted&(event.TextPart|event.KindPart|event.FilesPart) != 0 {
+		err = withSource(func(source io.Reader) error { return s.readAgain(ctx, a, m, source) })
 	} else if wanted&event.HeaderPart != 0 {
 		m.Headers, err = watcher.Headers(ctx, m)
+		m.Recipient = mailread.Recipient(&m.Message, a.Def.Email)
 	}
 	if wanted&event.SenderPart == 0 || err != nil {
 		return err
@@ -135,6 +134,22 @@ func (s *missedSend) fetchMissing(ctx context.Context, a *catalog.Account, m *db
 		m.Authentication, err = imapwatch.Authenticate(a.Def.Account, source)
 		return err
 	})
+}
+
+// readAgain gives a message what its source tells. Unless this is a dry run, the index learns
+// of any further files, since the callback lists them from there.
+func (s *missedSend) readAgain(ctx context.Context, a *catalog.Account, m *db.Message, source io.Reader) error {
+	whole, err := mailread.Options{Account: a.Def.Email, Inspection: routing.Inspection(s.webhook)}.Read(source)
+	if err != nil {
+		return err
+	}
+	read := whole.Message()
+	m.Headers, m.Content, m.Kind = read.Headers, read.Content, cmp.Or(m.Kind, read.Kind)
+	if s.request.DryRun || !filelist.Lacks(&m.Message, s.webhook.Def.Filter.Inspection()) {
+		filelist.Merge(&m.Message, &read)
+		return nil
+	}
+	return s.opts.Store.AddFindings(ctx, m, &read)
 }
 
 // add puts an event into the group. To save memory, it keeps only those fields of the

@@ -23,15 +23,14 @@ type Outcome struct {
 // Match says which of a file's webhooks a message would fire by arriving in a
 // folder. In Sent it is outgoing, and in Drafts, Junk and the like it causes only a
 // folder event. With no accountID, each webhook is tried on its own account. It
-// needs no store. prove checks the sender as an account would, if a filter asks.
-func Match(cfg *config.Config, accountID string, folder event.Folder, m event.Message, prove func(accountID string) *event.Authentication) []Outcome {
-	m.Folders, m.Outgoing = []event.Folder{folder}, folder.Role == event.Sent
+// needs no store. read gives the message as an account would have it; it need check
+// the sender only if authenticate is set.
+func Match(cfg *config.Config, accountID string, folder event.Folder, read func(accountID string, authenticate bool) event.Message) []Outcome {
 	outcomes := make([]Outcome, len(cfg.Webhooks))
 	for i := range cfg.Webhooks {
 		w := &cfg.Webhooks[i]
-		if w.Filter.Reads()&event.SenderPart != 0 {
-			m.Authentication = prove(cmp.Or(accountID, w.Account))
-		}
+		m := read(cmp.Or(accountID, w.Account), w.Filter.Reads()&event.SenderPart != 0)
+		m.Folders, m.Outgoing = []event.Folder{folder}, folder.Role == event.Sent
 		subscription, events := catalog.NewSubscription(w, db.Webhook{}), arrival(cmp.Or(accountID, w.Account), &m)
 		match, stopped := firstMatch(w, subscription, events, nil)
 		byFolder, _ := firstMatch(w, subscription, events[1:], nil)

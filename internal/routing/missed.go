@@ -5,7 +5,9 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/filters"
 	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
@@ -54,11 +56,14 @@ func announcedIn(folders []event.Folder) bool {
 }
 
 // Unindexed returns what a webhook's filters may ask of a message that the index cannot answer. That
-// keeps no text, and only the header fields and proofs that were asked for when the message came.
+// keeps no text, and only the header fields, inner files and proofs that were asked for when the message came.
 func Unindexed(w *catalog.Webhook, m *event.Message) event.Parts {
 	parts := event.TextPart
-	if len(w.Def.Filter.Headers()) > 0 {
+	if len(w.Def.Filter.Headers()) > 0 || m.Recipient == "" && namesRecipient(&w.Def.Filters) {
 		parts |= event.HeaderPart
+	}
+	if filelist.Lacks(m, w.Def.Filter.Inspection()) {
+		parts |= event.FilesPart
 	}
 	if m.Authentication == nil {
 		parts |= event.SenderPart
@@ -67,4 +72,8 @@ func Unindexed(w *catalog.Webhook, m *event.Message) event.Parts {
 		parts |= event.KindPart
 	}
 	return parts
+}
+
+func namesRecipient(spec *filters.Spec) bool {
+	return spec != nil && (spec.Recipient != "" || namesRecipient(spec.Exclude))
 }

@@ -8,14 +8,18 @@ import (
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
+	"github.com/imaphook/imaphook/internal/filelist"
 )
 
 // needs is what some webhooks together ask of a watcher.
 type needs struct {
 	imapwatch.Needs
 	webhooks int
-	// copying is set if any has messages copied.
-	copying bool
+	// copying is set if any has messages copied, and inspecting if any has their files examined.
+	copying, inspecting bool
+	// ofAllMail is the inspection that filter_folder_removed takes. Which mail will pass such a
+	// filter cannot be told when it arrives.
+	ofAllMail event.Inspection
 }
 
 // with returns the needs of more webhooks, leaving n as it is.
@@ -34,6 +38,10 @@ func (n needs) with(webhooks []*catalog.Webhook) needs {
 		n.Content = n.Content || more.Content || reads&event.TextPart != 0
 		n.Authentication = n.Authentication || more.Authentication || reads&event.SenderPart != 0
 		n.Meetings, n.copying = n.Meetings || more.Meetings, n.copying || more.MaxCopy > 0
+		n.inspecting = n.inspecting || Inspection(w) != event.Inspection{}
+		if slices.Contains(w.Def.Filter.FolderEvents(), event.FolderRemoved) {
+			n.ofAllMail = filelist.Union(n.ofAllMail, w.Def.Filter.Inspection())
+		}
 	}
 	return n
 }
@@ -69,6 +77,11 @@ func (t *Table) Needs() func(accountID string) imapwatch.Needs {
 		n := shared.with(all[0].webhooks)
 		if n.copying {
 			n.MaxCopy = all.maxCopy
+		}
+		if ofAllMail := n.ofAllMail; n.inspecting {
+			n.Inspect = func(e *event.Event, unknown event.Parts) event.Inspection {
+				return filelist.Union(ofAllMail, all.inspect(e, unknown))
+			}
 		}
 		return n.Needs
 	}

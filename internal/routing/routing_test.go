@@ -55,7 +55,7 @@ func TestMatchAgreesWithRoute(t *testing.T) {
 	if !slices.Equal(routed, []int64{0, 1, 4}) {
 		t.Errorf("routed to %v", routed)
 	}
-	for i, o := range Match(cfg, "desk", inbox, m, nil) {
+	for i, o := range Match(cfg, "desk", inbox, func(string, bool) event.Message { return m }) {
 		if o.Fired != slices.Contains(routed, int64(i)) || o.Fired != (o.Reason == "") {
 			t.Errorf("%+v", o)
 		}
@@ -67,7 +67,7 @@ func TestMatchAgreesWithRoute(t *testing.T) {
 }
 
 func TestMailInJunkFiresOnlyFolderWebhooks(t *testing.T) {
-	got := Match(file(t, "", "filter_folder_added: Junk"), "", event.Folder{Name: "Junk", Role: event.Junk}, event.Message{}, nil)
+	got := Match(file(t, "", "filter_folder_added: Junk"), "", event.Folder{Name: "Junk", Role: event.Junk}, func(string, bool) event.Message { return event.Message{} })
 	if want := []Outcome{{"w0", false, "mail in Junk is not new mail"}, {"w1", true, ""}}; !slices.Equal(got, want) {
 		t.Errorf("got %+v", got)
 	}

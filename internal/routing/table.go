@@ -126,8 +126,8 @@ func (t *Table) Route(ctx context.Context, store *db.Store, account db.Account, 
 			if subscribed && w.Def.Filter.Match(&e.Event, index) {
 				routes = append(routes, route)
 			}
-			if subscribed && w.Def.FailureURL != "" && w.Def.Filter.Undecided(&e.Event, index, e.Unread) {
-				untried.add(w, e)
+			if subscribed && w.Def.FailureURL != "" {
+				untried.check(w, e, index)
 			}
 		}
 		e.Routes = routes[first:len(routes):len(routes)]

@@ -5,11 +5,12 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/filters"
 	"github.com/imaphook/imaphook/internal/catalog"
 )
 
-// untried gathers the failure notifications about messages that the server never
-// gave whole: one for each webhook and message, however many events it caused.
+// untried gathers the failure notifications about messages that the server never gave whole, or
+// whose containers could not be opened: one for each webhook and message, however many events it caused.
 type untried struct {
 	told    map[webhookAndMessage]bool
 	notices []db.Entry
@@ -20,7 +21,22 @@ type webhookAndMessage struct {
 	message string
 }
 
-func (u *untried) add(w *catalog.Webhook, e *db.Entry) {
+// check adds a notification if a webhook's filters could not be tried on an event.
+func (u *untried) check(w *catalog.Webhook, e *db.Entry, index filters.Index) {
+	filter := w.Def.Filter
+	if filter.Undecided(&e.Event, index, e.Unread) {
+		u.add(w, e, lack(e.Unread&filter.Reads(), e.Message))
+		return
+	}
+	// A container stays closed for good, so it is told of only when its message comes.
+	if e.Type == event.MessageCreated || e.Type == event.FolderAdded && (e.Arrival || len(filter.FolderEvents()) > 0) {
+		if reason := filter.Unopened(&e.Event, index); reason != "" {
+			u.add(w, e, reason)
+		}
+	}
+}
+
+func (u *untried) add(w *catalog.Webhook, e *db.Entry, reason string) {
 	key := webhookAndMessage{w.Number, e.Message.ID}
 	if u.told[key] {
 		return
@@ -35,7 +51,7 @@ func (u *untried) add(w *catalog.Webhook, e *db.Entry) {
 		folder = e.Message.Folders[0].Name
 	}
 	text := fmt.Sprintf(`the webhook's filters could not be tried on the message %s in the folder "%s", since %s`,
-		e.Message.ID, folder, lack(e.Unread&w.Def.Filter.Reads(), e.Message))
+		e.Message.ID, folder, reason)
 	u.notices = append(u.notices, db.Entry{
 		Event:  event.Event{Type: event.WebhookFailure, AccountID: e.AccountID, Error: text},
 		Routes: []db.Route{{Webhook: w.Number}},

@@ -170,8 +170,8 @@ type Hook struct {
 	// PublicURL has no slash at its end.
 	PublicURL, ApplicationID string
 
-	IncludeBody, IncludeHeader, IncludeContent bool
-	BodyType                                   string
+	IncludeBody, IncludeHeader, IncludeContent, IncludeSafeHTML bool
+	BodyType                                                    string
 }
 
 // Call holds the events of one request. Unless Batch is set, it has exactly one item.
@@ -192,6 +192,8 @@ type Item struct {
 	Earlier Conversation
 	// Link, if set, returns the download URL of the file or message that has this id.
 	Link func(id string) string
+	// PictureLink is Link for the pictures in safe HTML, which are links even where files are inline.
+	PictureLink func(id string) string
 	// Marker returns a short text to put in the body where a file belongs or, for nil, where the
 	// raw message belongs. The caller of Render replaces it with the real bytes. Marker is set
 	// if the format reads the whole message.

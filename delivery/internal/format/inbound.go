@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/mailread"
 )
 
 // onNewMail fills in the events, timeout and retries of a format whose only event is new mail.
@@ -30,20 +31,7 @@ func envelope(item Item) (from, to string) {
 	if path, ok := firstHeader(m, "Return-Path"); ok {
 		from = bareAddress(path)
 	}
-	for _, name := range []string{"Delivered-To", "X-Original-To"} {
-		if value, _ := firstHeader(m, name); bareAddress(value) != "" {
-			return from, bareAddress(value)
-		}
-	}
-	// Receivers route by the tag after a plus sign, so prefer a tagged form of the account's address.
-	for _, list := range [...][]event.Address{m.To, m.Cc} {
-		for _, a := range list {
-			if plain, tag := cutTag(a.Email); tag != "" && strings.EqualFold(plain, item.Account.Email) && bareAddress(a.Email) == a.Email {
-				return from, a.Email
-			}
-		}
-	}
-	return from, item.Account.Email
+	return from, mailread.Recipient(m, item.Account.Email)
 }
 
 func firstHeader(m *event.Message, name string) (value string, ok bool) {
@@ -65,13 +53,6 @@ func bareAddress(text string) string {
 		return ""
 	}
 	return strings.Trim((&mail.Address{Address: a.Address}).String(), "<>")
-}
-
-// cutTag takes "desk+eu@example.com" apart into "desk@example.com" and "eu".
-func cutTag(address string) (plain, tag string) {
-	at := max(strings.LastIndexByte(address, '@'), 0)
-	user, tag, _ := strings.Cut(address[:at], "+")
-	return user + address[at:], tag
 }
 
 var quoting = strings.NewReplacer(`\`, `\\`, `"`, `\"`)

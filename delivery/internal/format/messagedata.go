@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/mailread"
 )
 
 // MessageData is Context.IO's description of a message.
@@ -20,6 +21,7 @@ type MessageData struct {
 	Subject        string              `json:"subject"`
 	Kind           event.Kind          `json:"kind,omitempty"`
 	Addresses      addresses           `json:"addresses"`
+	Recipient      *recipientData      `json:"recipient,omitempty"`
 	PersonInfo     map[string]person   `json:"person_info"`
 	Date           int64               `json:"date"`
 	DateReceived   int64               `json:"date_received"`
@@ -35,15 +37,22 @@ type MessageData struct {
 	Content        *contentData        `json:"content,omitempty"`
 	Bodies         []bodyData          `json:"bodies,omitzero"`
 	Headers        map[string][]string `json:"headers,omitzero"`
+	Encrypted      bool                `json:"encrypted,omitempty"`
 	Truncated      bool                `json:"truncated,omitempty"`
 }
 
 type addresses struct {
-	From    event.Address   `json:"from"`
-	To      []event.Address `json:"to,omitempty"`
-	Cc      []event.Address `json:"cc,omitempty"`
-	Bcc     []event.Address `json:"bcc,omitempty"`
-	ReplyTo []event.Address `json:"reply_to,omitempty"`
+	From         event.Address   `json:"from"`
+	To           []event.Address `json:"to,omitempty"`
+	Cc           []event.Address `json:"cc,omitempty"`
+	Bcc          []event.Address `json:"bcc,omitempty"`
+	ReplyTo      []event.Address `json:"reply_to,omitempty"`
+	OriginalFrom event.Address   `json:"original_from,omitzero"`
+}
+
+type recipientData struct {
+	Email string `json:"email"`
+	Tag   string `json:"tag"`
 }
 
 type person struct {
@@ -60,12 +69,17 @@ type fileData struct {
 	FileName           string      `json:"file_name"`
 	FileNameStructure  [][2]string `json:"file_name_structure"`
 	Type               string      `json:"type"`
+	DetectedType       string      `json:"detected_type,omitempty"`
 	Size               int64       `json:"size"`
 	BodySection        int         `json:"body_section"`
 	Part               string      `json:"part"`
 	IsEmbedded         bool        `json:"is_embedded"`
 	ContentDisposition string      `json:"content_disposition"`
 	ContentID          string      `json:"content_id,omitempty"`
+	NameGenerated      bool        `json:"name_generated,omitempty"`
+	Inside             string      `json:"inside,omitempty"`
+	Unopened           string      `json:"unopened,omitempty"`
+	SHA256             string      `json:"sha256,omitempty"`
 	ResourceURL        string      `json:"resource_url"`
 	DownloadURL        string      `json:"download_url,omitempty"`
 	Content            *string     `json:"content,omitempty" template:"content"`
@@ -89,14 +103,19 @@ func DescribeMessage(h *Hook, item Item) *MessageData {
 		MessageID: m.ID, EmailMessageID: m.EmailMessageID, ThreadID: m.ThreadID,
 		GmailMessageID: m.GmailMessageID, GmailThreadID: m.GmailThreadID,
 		Subject: m.Subject, Kind: m.Kind,
-		Addresses:  addresses{sender(m), m.To, m.Cc, m.Bcc, m.ReplyTo},
+		Addresses:  addresses{sender(m), m.To, m.Cc, m.Bcc, m.ReplyTo, m.OriginalFrom},
 		PersonInfo: people(m),
 		Date:       m.Date.Unix(), DateReceived: m.Received.Unix(), DateIndexed: m.Indexed.Unix(),
 		Folders: make([]string, len(m.Folders)), Flags: orEmpty(m.Flags), References: orEmpty(m.References),
 		Files:       make([]fileData, len(m.Files)),
 		Sources:     [1]source{{label, base + "/sources/" + url.PathEscape(label)}},
 		ResourceURL: base + "/messages/" + m.ID,
+		Encrypted:   m.Encrypted,
 		Truncated:   m.Truncated,
+	}
+	if m.Recipient != "" {
+		_, tag := mailread.CutTag(m.Recipient)
+		d.Recipient = &recipientData{m.Recipient, tag}
 	}
 	if len(m.InReplyTo) > 0 {
 		d.InReplyTo = &m.InReplyTo[0]
@@ -106,6 +125,9 @@ func DescribeMessage(h *Hook, item Item) *MessageData {
 	}
 	for i := range m.Files {
 		d.Files[i] = describeFile(base, &m.Files[i])
+		if item.Link != nil || item.Inline != nil {
+			d.Files[i].SHA256 = m.Files[i].SHA256
+		}
 		if item.Link != nil {
 			d.Files[i].DownloadURL = item.Link(m.Files[i].ID)
 		}
@@ -117,7 +139,7 @@ func DescribeMessage(h *Hook, item Item) *MessageData {
 		d.SourceURL = item.Link(m.ID)
 	}
 	if h.IncludeContent {
-		d.Content = describeContent(m)
+		d.Content = describeContent(h, item)
 	}
 	if h.IncludeBody {
 		d.Bodies = describeBodies(m.Bodies, h.BodyType)
@@ -137,7 +159,7 @@ func sender(m *event.Message) event.Address {
 
 func people(m *event.Message) map[string]person {
 	info := map[string]person{}
-	for _, list := range [...][]event.Address{m.From[:min(1, len(m.From))], m.To, m.Cc, m.Bcc, m.ReplyTo} {
+	for _, list := range [...][]event.Address{m.From[:min(1, len(m.From))], m.To, m.Cc, m.Bcc, m.ReplyTo, {m.OriginalFrom}} {
 		for _, a := range list {
 			if a.Email != "" {
 				sum := md5.Sum([]byte(strings.ToLower(a.Email)))
@@ -159,6 +181,7 @@ func describeFile(accountURL string, f *event.File) fileData {
 		FileID: f.ID, FileName: f.Name, FileNameStructure: structure, Type: f.Type, Size: f.Size,
 		BodySection: max(section, 1), Part: f.Part,
 		IsEmbedded: f.Embedded, ContentDisposition: f.Disposition, ContentID: f.ContentID,
+		NameGenerated: f.NameGenerated, DetectedType: f.DetectedType, Inside: f.Inside, Unopened: f.Unopened,
 		ResourceURL: fileURL(accountURL, f),
 	}
 }

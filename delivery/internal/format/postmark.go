@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/mailread"
 )
 
 var postmark = onNewMail(Format{
@@ -53,7 +54,7 @@ func postmarkBody(c Call) any {
 	item := c.Items[0]
 	m, from, content := item.Message, sender(item.Message), contentOf(item.Message)
 	_, recipient := envelope(item)
-	_, hash := cutTag(recipient)
+	_, hash := mailread.CutTag(recipient)
 	body := &postmarkMessage{
 		MessageStream: "inbound", MessageID: uuid(item.ID),
 		From: from.Email, FromName: from.Name, FromFull: postmarkAddresses(from)[0],
@@ -83,7 +84,7 @@ func postmarkBody(c Call) any {
 func postmarkAddresses(list ...event.Address) []postmarkAddress {
 	full := make([]postmarkAddress, len(list))
 	for i, a := range list {
-		_, hash := cutTag(a.Email)
+		_, hash := mailread.CutTag(a.Email)
 		full[i] = postmarkAddress{a.Email, a.Name, hash}
 	}
 	return full

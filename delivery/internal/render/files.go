@@ -18,11 +18,11 @@ import (
 var errMustParse = errors.New("the message must be read from its copy")
 
 // attach sets the functions by which a format includes an item's raw message and files: Marker,
-// Inline and Link. It returns nil only if the body can have no markers to replace.
+// Inline, Link and PictureLink. It returns nil only if the body can have no markers to replace.
 func (r *Renderer) attach(ctx context.Context, item *format.Item, o original, body *Body) (marked *markers, err error) {
 	inline := r.files == InlineFiles && item.Message != nil && CarriesContent(item.Type) && !o.tooLarge
 	switch wantsRaw := inline || r.reads.WholeMessage(); {
-	case inline && r.nothingToInline(item.Message):
+	case inline && !r.needsCopy(item.Message):
 		return nil, nil
 	case wantsRaw && o.preview:
 		item.Marker = previewMarker(item.Message)
@@ -37,12 +37,15 @@ func (r *Renderer) attach(ctx context.Context, item *format.Item, o original, bo
 			return nil, err
 		}
 	}
+	until := body.Time.Add(r.webhook.LinkLifetime + time.Second).Truncate(time.Second)
+	linkTo := func(id string) string { return r.webhook.Hook.PublicURL + r.linkKey().Path(id, until) }
 	if marker := item.Marker; inline && marker != nil && !o.filesDiffer {
 		item.Inline = func(f event.File) *string { return new(marker(&f, format.AsBase64)) }
 	} else if r.files != NoFiles {
-		until := body.Time.Add(r.webhook.LinkLifetime + time.Second).Truncate(time.Second)
-		item.Link = func(id string) string { return r.webhook.Hook.PublicURL + r.linkKey().Path(id, until) }
-		body.LinksUntil = until
+		item.Link, body.LinksUntil = linkTo, until
+	}
+	if r.safeHTML && item.Message != nil && hasPictures(item.Message) {
+		item.PictureLink, body.LinksUntil = linkTo, until
 	}
 	return marked, nil
 }
@@ -81,7 +84,7 @@ func (r *Renderer) completeMessage(item *format.Item, o original, marked *marker
 	case marked == nil:
 		return PermanentError{errors.New("neither the store nor the mail server has the whole message; if it comes back, replay")}
 	case o.parse:
-		parsed, err := mailread.Read(marked.open())
+		parsed, err := mailread.Options{Account: item.Account.Email, Inspection: r.needs.Inspection}.Read(marked.open())
 		if err != nil {
 			return err
 		}

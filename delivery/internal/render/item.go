@@ -2,9 +2,11 @@ package render
 
 import (
 	"context"
+	"slices"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
@@ -22,17 +24,23 @@ func (r *Renderer) account(id string) format.Account {
 	return r.accounts(id)
 }
 
-// loadItem is newItem with the content and the thread that the format reads. The content is
-// loaded into a copy of the event, so that it does not stay in memory with the delivery.
+// loadItem is newItem with the files that the webhook sees, and the content and the thread that the format
+// reads. They are put into a copy of the event, so that they do not stay in memory with the delivery.
 func (r *Renderer) loadItem(ctx context.Context, d *db.Delivery, o original) (format.Item, error) {
 	item := r.newItem(d)
 	if item.Message == nil {
 		return item, nil
 	}
-	if r.needs != (Needs{}) {
+	visible := filelist.Visible(item.Message.Files, r.webhook.UnpackLimit)
+	if r.needs != (Needs{}) || !slices.Equal(visible, item.Message.Files) {
 		item.Event = new(*item.Event)
 		item.Message = new(*item.Message)
+		item.Message.Files = visible
 		item.Message.Truncated = item.Message.Truncated || o.lost || o.tooLarge
+	}
+	if o.found != nil {
+		filelist.Adopt(item.Message, o.found)
+		item.Message.Files = filelist.Visible(o.found.Files, r.webhook.UnpackLimit)
 	}
 	if r.needs.StoredContent() {
 		if err := r.store.LoadContent(ctx, item.Event); err != nil {
@@ -44,7 +52,7 @@ func (r *Renderer) loadItem(ctx context.Context, d *db.Delivery, o original) (fo
 	// that. For the others it is derived from the bodies, if there are any.
 	willParse := r.reads.Content && r.reads.WholeMessage()
 	if m := item.Message; r.needs.Content && m.Content == nil && !o.preview && !willParse && CarriesContent(item.Type) {
-		m.Content = new(mailread.ContentOf(nil, m.Bodies))
+		m.Content = new(mailread.ContentOf(m.Subject, nil, m.Bodies))
 		m.Truncated = m.Truncated || m.Bodies == nil
 	}
 	if !r.webhook.Format.ReadsThread {

@@ -13,6 +13,8 @@ const (
 	eventGrowth   = 64
 	contentGrowth = 16
 	copyGrowth    = 8
+	// fileMemory is allowed for each file that was found after its event was measured.
+	fileMemory = 8 << 10
 	// streamMemory is the most memory that streaming a message takes, whatever its size.
 	streamMemory = 2 << 20
 	// A body of up to uncountedBody bytes costs no more than its connection, and is not counted
@@ -38,6 +40,9 @@ func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) (byt
 		if r.needs.StoredContent() {
 			bytes += contentGrowth * deliveries[i].Size.Content
 		}
+	}
+	if first.found != nil {
+		bytes += fileMemory * int64(len(first.found.Files))
 	}
 	bytes *= r.repeats
 	if first.raw != nil && (r.files == InlineFiles || r.reads.WholeMessage()) {

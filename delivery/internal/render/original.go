@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"io"
+
+	"github.com/imaphook/imaphook/event"
 )
 
 // original holds the store's copy of the raw message behind a delivery, or says why there is none.
@@ -19,6 +21,8 @@ type original struct {
 	preview bool
 	// parse is set if the headers, content and files must be parsed from raw, since the event lacks them.
 	parse bool
+	// found is set if the message was read again, and has the files that the index lists now.
+	found *event.Message
 	// filesDiffer is set if raw does not have all the files that the event lists.
 	filesDiffer bool
 }

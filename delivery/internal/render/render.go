@@ -69,14 +69,14 @@ type Renderer struct {
 // New returns the Renderer of a webhook.
 func New(opts Options) *Renderer {
 	w, processBudget := opts.Webhook, opts.Budget
-	in := inputs{needs: w.Needs(), reads: w.Format.ReadsFor(w.Hook), files: w.Files}
+	in := inputs{needs: w.Needs(), reads: w.Format.ReadsFor(w.Hook), files: w.Files, safeHTML: w.Hook.IncludeSafeHTML}
 	r := &Renderer{
 		inputs:      in,
 		webhook:     w,
 		store:       opts.Store,
 		accounts:    opts.Accounts,
 		signingKeys: opts.SigningKeys,
-		restorer:    newRestorer(in, opts.Store, opts.Source),
+		restorer:    newRestorer(in, opts),
 		repeats:     1,
 		memory:      sync.OnceValue(func() *budget.Budget { return shareOf(processBudget) }),
 	}

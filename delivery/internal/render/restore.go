@@ -7,7 +7,9 @@ import (
 	"io"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
@@ -23,12 +25,14 @@ type restorer struct {
 	inputs
 	store  *db.Store
 	source func(context.Context, *db.Message) (io.ReadCloser, error)
+	// accounts describes the account that has this id.
+	accounts func(id string) format.Account
 	// slots is a semaphore. It is nil if the webhook needs nothing but events.
 	slots chan struct{}
 }
 
-func newRestorer(in inputs, store *db.Store, source func(context.Context, *db.Message) (io.ReadCloser, error)) restorer {
-	r := restorer{inputs: in, store: store, source: source}
+func newRestorer(in inputs, opts Options) restorer {
+	r := restorer{inputs: in, store: opts.Store, source: opts.Source, accounts: opts.Accounts}
 	if in.needs != (Needs{}) {
 		r.slots = make(chan struct{}, concurrentRestores)
 	}
@@ -54,9 +58,10 @@ func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (or
 // restore finds a delivery's original, and puts back into the store whatever is missing there.
 func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err error) {
 	maxCopy := r.needs.MaxCopy
-	wantsCopy := maxCopy > 0 && !r.nothingToInline(d.Event.Message)
+	wantsCopy := r.needsCopy(d.Event.Message)
 	if m := d.Event.Message; maxCopy > 0 && m != nil && m.Size > maxCopy {
-		o.tooLarge = true
+		o.tooLarge = r.files != NoFiles || r.reads.WholeMessage()
+		wantsCopy = false
 	} else if wantsCopy {
 		if err := r.useCopy(ctx, d, &o); err != nil && !errors.Is(err, db.ErrNotFound) {
 			return o, err
@@ -66,7 +71,7 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 	lacksCopy := wantsCopy && o.raw == nil && !o.tooLarge
 	lacksContent := r.needs.StoredContent() && d.Size.Content == 0
 	cannotBeSent := o.tooLarge && r.reads.WholeMessage()
-	if !lacksCopy && !lacksContent || cannotBeSent {
+	if !lacksCopy && !lacksContent && !r.lacksFiles(d.Event.Message) || cannotBeSent {
 		return o, nil
 	}
 	select {
@@ -79,8 +84,16 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 	if err == nil && lacksCopy {
 		err = r.restoreCopy(ctx, d, m, &o)
 	}
-	if err == nil && lacksContent {
-		err = r.restoreContent(ctx, d, m)
+	if err == nil && (lacksContent || r.lacksFiles(&m.Message)) {
+		err = r.readAgain(ctx, d, m, lacksContent)
+	}
+	// Reading may have shown files that take a copy, where none was needed before.
+	if err == nil && !wantsCopy && m.Size <= maxCopy && r.needsCopy(&m.Message) {
+		err = r.restoreCopy(ctx, d, m, &o)
+	}
+	if err == nil {
+		o.found = new(event.Message)
+		filelist.Adopt(o.found, &m.Message)
 	}
 	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || ctx.Err() != nil {
 		return o, err
@@ -128,28 +141,44 @@ func (r *restorer) restoreCopy(ctx context.Context, d *db.Delivery, m *db.Messag
 	return err
 }
 
-// restoreContent stores the headers, bodies and content, even those that this webhook does not
-// need, because all the deliveries of an event share them.
-func (r *restorer) restoreContent(ctx context.Context, d *db.Delivery, m *db.Message) error {
-	parsed, err := r.parseAgain(ctx, m)
+// lacksFiles reports whether a message has not been unpacked or hashed as the webhook asks, as
+// happens when it is sent afterwards or the webhook has been changed. If m is nil, it may not have been.
+func (r *restorer) lacksFiles(m *event.Message) bool {
+	if m == nil {
+		return r.needs.Inspection.Hashes || r.needs.Inspection.Unpack > 0
+	}
+	wanted := r.needs.InspectionOf(m)
+	return filelist.NeedsSource(m, event.Inspection{Hashes: wanted.Hashes, Unpack: wanted.Unpack})
+}
+
+// readAgain parses a message, and stores the files that the index lacks. With withContent it also
+// stores the headers, bodies and content, even those that this webhook does not need, because
+// all the deliveries of an event share them.
+func (r *restorer) readAgain(ctx context.Context, d *db.Delivery, m *db.Message, withContent bool) error {
+	opts := mailread.Options{Inspection: r.needs.InspectionOf(&m.Message)}
+	if r.accounts != nil {
+		opts.Account = r.accounts(d.Event.AccountID).Email
+	}
+	parsed, err := r.parse(ctx, m, opts)
 	if err != nil {
 		return err
 	}
-	content := mailread.ContentOf(parsed.Root, parsed.Bodies)
-	content.Invitation = parsed.Invitation
-	d.Size.Content, err = r.store.RestoreContent(ctx, &event.Event{
-		Sequence: d.Event.Sequence,
-		Message:  &event.Message{Headers: mailread.Fields(parsed.Header), Bodies: parsed.Bodies, Content: &content},
-	})
+	read := parsed.Message()
+	if filelist.Lacks(&m.Message, opts.Inspection) {
+		err = r.store.AddFindings(ctx, m, &read)
+	}
+	if err == nil && withContent {
+		d.Size.Content, err = r.store.RestoreContent(ctx, &event.Event{Sequence: d.Event.Sequence, Message: &read})
+	}
 	return err
 }
 
-// parseAgain parses a message from its copy in the store, or else from its mail server.
-func (r *restorer) parseAgain(ctx context.Context, m *db.Message) (parsed mailread.Whole, err error) {
+// parse reads a message from its copy in the store, or else from its mail server.
+func (r *restorer) parse(ctx context.Context, m *db.Message, opts mailread.Options) (parsed mailread.Whole, err error) {
 	stored, err := r.store.CopyOf(ctx, m)
 	if err == nil {
 		// The copy may be kept only for another webhook, and so may vanish while it is read.
-		parsed, err = mailread.Read(stored.Open(ctx))
+		parsed, err = opts.Read(stored.Open(ctx))
 	}
 	if !errors.Is(err, db.ErrNotFound) {
 		return parsed, err
@@ -159,7 +188,7 @@ func (r *restorer) parseAgain(ctx context.Context, m *db.Message) (parsed mailre
 		return parsed, err
 	}
 	defer source.Close()
-	return mailread.Read(source)
+	return opts.Read(source)
 }
 
 func (r *restorer) openSource(ctx context.Context, m *db.Message) (io.ReadCloser, error) {

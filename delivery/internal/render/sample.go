@@ -15,6 +15,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
@@ -29,7 +30,7 @@ func (r *Renderer) Sample(ctx context.Context, accountID string, message []byte)
 	if message == nil {
 		message = sampleMessage(account.Email)
 	}
-	e, err := sampleEvent(accountID, message)
+	e, err := sampleEvent(accountID, message, mailread.Options{Account: account.Email, Inspection: r.needs.Inspection})
 	if err != nil {
 		return Body{}, nil, err
 	}
@@ -90,8 +91,8 @@ func (b *firstBytes) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func sampleEvent(accountID string, message []byte) (*event.Event, error) {
-	read, err := mailread.Read(bytes.NewReader(message))
+func sampleEvent(accountID string, message []byte, opts mailread.Options) (*event.Event, error) {
+	read, err := opts.Read(bytes.NewReader(message))
 	m := read.Message()
 	m.ID = randomID(12)
 	m.ThreadID = randomID(12)
@@ -99,6 +100,7 @@ func sampleEvent(accountID string, message []byte) (*event.Event, error) {
 	for i := range m.Files {
 		m.Files[i].ID = randomID(12)
 	}
+	filelist.Link(m.Files)
 	return &event.Event{ID: randomID(16), Time: time.Now(), Type: event.MessageCreated, AccountID: accountID, Message: &m}, err
 }
 

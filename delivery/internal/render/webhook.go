@@ -1,6 +1,7 @@
 package render
 
 import (
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -15,6 +16,8 @@ type Webhook struct {
 	Files  FileMode
 	// MaxMessageSize is the size of the largest message whose source or files are sent.
 	MaxMessageSize int64
+	// UnpackLimit is how many bytes of unpacked files a body may list. With zero it lists none.
+	UnpackLimit int64
 	// LinkLifetime is how long a download link works, from the time of its rendering.
 	LinkLifetime time.Duration
 	// Batched gives a body the shape of a batch even if it has only one event.
@@ -36,6 +39,16 @@ type Needs struct {
 	Bodies, Headers, Content, Authentication bool
 	// MaxCopy, unless zero, is the size up to which the raw message is copied into the store.
 	MaxCopy int64
+	// Inspection is how closely the message's files are examined.
+	Inspection event.Inspection
+}
+
+// InspectionOf returns the Inspection for one message, or for any if m is nil. The files of one that is too large to
+// copy are not hashed, since that would take reading it only for the hashes.
+func (n Needs) InspectionOf(m *event.Message) event.Inspection {
+	wanted := n.Inspection
+	wanted.Hashes = wanted.Hashes && (m == nil || m.Size <= n.MaxCopy)
+	return wanted
 }
 
 // Needs returns what the webhook's bodies are made from.
@@ -48,8 +61,13 @@ func (w Webhook) Needs() Needs {
 		Content:        reads.Content || f.HasIncludes && hook.IncludeContent,
 		Authentication: f.HasIncludes && hook.IncludeContent,
 	}
-	if reads.WholeMessage() || f.HasIncludes && w.Files != NoFiles {
+	if reads.WholeMessage() || f.HasIncludes && (w.Files != NoFiles || hook.IncludeSafeHTML) {
 		needs.MaxCopy = w.MaxMessageSize
+	}
+	needs.Inspection = event.Inspection{
+		Files:  needs.Bodies || needs.Content || needs.MaxCopy > 0 || w.UnpackLimit > 0,
+		Hashes: f.HasIncludes && w.Files != NoFiles,
+		Unpack: w.UnpackLimit,
 	}
 	return needs
 }
@@ -63,11 +81,27 @@ type inputs struct {
 	needs Needs
 	reads format.Reads
 	files FileMode
+	// safeHTML is set if bodies link to the message's pictures.
+	safeHTML bool
 }
 
-// nothingToInline reports whether the raw message is wanted only for its files, and m has none.
-func (in *inputs) nothingToInline(m *event.Message) bool {
-	return in.files == InlineFiles && !in.reads.WholeMessage() && m != nil && len(m.Files) == 0
+// needsCopy reports whether a body uses the store's copy of a message, or links to it. If m is
+// nil, it reports whether the body may.
+func (in *inputs) needsCopy(m *event.Message) bool {
+	switch {
+	case in.needs.MaxCopy == 0:
+		return false
+	case m == nil, in.reads.WholeMessage(), in.files == LinkedFiles:
+		return true
+	case in.files == InlineFiles:
+		return len(m.Files) > 0
+	}
+	return hasPictures(m)
+}
+
+// hasPictures reports whether a message has files that its HTML can refer to.
+func hasPictures(m *event.Message) bool {
+	return slices.ContainsFunc(m.Files, func(f event.File) bool { return f.ContentID != "" })
 }
 
 // CarriesContent reports whether an event about a message comes with the message's content.

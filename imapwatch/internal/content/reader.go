@@ -47,7 +47,10 @@ func (r Reader) OpenFile(ctx context.Context, m *db.Message, file event.File) (i
 	}
 	if found.part != nil {
 		encoded, err := r.stream(ctx, found.message, file.Part, fetch.MinimumSizeOfPart(found.part))
-		return io.NopCloser(mailread.Transfer(file.Encoding, encoded)), err
+		if err != nil {
+			return nil, err
+		}
+		return mailread.OpenInPart(file, encoded)
 	}
 	files := mailread.NewFileReader(func() (io.ReadCloser, error) {
 		source, err := r.stream(ctx, found.message, "", found.minimum)

@@ -10,7 +10,7 @@ import (
 
 // ParseAndAuthenticate parses a message and checks its DKIM signatures in one pass. If the
 // Authentication-Results of the account's own server, authservID, settle the answer, those count instead.
-func ParseAndAuthenticate(source io.Reader, authservID string, lookupTXT func(string) ([]string, error)) (mailread.Whole, *event.Authentication, error) {
+func ParseAndAuthenticate(source io.Reader, opts mailread.Options, authservID string, lookupTXT func(string) ([]string, error)) (mailread.Whole, *event.Authentication, error) {
 	signed, toVerifier := io.Pipe()
 	verified := make(chan event.Authentication)
 	go func() {
@@ -18,7 +18,7 @@ func ParseAndAuthenticate(source io.Reader, authservID string, lookupTXT func(st
 		_, _ = io.Copy(io.Discard, signed)
 		verified <- result
 	}()
-	parsed, err := mailread.Read(io.TeeReader(source, toVerifier))
+	parsed, err := opts.Read(io.TeeReader(source, toVerifier))
 	_ = toVerifier.CloseWithError(err) // Closing a pipe never fails.
 	own := <-verified
 	result, stamped := sender.Stamped(parsed.Header, authservID)

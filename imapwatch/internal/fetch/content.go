@@ -38,12 +38,17 @@ func (r *Reader) ReadContent(candidates []*ingest.Candidate) error {
 	}
 	// Now that their text is known, the filters can say which of the others are worth a copy.
 	for _, m := range plan.inParts {
+		m.Truncated = m.Truncated || m.textCut && needs.Text()
 		m.keepContent(m.root, needs)
 		if len(m.Details.Bodies) < len(m.texts) {
 			continue
 		}
+		hasNoFilesInText := m.inspectTexts()
 		m.Undetermined &^= event.TextPart
-		if copies.limitFor(m, m.Undetermined) > 0 {
+		if !needs.Text() {
+			m.Details.Bodies = nil
+		}
+		if !hasNoFilesInText || copies.limitFor(m, m.Undetermined) > 0 {
 			plan.whole = append(plan.whole, m)
 		}
 	}
@@ -68,11 +73,12 @@ func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Nee
 			continue
 		}
 		m.applyClassification(needs)
+		m.planInspection(needs, r.account.ID, &r.batch.Folder.Folder)
 		if err := copies.retainExisting(m); err != nil {
 			return plan, err
 		}
 		mayBeCopied := copies.limitFor(m, m.Undetermined) > 0
-		needsSource := m.needsSource(needs)
+		needsSource := m.needsSource(needs) || m.inspectionNeedsSource(needs)
 		if mayBeCopied {
 			plan.weight.toCopy += m.Size
 		}
@@ -113,7 +119,7 @@ func (m *message) needsSource(needs *settings.Needs) bool {
 // keepContent makes the content that webhooks need from the bodies that have been read.
 func (m *message) keepContent(root *mailread.Part, needs *settings.Needs) {
 	if needs.Content {
-		m.Details.Content = new(mailread.ContentOf(root, m.Details.Bodies))
+		m.Details.Content = new(mailread.ContentOf(m.Subject, root, m.Details.Bodies))
 		m.Details.Content.Invitation = m.Details.Invitation
 	}
 }

@@ -29,17 +29,8 @@ func (c *copier) limitFor(m *message, unknown event.Parts) (limit int64) {
 	if c.needs.MaxCopy == nil || !m.Entered || m.Copier != nil {
 		return 0
 	}
-	unknown |= event.IndexPart
-	if m.mustParse {
-		unknown |= event.FilesPart | event.KindPart
-	}
-	if m.innerHeader {
-		unknown |= event.HeaderPart
-	}
-	e := event.Event{AccountID: c.accountID, Message: m.ForEvent(c.needs.Bodies), Folder: c.folder}
-	for _, kind := range m.possibleEvents() {
-		e.Type = kind
-		limit = max(limit, c.needs.MaxCopy(&e, unknown))
+	for e, unknown := range m.possibleEvents(c.needs, c.accountID, c.folder, unknown) {
+		limit = max(limit, c.needs.MaxCopy(e, unknown))
 	}
 	if m.Size > limit {
 		return 0
@@ -49,7 +40,7 @@ func (c *copier) limitFor(m *message, unknown event.Parts) (limit int64) {
 
 // wantedWithoutText reports whether a webhook would want a copy even if the message had no text.
 func (c *copier) wantedWithoutText(m *message) bool {
-	return c.limitFor(m, m.Undetermined&^event.TextPart) > 0
+	return c.limitFor(m, m.Undetermined&^(event.TextPart|event.FilesPart)) > 0
 }
 
 // retainExisting keeps the copy that a known message already has, if it needs one.
@@ -62,23 +53,6 @@ func (c *copier) retainExisting(m *message) error {
 		m.Copier = c.store
 	}
 	return err
-}
-
-// possibleEvents returns the events that a message which has entered a folder may cause.
-func (m *message) possibleEvents() []event.Type {
-	types := []event.Type{event.FolderAdded}
-	if !m.Created {
-		return types
-	}
-	types = append(types, event.MessageCreated)
-	if len(m.InReplyTo)+len(m.References) > 0 {
-		types = append(types, event.ThreadReplied)
-	}
-	if m.Undetermined&event.KindPart != 0 || m.mustParse || m.Kind == event.KindInvitation {
-		types = append(types, event.MessageBounced, event.MessageDelivered, event.MessageRead, event.MessageComplained,
-			event.MeetingCreated, event.MeetingUpdated)
-	}
-	return types
 }
 
 // begin returns the writer for a message's source. It discards the source if no copy is wanted.

@@ -24,9 +24,13 @@ type message struct {
 	// innerHeader is set if the message is itself an attached message, and the server gave
 	// the header of that in place of its own.
 	innerHeader bool
-	// texts and root are set if webhooks need its text.
+	// texts and root are set if webhooks need its text, or the files that may be in that.
 	texts []mailread.TextPart
 	root  *mailread.Part
+	// textCut is set if a limit kept some of its text from being fetched.
+	textCut bool
+	// wanted is how closely webhooks need its files examined.
+	wanted event.Inspection
 	// headerKind and headerAuthentication are what its header alone tells.
 	headerKind           event.Kind
 	headerAuthentication *event.Authentication
@@ -40,10 +44,11 @@ func (r *Reader) newMessage(fetched *client.Message) *message {
 		innerHeader: fetched.Structure != nil && fetched.Structure.Type == misdescribedMessage,
 	}
 	m.Attempt = r.attemptAt(fetched.UID)
+	m.Recipient = mailread.Recipient(&m.Message.Message, r.account.Settings.Email)
 	m.keepFields(fetched.Header, needs)
 	m.readStructure(fetched, r.conn.Profile(), needs)
 	if m.Described {
-		m.classify(fetched, needs, r.account.Settings.AuthservID)
+		m.classify(fetched, needs, r.account.Settings)
 	}
 	return m
 }
@@ -73,10 +78,11 @@ func (m *message) readStructure(fetched *client.Message, server *profile.Profile
 		return
 	}
 	m.Files = mailread.Files(root)
+	m.Encrypted = mailread.IsEncrypted(root, nil)
 	// PaddedSizes means that the server counts a part's header in its size, which would make file sizes wrong.
 	m.hasBody = !server.PaddedSizes && (root.Size > lineEnding || len(root.Children) > 1)
 	m.mustParse = mailread.NeedsReading(root) || server.PaddedSizes && len(m.Files) > 0 || sizesDisagree(fetched, server)
-	if needs.Text() {
+	if needs.Text() || needs.Inspect != nil {
 		m.mustParse = m.mustParse || len(root.Children) == 0 && !root.Agrees(fetched.Header)
 		m.texts = mailread.TextParts(root)
 		m.root = root
@@ -84,9 +90,9 @@ func (m *message) readStructure(fetched *client.Message, server *profile.Profile
 }
 
 // classify finds the message's kind and authenticates its sender, if its header is enough for that.
-func (m *message) classify(fetched *client.Message, needs *settings.Needs, authservID string) {
+func (m *message) classify(fetched *client.Message, needs *settings.Needs, account *settings.Settings) {
 	var certain bool
-	m.headerKind, certain = mailread.KindOf(fetched.Header, fetched.Structure)
+	m.headerKind, certain = mailread.KindOf(fetched.Header, fetched.Structure, account.Email)
 	if !certain {
 		m.Undetermined |= event.KindPart
 	}
@@ -94,7 +100,7 @@ func (m *message) classify(fetched *client.Message, needs *settings.Needs, auths
 		return
 	}
 	// An inner header proves nothing, because the sender can write anything into it.
-	result, stamped := sender.Stamped(fetched.Header, authservID)
+	result, stamped := sender.Stamped(fetched.Header, account.AuthservID)
 	if !m.innerHeader && (stamped || !sender.IsSigned(fetched.Header)) {
 		m.headerAuthentication = &result
 	} else {

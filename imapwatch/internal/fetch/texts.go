@@ -26,7 +26,7 @@ func (m *message) chooseTexts() (string, int64) {
 	for i, text := range m.texts {
 		if total > 2*longestText || i == mostTexts {
 			m.texts = m.texts[:i]
-			m.Truncated = true
+			m.textCut = true
 			break
 		}
 		sections = append(sections, text.Section)
@@ -67,6 +67,6 @@ func (m *message) keepTexts(fetched *client.Message) {
 		}
 		body, cut := mailread.Text(text, encoded)
 		m.Details.Bodies = append(m.Details.Bodies, body)
-		m.Truncated = m.Truncated || cut || text.Part.Size > longestText
+		m.textCut = m.textCut || cut || text.Part.Size > longestText
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/index"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/ingest"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
@@ -138,17 +139,19 @@ func (r *wholeReader) read(m *message, prefetched []byte) error {
 
 // parse authenticates the sender only if the header has left that open.
 func (r *wholeReader) parse(m *message, source io.Reader) (mailread.Whole, *event.Authentication, error) {
+	account := r.account.Settings
+	opts := mailread.Options{Account: account.Email, Inspection: m.wanted}
 	if m.Undetermined&event.SenderPart != 0 {
-		return ParseAndAuthenticate(source, r.account.Settings.AuthservID, r.account.LookupTXT)
+		return ParseAndAuthenticate(source, opts, account.AuthservID, r.account.LookupTXT)
 	}
-	parsed, err := mailread.Read(source)
+	parsed, err := opts.Read(source)
 	return parsed, nil, err
 }
 
 // keepParsed keeps what parsing the message's source has told.
 func (m *message) keepParsed(parsed *mailread.Whole, authentication *event.Authentication, needs *settings.Needs) {
 	if m.innerHeader && !m.Known {
-		m.Message.Message = withHeader(m.Message.Message, parsed.Header)
+		m.Message.Message = withHeader(m.Message.Message, parsed)
 		m.keepFields(parsed.Header, needs)
 	}
 	m.Kind = parsed.Kind
@@ -161,17 +164,22 @@ func (m *message) keepParsed(parsed *mailread.Whole, authentication *event.Authe
 		m.Details.Bodies = parsed.Bodies
 		m.keepContent(parsed.Root, needs)
 	}
-	if !m.Known {
-		// Reaching the limit on text loses nothing unless the text or the parts were needed.
-		m.Truncated = m.Truncated || parsed.Truncated && (m.mustParse || needs.Text() || m.Kind == event.KindInvitation)
-		m.Files = mailread.Files(parsed.Root)
-		m.Structured = true
+	if m.Known {
+		filelist.Merge(&m.Message.Message, new(parsed.Summary()))
+		return
 	}
+	// Reaching the limit on text loses nothing unless the text or the parts were needed.
+	m.Truncated = m.Truncated || parsed.Truncated && (m.mustParse || needs.Text() || m.Kind == event.KindInvitation)
+	m.Files = mailread.Files(parsed.Root)
+	m.Inspected = parsed.Inspected
+	m.Encrypted = parsed.Encrypted
+	m.Structured = true
 }
 
-// withHeader returns the message that has this header, and what the server had said of told.
-func withHeader(told event.Message, header []byte) event.Message {
-	m := mailread.Header(header)
+// withHeader returns the message that was parsed, with what the server had said of told.
+func withHeader(told event.Message, parsed *mailread.Whole) event.Message {
+	m := parsed.Summary()
+	m.Truncated = len(parsed.Header) >= mailread.MaxHeader
 	m.GmailMessageID = told.GmailMessageID
 	m.GmailThreadID = told.GmailThreadID
 	m.Received = told.Received

@@ -16,6 +16,7 @@ import (
 type Settings struct {
 	// Login names the user and the host. Stored positions belong to one login.
 	Login string
+	Email string
 
 	PollInterval, Keepalive, UnreadableAfter time.Duration
 	MaxConnections                           int
@@ -47,6 +48,7 @@ type Needs struct {
 	Authentication bool
 	Meetings       bool
 	MaxCopy        func(e *event.Event, unknown event.Parts) int64
+	Inspect        func(e *event.Event, unknown event.Parts) event.Inspection
 	Flags          bool
 	Moves          bool
 	Actions        []db.Action
