@@ -37,7 +37,8 @@ webhooks:
     events: [message.created]
     filter_direction: in
     filter_subject: /invoice \d+/i
-    filter_file_name: "*.pdf"
+    filter_file_type: application/pdf
+    unpack: true               # also look inside forwarded mail and zip archives
     include_content: true
     include_files: link        # link | inline
     retry: [5s, 1m, 1h, 12h]   # the waits between attempts

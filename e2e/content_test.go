@@ -28,10 +28,16 @@ type carried struct {
 		Text, Reply, Signature string
 		Authentication         event.Authentication
 	}
-	Files []struct {
-		Content     []byte
-		DownloadURL string `json:"download_url"`
-	}
+	Files []carriedFile
+}
+
+type carriedFile struct {
+	ID                       string `json:"file_id"`
+	Name                     string `json:"file_name"`
+	Inside, Unopened, SHA256 string
+	Content                  []byte
+	DownloadURL              string `json:"download_url"`
+	ResourceURL              string `json:"resource_url"`
 }
 
 // office is a daemon whose webhooks carry content, on either engine.

@@ -25,6 +25,7 @@ services:
     depends_on: [greenmail, listen]
     environment:
       LISTEN: ":8025"
+      TMPDIR: /var/lib/imaphook # Large archives are read from temporary files, and a tmpfs counts as memory.
       IMAP_HOST: greenmail
       IMAP_PORT: "3143"
       IMAP_USER: support

@@ -138,7 +138,7 @@ func TestEveryOutcomeIsExplained(t *testing.T) {
 	if trials, err := r.Query.Preview(ctx, "desk", filters.Spec{FolderAdded: "INBOX"}, 0); err != nil || trials[0].Reason != "" {
 		t.Errorf("preview of a folder: %+v, %v", trials, err)
 	}
-	r.refused(second(r.Query.Preview(ctx, "", filters.Spec{Subject: "/(/"})), http.StatusBadRequest, "filter_subject")
+	r.refused(second(r.Query.Preview(ctx, "", filters.Spec{Subject: "/(/"}, 0)), http.StatusBadRequest, "filter_subject")
 
 	explained, err := r.Query.ExplainMessage(ctx, trials[0].Message)
 	r.ok(err)

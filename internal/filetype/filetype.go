@@ -17,6 +17,8 @@ import (
 // Unknown is the type of a file about which nothing is known.
 const Unknown = "application/octet-stream"
 
+const pdf = "application/pdf"
+
 // HeadSize is how many of a file's first bytes Detect looks at.
 const HeadSize = 3072
 
@@ -65,11 +67,15 @@ func Detect(name string, head []byte) string {
 		return Unknown
 	}
 	named := OfName(name)
-	// PDF readers accept other bytes before the header, and some programs write them.
-	if named == "application/pdf" && bytes.Contains(head, []byte("%PDF-")) {
-		return named
+	// Package mimetype takes anything for a PDF that has this mark near its start, as a container
+	// may have. So it is shown only what comes before the mark.
+	before, _, hasMark := bytes.Cut(head, []byte("%PDF-"))
+	detected, _, _ := strings.Cut(mimetype.Detect(before).String(), ";")
+	// PDF readers accept other bytes before the mark, and some programs write them.
+	isBlank := len(bytes.TrimLeft(before, " \t\r\n\x00\uFEFF")) == 0
+	if hasMark && (isBlank || detected == Unknown || named == pdf && strings.HasPrefix(detected, "text/")) {
+		return pdf
 	}
-	detected, _, _ := strings.Cut(mimetype.Detect(head).String(), ";")
 	for t := mimetype.Lookup(named); t != nil && detected != Unknown; t = t.Parent() {
 		if t.Is(detected) {
 			return named

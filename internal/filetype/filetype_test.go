@@ -10,6 +10,9 @@ func TestDetect(t *testing.T) {
 	for _, c := range []struct{ name, head, want string }{
 		{"scan.dat", "%PDF-1.4", "application/pdf"},
 		{"bill.pdf", "Content-Length: 9\r\n\r\n%PDF-1.4", "application/pdf"},
+		{"scan", "\uFEFF\r\n%PDF-1.4", "application/pdf"},
+		{"notes", "A PDF starts with %PDF-1.4", "text/plain"},
+		{"bill.msg", "\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\x00%PDF-1.4", "application/vnd.ms-outlook"},
 		{"bill.pdf", "\x00\x01\x02", Unknown},
 		{"bill.pdf", "<html><body>Log in", "text/html"},
 		{"one line.csv", "a", "text/csv"},

@@ -4,7 +4,9 @@ import (
 	"archive/zip"
 	"bytes"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"math/rand/v2"
 	"path/filepath"
@@ -119,7 +121,7 @@ func TestAPDFIsFoundInEveryWrapper(t *testing.T) {
 func TestWhatAContainerLists(t *testing.T) {
 	pdf := pdfOf(100)
 	sound := zipOf("one.txt", "first", "two.txt", strings.Repeat("second", 20))
-	wrongChecksum := bytes.Replace(sound, []byte("first"), []byte("fiRst"), 1)
+	wrongChecksum := bytes.ReplaceAll(sound, binary.LittleEndian.AppendUint32(nil, crc32.ChecksumIEEE([]byte("first"))), []byte("oops"))
 	nested := zipOf("deep.pdf", string(pdf))
 	for _, name := range []string{"d.zip", "c.zip", "b.zip"} {
 		nested = zipOf(name, string(nested))
