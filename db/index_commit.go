@@ -27,6 +27,8 @@ type Change struct {
 	Resolved []Unread
 	SetAside []Unread
 	Entries  []Entry
+	// Meetings are saved without an event, after those of the Entries.
+	Meetings []Meeting
 	// Actions have been tried.
 	Actions []*OwedAction
 	// Copies, if set, has copied messages for the Entries that are Copied.
@@ -131,7 +133,7 @@ func (c *accountChange) updateKnown(tx sqldb.Runner) error {
 	if err := saveActions(tx, c.Actions); err != nil {
 		return err
 	}
-	return saveMeetings(tx, c.account, c.Entries)
+	return saveMeetings(tx, c.account, c.Change)
 }
 
 // summarised is a message with its summary, encoded outside the transaction.

@@ -10,7 +10,7 @@ import (
 	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
-// Meeting is what the latest event about a meeting said.
+// Meeting is what the latest invitation to a meeting said.
 type Meeting struct {
 	event.Invitation
 	AccountID, MessageID string
@@ -45,14 +45,19 @@ func (s *Store) Meeting(ctx context.Context, id string) (m Meeting, err error) {
 	return m, decode(stored, func(r *record) { r.wholeInvitation(&m.Invitation) })
 }
 
-// saveMeetings stores what entries say of meetings.
-func saveMeetings(tx sqldb.Runner, account Account, entries []Entry) error {
-	for i := range entries {
-		told := entries[i].Invitation
-		if told == nil {
+// saveMeetings stores what a change says of meetings.
+func saveMeetings(tx sqldb.Runner, account Account, c *Change) error {
+	for i := range c.Entries {
+		entry := &c.Entries[i]
+		if entry.Invitation == nil {
 			continue
 		}
-		if err := saveMeeting(tx, account, entries[i].Of.ID, told); err != nil {
+		if err := saveMeeting(tx, account, entry.Of.ID, entry.Invitation); err != nil {
+			return err
+		}
+	}
+	for i := range c.Meetings {
+		if err := saveMeeting(tx, account, c.Meetings[i].MessageID, &c.Meetings[i].Invitation); err != nil {
 			return err
 		}
 	}

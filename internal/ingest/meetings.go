@@ -31,9 +31,14 @@ func announceMeeting(ctx context.Context, store *db.Store, account db.Account, c
 		if told.Method == "CANCEL" {
 			told = applyCancel(told, history.describe(&told), &m.Message.Message)
 		}
-		if kind := history.eventFor(&told); kind != "" {
+		switch kind := history.eventFor(&told); {
+		case kind != "":
+			change.Meetings = slices.DeleteFunc(change.Meetings, func(repeated db.Meeting) bool { return repeated.ID == told.ID })
 			e.Invitation = &told
 			announce(change, m.Message, kind, e)
+		case told.Stamp.After(history.known.Stamp):
+			// A repetition has no event, but its DTSTAMP outdates all that was written before it.
+			change.Meetings = append(change.Meetings, db.Meeting{Invitation: told, MessageID: m.ID})
 		}
 	}
 	return nil

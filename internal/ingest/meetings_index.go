@@ -54,6 +54,11 @@ func (x meetingIndex) byUID(ctx context.Context, uid string, occurrence time.Tim
 }
 
 func (x meetingIndex) byID(ctx context.Context, id string) (*event.Invitation, error) {
+	for _, repeated := range slices.Backward(x.change.Meetings) {
+		if repeated.ID == id {
+			return &repeated.Invitation, nil
+		}
+	}
 	for _, entry := range slices.Backward(x.change.Entries) {
 		if x.isStoredUnder(entry.Invitation, id) {
 			return entry.Invitation, nil

@@ -99,6 +99,14 @@ func TestTheNewestInvitationHolds(t *testing.T) {
 			[]string{invite("REQUEST", weekly, at8), invite("REQUEST", weekly, at9)},
 			[]string{seriesCreated},
 		},
+		"a repetition outdates what was written before it": {
+			[]string{invite("REQUEST", weekly, at8), invite("REQUEST", weekly, at10), invite("REQUEST", "SUMMARY:Old", weekly, at9)},
+			[]string{seriesCreated},
+		},
+		"a change follows a repetition": {
+			[]string{invite("REQUEST", weekly, at8), invite("REQUEST", weekly, at9), invite("CANCEL", at10), invite("CANCEL", at10)},
+			[]string{seriesCreated, "updated Review 01-07T09 cancelled"},
+		},
 		"a cancellation wins a full tie": {
 			[]string{invite("REQUEST", weekly, at8), invite("CANCEL", at8), invite("REQUEST", weekly, at8), invite("CANCEL", at8)},
 			[]string{seriesCreated, "updated Review 01-07T09 cancelled"},
