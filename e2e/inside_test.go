@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/imaphook/imaphook/internal/testbed"
 	"github.com/imaphook/imaphook/internal/testbed/wrapped"
@@ -45,8 +44,8 @@ func (m carried) names() string {
 }
 
 func zippedBill(t *testing.T, subject string, pdf []byte) []byte {
-	archive := wrapped.File("bills.zip", "application/zip", wrapped.PythonZip(t, "ZIP_DEFLATED", "bill.pdf", pdf))
-	return []byte(wrapped.Message(subject, wrapped.Note(archive, wrapped.File("note.txt", "text/plain", []byte("Paid")))))
+	archive := wrapped.File("bills.zip", "application/zip", wrapped.PythonZip(t, "ZIP_STORED", "bill.pdf", pdf))
+	return []byte(wrapped.Message(subject, wrapped.Note(archive, wrapped.File("note.txt", "text/plain", bytes.Repeat([]byte("Paid. "), 1000)))))
 }
 
 func TestAnInnerFileIsLikeAnyOther(t *testing.T) {
@@ -125,7 +124,7 @@ func TestOlderMailIsUnpackedWhenAWebhookNeedsIt(t *testing.T) {
 		uids := map[string]uint32{}
 		before := map[string]carried{}
 		for i, subject := range []string{"sent", "moved", "replayed"} {
-			uids[subject] = o.box.Add("INBOX", zippedBill(t, subject, largePDF), testbed.Received(time.Now()))
+			uids[subject] = o.box.Add("INBOX", zippedBill(t, subject, largePDF))
 			before[subject] = o.got("all", i+1)
 		}
 		o.got("changed", 1)
@@ -175,6 +174,7 @@ func TestAContainerThatStaysClosedIsTold(t *testing.T) {
 	}
 	o.box.Add("INBOX", zippedBill(t, "open", []byte("%PDF-1.7")))
 	o.got("bills", 1)
+	o.WaitLog("a container could not be opened in full")
 	o.Stop()
 	if n := len(o.app.Calls("failed")); n != 1 {
 		t.Errorf("%d notifications came", n)

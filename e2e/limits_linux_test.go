@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"archive/zip"
 	"bytes"
 	"cmp"
 	"flag"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/testbed"
+	"github.com/imaphook/imaphook/internal/testbed/wrapped"
 )
 
 var limitTimes = flag.Int("limits.times", 0, "try each limit so many times over, such as 100; without it, only requests and filters are tried")
@@ -71,13 +73,32 @@ func mailAtTheLimits() map[string]string {
 		"depth":      deep,
 		"parts":      files(1),
 		"response":   files(8 << 10), // Its structure comes to nearly 16 MiB.
+		"archives":   wrapped.File("a.zip", "application/zip", archiveAtTheLimits()),
+		"unpacked":   wrapped.File("a.zip", "application/zip", zipOf(1, "zeros", make([]byte, 199<<20))),
 		"body":       "\r\n" + repeated(1<<20, always(strings.Repeat("\x01<", 400)+"\r\n")),
 	}
 }
 
+// zipOf returns an archive that holds a file so many times, each under a name of its own.
+func zipOf(count int, name string, content []byte) []byte {
+	var archive bytes.Buffer
+	writer := zip.NewWriter(&archive)
+	for i := range count {
+		file, _ := writer.Create(short(i) + name) // Writing to memory cannot fail.
+		_, _ = file.Write(content)
+	}
+	_ = writer.Close()
+	return archive.Bytes()
+}
+
+// archiveAtTheLimits is small, but three deep, with as many files and as long names as are listed.
+func archiveAtTheLimits() []byte {
+	return zipOf(1, ".zip", zipOf(5, ".zip", zipOf(250, strings.Repeat("n", 1<<10), nil)))
+}
+
 // wantsEverything is a webhook for which each message is read whole, and copied.
 func wantsEverything(t *testing.T) string {
-	return testbed.Webhook("everything", (&wideBacklog{t: t}).receiver(), "include_content: true", "include_files: inline", "timeout: 2m")
+	return testbed.Webhook("everything", (&wideBacklog{t: t}).receiver(), "include_content: true", "include_files: inline", "unpack: true", "timeout: 2m")
 }
 
 // announce waits until so many events are found and delivered, for as long as that makes progress.
@@ -169,7 +190,7 @@ func TestMailAtTheLimitsComesToManyAccountsAtOnceWithin512MiB(t *testing.T) {
 	if *limitTimes == 0 {
 		t.Skip("it takes minutes; give -limits.times")
 	}
-	for _, limit := range []string{"addresses", "fields", "response", "body"} {
+	for _, limit := range []string{"addresses", "fields", "response", "body", "archives"} {
 		t.Run(limit, func(t *testing.T) {
 			server := shared.Dovecot(t)
 			mail := []byte("From: a@example.org\r\n" + mailAtTheLimits()[limit])

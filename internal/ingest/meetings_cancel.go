@@ -68,8 +68,15 @@ func uninvitesOthers(cancel, before *event.Invitation, m *event.Message) bool {
 	case m.Outgoing:
 		return true
 	}
+	// The account may be known to the organizer by another address than its own, so To and Cc
+	// stand for it unless one of them, or an attendee, has the address that the mail came for.
+	addresses := slices.Concat(m.To, m.Cc)
+	isRecipient := func(a event.Address) bool { return strings.EqualFold(a.Email, m.Recipient) }
+	if slices.ContainsFunc(addresses, isRecipient) || slices.ContainsFunc(invited, func(a event.Attendee) bool { return isRecipient(a.Address) }) {
+		addresses = []event.Address{{Email: m.Recipient}}
+	}
 	var recipients []event.Attendee
-	for _, address := range slices.Concat(m.To, m.Cc) {
+	for _, address := range addresses {
 		recipients = append(recipients, event.Attendee{Address: address})
 	}
 	recipients = without(recipients, organizer)

@@ -189,3 +189,13 @@ func TestACancelMayOnlyRemoveAttendees(t *testing.T) {
 		},
 	})
 }
+
+func TestAnAccountInCcOfAnothersRemovalKeepsItsMeeting(t *testing.T) {
+	mails := invitationMail([]string{invite("REQUEST", weekly, bo, desk, at8), invite("CANCEL", bo, "SEQUENCE:1", at10)})
+	mails[1].fields = strings.Replace(mails[1].fields, "To: desk@example.com", "Delivered-To: desk@example.com\r\nTo: bo@example.org\r\nCc: desk@example.com", 1)
+	r := newRig(t)
+	got := describeMeetingEvents(r.take(r.folder("Mail", event.Inbox), ingest.Live, mails...))
+	if want := []string{seriesCreated + " bo desk", "updated Review 01-07T09 confirmed desk"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

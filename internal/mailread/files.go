@@ -8,6 +8,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/filetype"
+	"github.com/imaphook/imaphook/internal/mailread/calendar"
 )
 
 // leastEstimable is the encoded size below which padding and empty lines can
@@ -80,7 +81,7 @@ func (p *Part) isNamelessFile(parent *Part) bool {
 	case "text/plain", "text/html", "application/pgp-signature", "application/pgp-encrypted", "application/applefile", "message/external-body":
 		return false
 	}
-	isInvitation := p.isCalendar() && (parent == nil || isScheduling(p.calendarMethod()))
+	isInvitation := p.isCalendar() && (parent == nil || calendar.IsScheduling(p.calendarMethod()))
 	return p.Size > 0 && !p.returned && !p.isMultipart() && !p.isReport() && !isInvitation
 }
 

@@ -17,10 +17,10 @@ func (m *messageReader) addInvitation(p *Part, content io.Reader) {
 		data = bytes.ReplaceAll(data, []byte(fold), nil)
 	}
 	invitation, complete := calendar.Read(toUTF8(string(data), plainParam(p.Params, "charset")), declared)
-	if invitation != nil && isScheduling(invitation.Method) && (declared == "" || isScheduling(declared)) {
+	if invitation != nil && calendar.IsScheduling(invitation.Method) && (declared == "" || calendar.IsScheduling(declared)) {
 		m.whole.Invitation = invitation
 	}
-	if m.whole.Invitation == nil && !isScheduling(declared) {
+	if m.whole.Invitation == nil && !calendar.IsScheduling(declared) {
 		m.truncated = truncated
 		return
 	}
@@ -32,5 +32,3 @@ func (p *Part) isCalendar() bool {
 }
 
 func (p *Part) calendarMethod() string { return strings.ToUpper(textParam(p.Params, "method")) }
-
-func isScheduling(method string) bool { return calendar.IsScheduling(method) }

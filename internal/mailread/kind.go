@@ -7,6 +7,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailread/bounce"
+	"github.com/imaphook/imaphook/internal/mailread/calendar"
 )
 
 // KindOf tells a message's kind from its header and its list of parts. If those
@@ -121,7 +122,7 @@ func (c *clues) notePart(p *Part) {
 		c.status = true
 	case p.isCalendar():
 		method := p.calendarMethod()
-		c.invitation, c.calendar = c.invitation || isScheduling(method), c.calendar || method == ""
+		c.invitation, c.calendar = c.invitation || calendar.IsScheduling(method), c.calendar || method == ""
 	case p.isReturned():
 		c.returns = true
 		c.feedback = c.feedback || strings.HasPrefix(strings.ToLower(c.subject), "complaint about message from")

@@ -2,9 +2,12 @@ package pipeline
 
 import (
 	"context"
+	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
@@ -14,6 +17,7 @@ type eventWriter struct {
 	store   *db.Store
 	routes  *routing.Table
 	commits Tracker
+	log     *slog.Logger
 	// wake is called even after an error, because a commit whose answer was lost may
 	// have been stored. found is called only after a success.
 	wake, found func([]db.Entry)
@@ -31,7 +35,22 @@ func (e *eventWriter) commit(ctx context.Context, account db.Account, change *db
 		return err
 	}
 	e.found(change.Entries)
+	e.warnOfUnopened(account, change.Entries)
 	return nil
+}
+
+// warnOfUnopened logs the first container of each new message that could not be opened, since
+// a webhook may have no failure URL to hear of it.
+func (e *eventWriter) warnOfUnopened(account db.Account, entries []db.Entry) {
+	for i := range entries {
+		if entries[i].Type != event.MessageCreated {
+			continue
+		}
+		files := entries[i].Message.Files
+		if at := slices.IndexFunc(files, func(f event.File) bool { return f.Unopened != "" }); at >= 0 {
+			e.log.Warn("a container could not be opened in full", "account", account.ID, "file_id", files[at].ID, "reason", files[at].Unopened)
+		}
+	}
 }
 
 // saveCheckups stores the health of accounts together with the events that report it.

@@ -89,7 +89,7 @@ func New(ctx context.Context, opts Options) *Pipeline {
 	routes := new(routing.Table)
 	pending := newPendingReviews()
 	queues := newQueues(opts)
-	events := &eventWriter{store: opts.Store, routes: routes, commits: opts.Commits, wake: queues.wakeFor, found: opts.Found}
+	events := &eventWriter{store: opts.Store, routes: routes, commits: opts.Commits, log: opts.Log, wake: queues.wakeFor, found: opts.Found}
 	watchers := newWatchers(opts, routes, events, pending)
 	return &Pipeline{
 		Watchers:     watchers,

@@ -8,6 +8,7 @@ import (
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/ingest"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
@@ -38,21 +39,22 @@ func (r *Reader) ReadContent(candidates []*ingest.Candidate) error {
 	}
 	// Now that their text is known, the filters can say which of the others are worth a copy.
 	for _, m := range plan.inParts {
-		m.Truncated = m.Truncated || m.textCut && needs.Text()
 		m.keepContent(m.root, needs)
 		if len(m.Details.Bodies) < len(m.texts) {
 			continue
 		}
-		hasNoFilesInText := m.inspectTexts()
+		filesMayBeInText := !m.inspectTexts()
 		m.Undetermined &^= event.TextPart
 		if !needs.Text() {
 			m.Details.Bodies = nil
 		}
-		if !hasNoFilesInText || copies.limitFor(m, m.Undetermined) > 0 {
+		// Text that is too long may be so only because of the files in it.
+		m.Truncated = m.Truncated || m.textCut && needs.Text() && !filesMayBeInText
+		if filesMayBeInText || copies.limitFor(m, m.Undetermined) > 0 {
 			plan.whole = append(plan.whole, m)
 		}
 	}
-	whole := wholeReader{conn: r.conn, account: r.account, needs: needs, copies: copies, tolerate: r.Tolerate}
+	whole := wholeReader{conn: r.conn, account: r.account, needs: needs, copies: copies, allowance: r.allowance, tolerate: r.Tolerate}
 	return whole.readAll(plan.whole)
 }
 
@@ -84,6 +86,7 @@ func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Nee
 		}
 		if mayBeCopied || needsSource {
 			plan.weight.toParse += m.Size
+			plan.weight.unpacks = plan.weight.unpacks || filelist.NeedsSource(&m.Message.Message, event.Inspection{Unpack: m.wanted.Unpack})
 		}
 		switch {
 		case needsSource, mayBeCopied && m.Size < smallMessage && copies.wantedWithoutText(m):

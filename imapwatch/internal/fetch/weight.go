@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/internal/mailread"
@@ -34,6 +35,8 @@ func weightOfParts(p *mailread.Part) (weight int64) {
 // contentWeight adds up the bytes that reading a batch's content involves.
 type contentWeight struct {
 	text, toParse, toCopy int64
+	// unpacks is set if containers may be opened. That is done for one message at a time.
+	unpacks bool
 }
 
 // inMemory estimates how many of them are held at once. Text is held as fetched and as
@@ -43,5 +46,31 @@ func (w contentWeight) inMemory(withContent bool) int64 {
 	if withContent {
 		text *= 2
 	}
-	return text + 3*min(w.toParse, ChunkSize) + min(w.toCopy, ChunkSize+ChunkSize/4)
+	weight := text + 3*min(w.toParse, ChunkSize) + min(w.toCopy, ChunkSize+ChunkSize/4)
+	if w.unpacks {
+		weight += unpackingWeight
+	}
+	return weight
+}
+
+// unpackingWeight allows for the directories, decompressors and spools of open containers.
+const unpackingWeight = 3 << 20
+
+// weightOfFindings estimates what reading a message has added beyond what its size let expect.
+// A small container can hold many files, and much text.
+func weightOfFindings(m *message) (weight int64) {
+	const perFile, textCopies = 512, 4
+	for i := range m.Files {
+		if f := &m.Files[i]; strings.Contains(f.Encoding, " ") {
+			weight += int64(perFile + 3*(len(f.Name)+len(f.Type)+len(f.ContentID)+len(f.Encoding)))
+		}
+	}
+	text := 0
+	for _, body := range m.Details.Bodies {
+		text += len(body.Content)
+	}
+	if content := m.Details.Content; content != nil && content.Forwarded != nil {
+		text += len(content.Forwarded.Text) + len(content.Forwarded.Subject)
+	}
+	return weight + textCopies*max(int64(text)-2*m.Size, 0)
 }

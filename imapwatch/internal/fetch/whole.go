@@ -9,6 +9,7 @@ import (
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/index"
+	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/ingest"
@@ -32,11 +33,12 @@ func smallSourceOf(m *client.Message) []byte {
 // wholeReader reads messages from their source. One pass over each parses it, checks its
 // signatures, hashes its body and copies it into the store.
 type wholeReader struct {
-	conn     *client.Conn
-	account  *Account
-	needs    *settings.Needs
-	copies   *copier
-	tolerate func(error) error
+	conn      *client.Conn
+	account   *Account
+	needs     *settings.Needs
+	copies    *copier
+	allowance *memory.Allowance
+	tolerate  func(error) error
 }
 
 // readAll gives a fault to each message that the server does not give in full.
@@ -62,6 +64,9 @@ func (r *wholeReader) readAll(messages []*message) error {
 		}
 		if index.IsStoreFault(cause) {
 			return cause
+		}
+		if !r.allowance.Add(weightOfFindings(m)) {
+			return memory.ErrTooHeavy
 		}
 		if cause == nil {
 			failures = 0

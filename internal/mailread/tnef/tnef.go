@@ -72,9 +72,3 @@ func Read(r io.Reader, limits Limits, toUTF8 func(text, charset string) string) 
 	}
 	return c, !p.incomplete && !body.Truncated && !body.Damaged
 }
-
-// List returns the files that Read finds.
-func List(r io.Reader, limit int, toUTF8 func(text, charset string) string) (files []File, complete bool) {
-	c, complete := Read(r, Limits{Files: limit}, toUTF8)
-	return c.Files, complete
-}

@@ -28,7 +28,8 @@ var (
 )
 
 // largestDirectory bounds the memory of archive/zip, which holds every entry that it finds.
-const largestDirectory = 1 << 20
+// It is enough for some thousands of files.
+const largestDirectory = 384 << 10
 
 const (
 	methodBzip2   = 12
