@@ -157,6 +157,19 @@ func TestOlderMailIsUnpackedWhenAWebhookNeedsIt(t *testing.T) {
 	})
 }
 
+func TestMailThatCannotMatchIsNotDownloaded(t *testing.T) {
+	o := newOffice(t, "imaphook.db")
+	o.hook("bills", "filter_subject: bill", wantsPDFs, unpacks, "include_files: link")
+	o.hook("all")
+	o.start()
+	o.box.Add("INBOX", zippedBill(t, "another subject", largePDF))
+	o.box.Add("INBOX", []byte(wrapped.Message("bill without a PDF", wrapped.Note(wrapped.File("photo.png", "image/png", scan)))))
+	o.got("all", 2)
+	if sent := o.link.Sent(); strings.Contains(sent, "BODY.PEEK[]") || strings.Count(sent, "BODY.PEEK[1]") != 1 {
+		t.Errorf("more than one text was read: %s", sent)
+	}
+}
+
 func TestAContainerThatStaysClosedIsTold(t *testing.T) {
 	o := newOffice(t, "imaphook.db")
 	o.hook("bills", wantsPDFs, unpacks, "failure_notif_url: "+o.app.URL("failed"))

@@ -89,10 +89,15 @@ func (p *Part) isNamelessFile(parent *Part) bool {
 func generatedName(f *event.File, place string) string {
 	mediaType := filetype.Canonical(filetype.Of(f))
 	kind, _, _ := strings.Cut(mediaType, "/")
-	if !slices.Contains([]string{"image", "audio", "video", "text", "message"}, kind) {
+	extension := ".bin"
+	switch kind {
+	case "text", "message":
+		extension = ".txt"
+	case "image", "audio", "video":
+	default:
 		kind = "document"
 	}
-	return kind + "-" + place + cmp.Or(filetype.Extension(mediaType), ".bin")
+	return kind + "-" + place + cmp.Or(filetype.Extension(mediaType), extension)
 }
 
 // NeedsReading reports whether the server's description of a message is not

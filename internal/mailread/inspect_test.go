@@ -159,6 +159,17 @@ func TestWhatAContainerLists(t *testing.T) {
 	}
 }
 
+// Stores keep these forms, so they must never change.
+func TestTheStepsToAnInnerFile(t *testing.T) {
+	msg := outlookfile.Message{Attachments: []outlookfile.Attachment{{Name: "a.zip", Data: zipOf("b", "")}}}
+	signed := wrapped.Signed(t, wrapped.Note(wrapped.File("a.msg", unknown, msg.Bytes())), "-nodetach")
+	_, m := inspect(t, wrapped.Note(wrapped.Forward(wrapped.Message("Fw", signed))), unpacking)
+	last := m.Files[len(m.Files)-1]
+	if steps, size, _ := strings.Cut(last.Encoding, "+"); last.Part != "2" || steps != "7bit mime:1 smime:2 msg:2 31" || !strings.HasSuffix(size, "/deflate") {
+		t.Errorf("the last file is %+v", last)
+	}
+}
+
 func TestManyFilesAreBoundedAndReadInOnePass(t *testing.T) {
 	for _, count := range []int{1500, 40_000} {
 		var files []string

@@ -22,7 +22,7 @@ func (m *message) planInspection(needs *settings.Needs, accountID string, folder
 			m.wanted = filelist.Union(m.wanted, needs.Inspect(e, unknown))
 		}
 	}
-	if filelist.Lacks(&m.Message.Message, m.wanted) {
+	if filelist.Lacks(&m.Message.Message, m.worthReading()) {
 		m.Undetermined |= event.FilesPart
 	}
 	// Without a need for the text itself, only the parts that can hold a uuencoded file are fetched.
@@ -33,6 +33,14 @@ func (m *message) planInspection(needs *settings.Needs, accountID string, folder
 	}
 }
 
+// worthReading returns what is wanted, without the hashes. Those matter only if the message
+// passes a webhook's filters, and it is then read for its copy.
+func (m *message) worthReading() event.Inspection {
+	wanted := m.wanted
+	wanted.Hashes = false
+	return wanted
+}
+
 // inspectionNeedsSource reports whether something that is wanted lies inside one of the message's files.
 func (m *message) inspectionNeedsSource(needs *settings.Needs) bool {
 	if !m.wanted.Files {
@@ -40,7 +48,7 @@ func (m *message) inspectionNeedsSource(needs *settings.Needs) bool {
 	}
 	hasWrappedText := needs.Text() && mailread.WrapsText(m.Files) && !m.Encrypted
 	hasForward := needs.Content && mailread.AttachesMessage(m.Files)
-	return m.mustParse && !m.Inspected.Files || hasWrappedText || hasForward || filelist.NeedsSource(&m.Message.Message, m.wanted)
+	return m.mustParse && !m.Inspected.Files || hasWrappedText || hasForward || filelist.NeedsSource(&m.Message.Message, m.worthReading())
 }
 
 // inspectTexts looks for files in the text parts that were fetched. It returns false if there

@@ -123,7 +123,12 @@ func CMS(t testing.TB, content string, args ...string) string {
 	t.Helper()
 	dir := t.TempDir()
 	run(t, dir, nil, "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=Ada", "-keyout", "key", "-out", "cert")
-	return string(run(t, dir, []byte(content), "openssl", slices.Concat([]string{"cms", "-binary", "-crlfeol"}, args)...))
+	output := string(run(t, dir, []byte(content), "openssl", slices.Concat([]string{"cms", "-binary", "-crlfeol"}, args)...))
+	if slices.Contains(args, "DER") {
+		return output
+	}
+	// openssl ends its lines of base64 in LF, which Cyrus refuses.
+	return strings.NewReplacer("\r\n", "\r\n", "\n", "\r\n").Replace(output)
 }
 
 // Signed returns an entity under an S/MIME signature, which is detached unless an option says otherwise.
