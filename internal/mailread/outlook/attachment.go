@@ -18,7 +18,7 @@ const (
 
 var (
 	cidPattern       = regexp.MustCompile(`[cC][iI][dD]:([^\s"'<>()]+)`)
-	mediaTypePattern = regexp.MustCompile(`^[a-z0-9][a-z0-9!#$&^_.+-]{0,126}/[a-z0-9][a-z0-9!#$&^_.+-]{0,126}$`)
+	mediaTypePattern = regexp.MustCompile(`^[a-z0-9][a-z0-9!#$&^_.+-]*/[a-z0-9][a-z0-9!#$&^_.+-]*$`)
 )
 
 // referencedIDs returns the Content-IDs that HTML refers to, in angle brackets.
@@ -60,8 +60,14 @@ func fileName(attachment *mapi.Object) string {
 	return attachment.ExactText(mapi.AttachLongName, mapi.AttachShortName, mapi.DisplayName)
 }
 
+// longestMediaType is the limit of RFC 6838, section 4.2, on a type with its subtype.
+const longestMediaType = 255
+
 func mediaTypeOf(attachment *mapi.Object) string {
 	mediaType, _, _ := strings.Cut(attachment.Text(mapi.AttachMIMEType), ";")
+	if len(mediaType) > longestMediaType {
+		return octetStream
+	}
 	return cmp.Or(mediaTypePattern.FindString(strings.ToLower(strings.TrimSpace(mediaType))), octetStream)
 }
 
