@@ -20,7 +20,7 @@ func readZip(in inspector, _ *event.File, content io.Reader) (found contents, er
 	members, skipped := ziparchive.List(whole, whole.Size())
 	err = zipReason(skipped)
 	for _, member := range members {
-		failure := addZipped(&found, in, member)
+		failure := addZipped(&found, in, member, whole)
 		err = cmp.Or(err, failure)
 		if errors.Is(failure, errTooMany) {
 			break
@@ -29,17 +29,12 @@ func readZip(in inspector, _ *event.File, content io.Reader) (found contents, er
 	return found, err
 }
 
-func addZipped(found *contents, in inspector, member ziparchive.File) error {
+func addZipped(found *contents, in inspector, member ziparchive.File, archive io.ReaderAt) error {
 	if member.Size > in.left.unpackedBytes {
 		return errTooLarge
 	}
-	content, err := member.Open()
-	if err != nil {
-		return err
-	}
-	defer content.Close()
 	f := event.File{Name: toUTF8(member.Name, ""), Disposition: "attachment"}
-	return found.add(in, f, step{offset: member.Offset, size: member.CompressedSize, coding: member.Method}, content)
+	return found.add(in, f, step{offset: member.Offset, size: member.CompressedSize, coding: member.Method}, member.Open(archive))
 }
 
 func zipReason(skipped error) error {

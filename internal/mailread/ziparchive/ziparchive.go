@@ -10,6 +10,7 @@ import (
 	"compress/flate"
 	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"io"
 	"math"
 	"slices"
@@ -60,11 +61,31 @@ type File struct {
 	// Size is what the archive claims. Open gives no more than that.
 	Size int64
 
-	entry *zip.File
+	checksum uint32
 }
 
-// Open streams the file. Reading fails at its end if the checksum is wrong.
-func (f File) Open() (io.ReadCloser, error) { return f.entry.Open() }
+// Open streams the file out of its archive, in the way that its place is read later. Reading
+// fails with ErrDamaged if the size or the checksum is wrong.
+func (f File) Open(archive io.ReaderAt) io.Reader {
+	compressed := io.NewSectionReader(archive, f.Offset, f.CompressedSize)
+	return &checkedReader{content: Decompress(f.Method, compressed), left: f.Size, want: f.checksum}
+}
+
+type checkedReader struct {
+	content   io.Reader
+	left      int64
+	sum, want uint32
+}
+
+func (r *checkedReader) Read(p []byte) (int, error) {
+	n, err := r.content.Read(p)
+	r.left -= int64(n)
+	r.sum = crc32.Update(r.sum, crc32.IEEETable, p[:n])
+	if r.left < 0 || errors.Is(err, io.EOF) && (r.left > 0 || r.sum != r.want) {
+		return 0, ErrDamaged
+	}
+	return n, err
+}
 
 // List returns the files that can be read, in the order of their bytes. If there are others,
 // it also returns one of this package's errors.
@@ -78,7 +99,6 @@ func List(archive io.ReaderAt, size int64) (files []File, skipped error) {
 		return nil, ErrDamaged
 	}
 	bounded.left = math.MaxInt64
-	directory.RegisterDecompressor(methodBzip2, func(r io.Reader) io.ReadCloser { return io.NopCloser(bzip2.NewReader(r)) })
 	for _, entry := range directory.File {
 		name := baseName(entry)
 		if name == "" {
@@ -114,7 +134,7 @@ func describe(entry *zip.File, name string, archiveSize int64) (File, error) {
 	}
 	return File{
 		Name: name, Offset: offset, CompressedSize: int64(entry.CompressedSize64), Method: method,
-		Size: int64(entry.UncompressedSize64), entry: entry,
+		Size: int64(entry.UncompressedSize64), checksum: entry.CRC32,
 	}, nil
 }
 
