@@ -26,9 +26,11 @@ func Files(root *Part) []event.File {
 		if found.skipped || !isFile && (p.returned || len(found.inside) == 0) {
 			return
 		}
-		file := p.asFile()
+		var file event.File
 		if found.file != nil {
 			file = *found.file
+		} else {
+			file = p.asFile()
 		}
 		file.Part = section(path)
 		related := parent != nil && parent.Type == "multipart/related"

@@ -164,7 +164,8 @@ func (m *messageReader) addFile(p *Part, path []int, content io.Reader) {
 		return
 	}
 	p.found = &findings{file: &file, inside: inside.files}
-	switch kind := filetype.ContainerOf(&file); {
+	kind := filetype.ContainerOf(&file)
+	switch {
 	case kind.IsMessage():
 		m.noteForward(p.found, inside.message)
 	case kind == filetype.SMIME && m.signed == nil:
@@ -172,7 +173,7 @@ func (m *messageReader) addFile(p *Part, path []int, content io.Reader) {
 	case kind == filetype.Winmail && m.winmail == nil:
 		m.winmail = wrap(p.found, path, inside.message)
 	}
-	m.markTruncated(file.Unopened != "" && !filetype.ContainerOf(&file).NeedsUnpack())
+	m.markTruncated(file.Unopened != "" && !kind.NeedsUnpack())
 }
 
 // readWithin reads as much as an allowance has left, and takes that from it.
