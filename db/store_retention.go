@@ -84,29 +84,3 @@ func (s *Store) pruneEvents(ctx context.Context, first, last, before int64) erro
 		SELECT 1 FROM deliveries d WHERE d.id BETWEEN events.id * 1000000 AND events.id * 1000000 + 999999)`, first, last, before)
 	return err
 }
-
-// purgeWebhookOutbox removes all that the outbox has of a webhook.
-func purgeWebhookOutbox(tx sqldb.Runner, webhook int64) error {
-	return purgeOutbox(tx, "webhook", webhook, "queues", "tallies", "actions")
-}
-
-// purgeAccountOutbox removes all that the outbox has of an account.
-func purgeAccountOutbox(tx sqldb.Runner, account int64) error {
-	return purgeOutbox(tx, "account", account)
-}
-
-func purgeOutbox(tx sqldb.Runner, column string, number int64, ownTables ...string) error {
-	if err := excludeEnqueue(tx); err != nil {
-		return err
-	}
-	owned := ` WHERE ` + column + ` = ?`
-	if err := tx.Exec(`DELETE FROM attempts WHERE delivery IN (SELECT id FROM deliveries`+owned+`)`, number); err != nil {
-		return err
-	}
-	for _, table := range append(ownTables, "deliveries", "failures", "alarms") {
-		if err := tx.Exec(`DELETE FROM `+table+owned, number); err != nil {
-			return err
-		}
-	}
-	return tx.Exec(`DELETE FROM contents WHERE ` + unneededContent)
-}
