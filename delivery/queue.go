@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -51,8 +52,7 @@ type QueueOptions struct {
 	// Held reports whether this node still holds the lease on the webhook. While it does not,
 	// no further delivery is sent. If Held is nil, the node always does.
 	Held func() bool
-	// Budget is the process's memory budget, of which the queue takes at most a quarter to
-	// render and send. If it is nil, the queue has 16 MiB of its own.
+	// Budget is what the queue shares with the rest of the process. If it is nil, the queue has one of its own.
 	Budget *budget.Budget
 }
 
@@ -112,9 +112,19 @@ func newRenderer(opts QueueOptions) *render.Renderer {
 		accounts = func(id string) format.Account { return format.Account(describe(id)) }
 	}
 	return render.New(render.Options{
-		Webhook: w, Store: opts.Store, Accounts: accounts, Source: opts.Source, Budget: opts.Budget,
+		Webhook: w, Store: opts.Store, Accounts: accounts, Source: opts.Source,
+		Budget: opts.Budget, Receiver: receiverOf(opts.Webhook.CallbackURL),
 		SigningKeys: format.Keys(opts.Webhook.Secret, opts.Webhook.PreviousSecret),
 	})
+}
+
+// receiverOf returns the host and port of a callback URL that has been checked.
+func receiverOf(callbackURL string) string {
+	parsed, err := url.Parse(callbackURL)
+	if err != nil {
+		return ""
+	}
+	return budget.Peer(parsed.Hostname(), parsed.Port())
 }
 
 // Run sends deliveries until ctx ends. It then gives the requests in flight a few seconds,

@@ -49,7 +49,8 @@ func newConnection(ctx context.Context, account *accountParts, h *history, wakeu
 		Log:          account.log,
 		LookupTXT:    account.pool.dkimKeys.LookupTXT,
 		BatchSize:    &h.batchSize,
-		LargeBatches: account.pool.largeBatches,
+		LargeBatches: account.budget.LargeBatches.For(account.owner),
+		Lookups:      account.budget.Lookups.For(account.owner),
 		OnProgress:   h.retry.Reset,
 	})
 	return &connection{

@@ -107,7 +107,7 @@ func TestWideMailIsHeldWithinTheBudget(t *testing.T) {
 	virtually(t, provider.Plain(), func(t *testing.T, s *provider.Server, r *virtualRig) {
 		r.budget = budget.New(4 << 20)
 		r.start()
-		others, err := r.budget.Acquire(t.Context(), 3<<20)
+		others, err := r.budget.Memory.For(budget.Owner{Account: "another"}).Acquire(t.Context(), 100<<20)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -122,6 +122,6 @@ func TestWideMailIsHeldWithinTheBudget(t *testing.T) {
 		r.within(time.Second, arrival("INBOX", "wide", "wide", "wide")...)
 		s.Erase(wide[0])
 		r.expect("folder_removed wide INBOX", "deleted wide")
-		equal(t, "held in the end", r.budget.Held(), 0)
+		equal(t, "held in the end", r.budget.Memory.Held(), 0)
 	})
 }

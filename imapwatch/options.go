@@ -26,7 +26,8 @@ type Options struct {
 	Control func(network, address string, c syscall.RawConn) error
 	// Pool, if set, is shared with other watchers.
 	Pool *Pool
-	// Budget, if set, bounds the mail that this watcher and others hold in memory.
+	// Budget is what this watcher shares with the rest of imaphook's daemon. Without it, the
+	// watchers of one Pool share a budget of their own.
 	Budget *budget.Budget
 	Log    *slog.Logger
 }

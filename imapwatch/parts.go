@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"strconv"
 	"strings"
 
 	"github.com/imaphook/imaphook/db"
@@ -15,6 +16,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/mailread/sender"
 )
 
@@ -24,7 +26,10 @@ type accountParts struct {
 	dialer   *session.Dialer
 	index    *index.Index
 	pool     *Pool
-	log      *slog.Logger
+	// The watcher draws on budget as owner.
+	budget *budget.Budget
+	owner  budget.Owner
+	log    *slog.Logger
 }
 
 // newAccountParts takes an account that has its defaults.
@@ -32,15 +37,19 @@ func newAccountParts(account Account, opts Options) *accountParts {
 	if opts.Pool == nil {
 		opts.Pool = NewPool()
 	}
-	x := &index.Index{Store: opts.Store, Account: opts.Row, AccountID: account.ID, Write: opts.Commit, Budget: opts.Budget}
+	shared := cmp.Or(opts.Budget, opts.Pool.budget)
+	owner := budget.Owner{Account: account.ID, Peer: budget.Peer(account.IMAP.Host, strconv.Itoa(account.IMAP.Port)), Part: budget.Watching}
+	x := &index.Index{Store: opts.Store, Account: opts.Row, AccountID: account.ID, Write: opts.Commit, Memory: shared.Memory.For(owner)}
 	if x.Write == nil {
 		x.Write = func(ctx context.Context, change *db.Change) error { return x.Store.Commit(ctx, x.Account, change) }
 	}
 	return &accountParts{
 		settings: settingsOf(account),
-		dialer:   &session.Dialer{Options: clientOptions(account, opts), Tokens: newTokens(account, opts)},
+		dialer:   &session.Dialer{Options: clientOptions(account, opts, shared.Responses.For(owner)), Tokens: newTokens(account, opts)},
 		index:    x,
 		pool:     opts.Pool,
+		budget:   shared,
+		owner:    owner,
 		log:      cmp.Or(opts.Log, slog.New(slog.DiscardHandler)).With("account", account.ID),
 	}
 }
@@ -71,7 +80,7 @@ func (a Account) authservID() string {
 	return sender.Server(profile.AuthServerOf(a.IMAP.Host, a.AuthservID)).String()
 }
 
-func clientOptions(account Account, opts Options) client.Options {
+func clientOptions(account Account, opts Options, responses budget.Share) client.Options {
 	server := account.IMAP
 	return client.Options{
 		Host:         server.Host,
@@ -87,7 +96,7 @@ func clientOptions(account Account, opts Options) client.Options {
 		Timeout:      account.Timeout,
 		Control:      opts.Control,
 		AllowChanges: account.AllowChanges,
-		Memory:       opts.Pool.responses,
+		Memory:       responses,
 	}
 }
 

@@ -6,15 +6,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/oauth"
-	"github.com/imaphook/imaphook/imapwatch/internal/wire"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/dnscache"
 )
 
 const (
-	largeBatchesAtOnce = 4
-	loginsAtOnce       = 16
+	loginsAtOnce = 16
 	// longestLoginTurn is how long a login counts against loginsAtOnce, so that slow ones hold up no others.
 	longestLoginTurn = 250 * time.Millisecond
 )
@@ -24,10 +22,10 @@ const (
 // in little memory, and without a storm of logins. Those of one Microsoft
 // application share its token.
 type Pool struct {
-	largeBatches memory.Slots
-	responses    *wire.Memory
-	dkimKeys     *dnscache.Resolver
-	companies    oauth.Companies
+	// budget serves the watchers that are given none.
+	budget    *budget.Budget
+	dkimKeys  *dnscache.Resolver
+	companies oauth.Companies
 
 	mu     sync.Mutex
 	logins map[string]chan struct{}
@@ -36,10 +34,9 @@ type Pool struct {
 // NewPool returns a pool for any number of watchers.
 func NewPool() *Pool {
 	return &Pool{
-		largeBatches: make(memory.Slots, largeBatchesAtOnce),
-		responses:    wire.NewMemory(),
-		dkimKeys:     dnscache.New(net.DefaultResolver.LookupTXT),
-		logins:       map[string]chan struct{}{},
+		budget:   budget.New(budget.DefaultMemory),
+		dkimKeys: dnscache.New(net.DefaultResolver.LookupTXT),
+		logins:   map[string]chan struct{}{},
 	}
 }
 

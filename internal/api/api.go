@@ -20,6 +20,7 @@ import (
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/intake"
+	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/scope"
 )
 
@@ -119,18 +120,25 @@ func (rt *router) admit(w http.ResponseWriter, r *http.Request) (opened auth.Sco
 		if opened, err = rt.gate.Check(r, nil); err != nil {
 			return opened, nil, func() {}, err
 		}
-		intake.Trust(r)
-		body, release, err = rt.Bodies.Read(w, r, true)
+		rt.trust(r, opened)
+		body, release, err = rt.Bodies.Read(w, r)
 		return opened, body, release, err
 	}
-	if body, release, err = rt.Bodies.Read(w, r, false); err == nil {
+	if body, release, err = rt.Bodies.Read(w, r); err == nil {
 		form, _ := url.ParseQuery(string(body)) // A route that wants a form reports a bad one.
 		opened, err = rt.gate.Check(r, form)
 	}
 	if err == nil {
-		intake.Trust(r)
+		rt.trust(r, opened)
 	}
 	return opened, body, release, err
+}
+
+// trust makes a request whose credentials are right draw on the shares of their account.
+func (rt *router) trust(r *http.Request, opened auth.Scope) {
+	accountID := rt.AccountOf(opened)
+	intake.Trust(r, accountID)
+	query.Attribute(r.Context(), accountID)
 }
 
 // noRoute tells a wrong method from a wrong path.

@@ -31,7 +31,7 @@ func followLink(c *call) error {
 	if err != nil {
 		return err
 	}
-	intake.Trust(c.Request)
+	intake.Trust(c.Request, m.AccountID)
 	if file != nil {
 		return c.sendFile(*file)
 	}

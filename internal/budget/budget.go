@@ -1,145 +1,68 @@
-// Package budget bounds the bytes of mail that the process holds at one time.
+// Package budget shares out what the accounts of one process have in common: memory, and the
+// places for work that only a few may do at once. Each is a Pool, and a Budget has all those
+// for which work can wait.
 //
-// Whatever is about to read mail into memory first acquires its size, and waits
-// while too much is held. Waiters are served in order of arrival. A quarter of
-// the budget is kept for small items, so that ordinary mail never waits behind
-// large mail. An item larger than the rest takes all of it: it goes through with
-// no other large item beside it.
+// Every pool has the same rule. A request is granted if what then stays free is at least the sum
+// of what its account holds, what its peer holds, and what the Owner itself holds. So one owner
+// gets about a quarter of an empty pool, and less as the pool fills. An account or a peer never
+// gets more than half, however many owners it has. Whoever holds least is served first.
 //
-// One rule prevents deadlock: acquire everything that a step needs in one call,
-// and while holding it neither acquire more nor wait for anything that does. Where
-// the size is not known beforehand, acquire its upper bound and then Shrink.
+// A request that is too large for this rule must not wait for ever. Each pool therefore has an
+// overflow, which admits one such request at a time and takes no room from the others.
 //
-// A wait ends with its context. A nil *Budget has no limit.
+// One rule for callers prevents deadlock: acquire all that a step needs of a pool in one call, and
+// while holding it, neither acquire more of that pool nor wait for anything that does. Where the
+// amount is not known beforehand, acquire its upper bound and then Shrink.
 package budget
 
-import (
-	"context"
-	"errors"
-	"sync/atomic"
+import "time"
 
-	"golang.org/x/sync/semaphore"
-)
+// DefaultMemory is the size of the Memory pool where none has been configured.
+const DefaultMemory = 128 << 20
 
-// maxSmall is the largest item that counts as small, in all but a tiny budget.
-const maxSmall = 256 << 10
-
-// Budget is a number of bytes to be shared. It is safe for concurrent use.
+// Budget is the pools of one process. It is safe for concurrent use.
 type Budget struct {
-	small, large pool
-	// parent is the budget that this one is a share of, if any.
-	parent *Budget
-	held   atomic.Int64
+	// Memory is the bytes of mail that watchers, queues and requests hold. Package footprint
+	// estimates them.
+	Memory *Pool
+	// Responses is the bytes of large IMAP responses that are being read.
+	Responses *Pool
+	// LargeBatches counts the watchers that read many messages with one command.
+	LargeBatches *Pool
+	// Lookups counts the DNS queries for DKIM keys.
+	Lookups *Pool
+
+	// Bodies is the bytes of large request bodies, which take many times as much once decoded.
+	Bodies *Pool
+	// Requests is the bytes of the buffers of requests for mail, downloads included. It is apart
+	// from Memory because a download waits for a watcher, which may need Memory.
+	Requests *Pool
+	// Reads counts the requests that are reading mail whose size they do not know yet.
+	Reads *Pool
+	// Sends counts the searches for mail that a webhook has missed.
+	Sends *Pool
 }
 
-type pool struct {
-	size int64
-	free *semaphore.Weighted
-}
-
-func newPool(size int64) pool {
-	size = max(size, 1)
-	return pool{size, semaphore.NewWeighted(size)}
-}
-
-// New returns a budget of so many bytes.
-func New(bytes int64) *Budget {
-	return &Budget{small: newPool(bytes / 4), large: newPool(bytes - bytes/4)}
-}
-
-// Share returns a budget that draws on b and holds at most 1/parts of it, or one
-// item. An owner that may hold bytes for long, such as a queue whose receiver is
-// slow, acquires through a share of its own and so leaves room for the others.
-func (b *Budget) Share(parts int) *Budget {
-	if b == nil {
-		return nil
+// New returns a budget whose Memory has so many bytes. The pools for requests grow with it.
+func New(memory int64) *Budget {
+	return &Budget{
+		Memory:       NewPool("memory", Bytes, memory),
+		Responses:    NewPool("memory for large IMAP responses", Bytes, 32<<20),
+		LargeBatches: NewPool("a turn to index older mail", Places, 10),
+		Lookups:      NewPool("a turn to look up a DKIM key", Places, 48),
+		Bodies:       NewPool("memory for a large request", Bytes, max(memory/32, 3<<20)),
+		Requests:     NewPool("memory for requests and downloads", Bytes, max(memory, 32<<20)),
+		Reads:        NewPool("a turn to read mail from the store", Places, max(3*memory/(32<<20), 6)),
+		Sends:        NewPool("a turn to send missed mail", Places, 6),
 	}
-	share := New(b.Size() / int64(parts))
-	share.parent = b
-	return share
 }
 
-// Size returns the budget in bytes, or 0 if it has no limit.
-func (b *Budget) Size() int64 {
-	if b == nil {
-		return 0
-	}
-	return b.small.size + b.large.size
-}
-
-// Held returns the bytes that are reserved now. It exceeds Size only while an
-// item larger than the budget is going through.
-func (b *Budget) Held() int64 {
-	if b == nil {
-		return 0
-	}
-	return b.held.Load()
-}
-
-// Acquire waits until so many bytes are free, and reserves them. It fails only
-// when ctx ends, and then nothing is held. The caller must hold no other
-// Reservation.
-func (b *Budget) Acquire(ctx context.Context, bytes int64) (*Reservation, error) {
-	if b == nil || bytes <= 0 {
-		return nil, ctx.Err()
-	}
-	return b.reserve(bytes, func(free *semaphore.Weighted, n int64) error { return free.Acquire(ctx, n) })
-}
-
-var errBusy = errors.New("the budget has no room")
-
-// TryAcquire reserves so many bytes if they are free now, and nobody is waiting.
-// Since it never waits, the caller may hold other Reservations.
-func (b *Budget) TryAcquire(bytes int64) (r *Reservation, ok bool) {
-	r, err := b.reserve(bytes, func(free *semaphore.Weighted, n int64) error {
-		if !free.TryAcquire(n) {
-			return errBusy
+// Shortages describes the pools in which a request has been waiting since before a time.
+func (b *Budget) Shortages(before time.Time) (found []Shortage) {
+	for _, pool := range [...]*Pool{b.Memory, b.Responses, b.LargeBatches, b.Lookups, b.Bodies, b.Requests, b.Reads, b.Sends} {
+		if shortage, ok := pool.Shortage(before); ok {
+			found = append(found, shortage)
 		}
-		return nil
-	})
-	return r, err == nil
+	}
+	return found
 }
-
-func (b *Budget) reserve(bytes int64, take func(*semaphore.Weighted, int64) error) (*Reservation, error) {
-	if b == nil || bytes <= 0 {
-		return nil, nil
-	}
-	from := &b.large
-	if bytes <= min(maxSmall, b.small.size) {
-		from = &b.small
-	}
-	if err := take(from.free, min(bytes, from.size)); err != nil {
-		return nil, err
-	}
-	r := &Reservation{pool: from, held: &b.held, bytes: bytes}
-	b.held.Add(bytes)
-	var err error
-	if r.parent, err = b.parent.reserve(bytes, take); err != nil {
-		r.Release()
-		return nil, err
-	}
-	return r, nil
-}
-
-// Reservation is bytes that have been acquired. It belongs to one goroutine at a
-// time. A nil one holds nothing.
-type Reservation struct {
-	pool   *pool
-	held   *atomic.Int64
-	bytes  int64
-	parent *Reservation
-}
-
-// Shrink gives back all but so many bytes. It never takes more.
-func (r *Reservation) Shrink(bytes int64) {
-	if bytes = max(bytes, 0); r == nil || bytes >= r.bytes {
-		return
-	}
-	r.parent.Shrink(bytes)
-	r.held.Add(bytes - r.bytes)
-	r.pool.free.Release(min(r.bytes, r.pool.size) - min(bytes, r.pool.size))
-	r.bytes = bytes
-}
-
-// Release gives everything back. It may be called more than once.
-func (r *Reservation) Release() { r.Shrink(0) }

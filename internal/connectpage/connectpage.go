@@ -76,7 +76,7 @@ func (v *visit) open() (err error) {
 	} else if v.link.State != connect.Open {
 		return db.ErrLinkSpent
 	}
-	intake.Trust(v.r)
+	intake.Trust(v.r, "")
 	return nil
 }
 

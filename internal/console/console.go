@@ -121,11 +121,11 @@ func (c *console) protect(next http.Handler) http.Handler {
 		// Of a stranger's forms only the login's is read. The others are sent there.
 		_, trusted := readSession(r, c.Catalog.Config())
 		if trusted {
-			intake.Trust(r)
+			intake.Trust(r, "")
 		}
 		var body []byte
 		if trusted || r.URL.Path == "/login" {
-			read, release, err := c.Bodies.Read(w, r, trusted)
+			read, release, err := c.Bodies.Read(w, r)
 			defer release()
 			body = read
 			if err != nil {

@@ -38,8 +38,8 @@ type Parts struct {
 	// Address is the host and port on which a daemon serves HTTP, or nothing.
 	Address string
 
-	// memory is the one budget for all the mail that the process holds.
-	memory    *budget.Budget
+	// budget is all that the accounts of the process share.
+	budget    *budget.Budget
 	sender    *delivery.Sender
 	activity  *health.Activity
 	retention pipeline.Retention
@@ -69,9 +69,10 @@ func openStore(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Part
 	for _, warning := range store.Warnings() {
 		log.Warn(warning)
 	}
+	shared := budget.New(cfg.MemoryBudget)
 	return &Parts{
-		Store: store, Bodies: intake.NewBodies(cfg.MemoryBudget), Log: log,
-		memory: budget.New(cfg.MemoryBudget), sender: delivery.NewSender(guard.Control), activity: health.NewActivity(),
+		Store: store, Bodies: intake.NewBodies(shared.Bodies), Log: log,
+		budget: shared, sender: delivery.NewSender(guard.Control), activity: health.NewActivity(),
 	}, nil
 }
 
@@ -84,22 +85,22 @@ func (p *Parts) Close() error {
 // build makes the parts that stand on the catalog and the cluster.
 func (p *Parts) build(ctx context.Context) {
 	work := pipeline.Options{
-		Store: p.Store, Sender: p.sender, Catalog: p.Catalog, Log: p.Log, Budget: p.memory, Report: health.Report,
+		Store: p.Store, Sender: p.sender, Catalog: p.Catalog, Log: p.Log, Budget: p.budget, Report: health.Report,
 		Found: p.activity.Found, Attempted: p.activity.Attempted, Commits: &p.activity.Commits, Reviews: &p.activity.Reviews,
 	}
-	watch := health.Options{Store: p.Store, Catalog: p.Catalog, Activity: p.activity, Budget: p.memory, Log: p.Log}
+	watch := health.Options{Store: p.Store, Catalog: p.Catalog, Activity: p.activity, Budget: p.budget, Log: p.Log}
 	if p.cluster != nil {
 		work.Signal, watch.LeaseFault = p.cluster.Signal, p.cluster.Fault
 	}
 	p.Pipeline = pipeline.New(ctx, work)
 	p.Resend = resend.New(resend.Options{
-		Store: p.Store, Catalog: p.Catalog,
+		Store: p.Store, Catalog: p.Catalog, Budget: p.budget,
 		Watcher: p.Pipeline.Watchers.For, NewQueue: p.Pipeline.QueueFactory.New, OutboxChanged: p.Pipeline.Queues.Refresh,
 	})
 	p.retention = pipeline.Retention{Store: p.Store, Catalog: p.Catalog, Log: p.Log}
 	watch.Watchers, watch.Queues = p.Pipeline.Watchers, p.Pipeline.Queues
 	p.Health = health.New(watch)
-	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.memory)
+	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.budget)
 }
 
 // wire makes a daemon's parts, and subscribes them to the catalog. What they start

@@ -144,8 +144,8 @@ func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBac
 	own := d.of("")
 	g.set("imaphook_receivers_down", "Webhooks whose receiver is only being probed.", float64(len(own.Outages)))
 	g.set("imaphook_config_reload_ok", "0 if the last reload was refused.", oneIf(own.Refused.Cause == ""))
-	g.set("imaphook_memory_budget_bytes", "The bytes of mail that the process may hold.", float64(m.budget.Size()))
-	g.set("imaphook_memory_held_bytes", "How much of that is reserved.", float64(m.budget.Held()))
+	g.set("imaphook_memory_budget_bytes", "The bytes of mail that the process may hold.", float64(m.budget.Memory.Size()))
+	g.set("imaphook_memory_held_bytes", "How much of that is reserved.", float64(m.budget.Memory.Held()))
 	g.set("imaphook_goroutines", "Goroutines that exist.", float64(runtime.NumGoroutine()))
 }
 

@@ -41,7 +41,7 @@ type Queues interface {
 	Restarts() map[int64]background.Restart
 }
 
-// Options is what a Monitor looks at. All of it but Budget and LeaseFault is required.
+// Options is what a Monitor looks at. All of it but LeaseFault is required.
 type Options struct {
 	Store    *db.Store
 	Catalog  *catalog.Catalog

@@ -2,7 +2,8 @@
 // header lines and bodies.
 //
 // Past a bound, a request is refused with a 503 that says when to try again.
-// Clients that have shown no credentials cannot use up what those that have need.
+// Clients that have shown no credentials cannot use up what those that have need,
+// nor can one account's tokens use up what another's need.
 package intake
 
 import (
@@ -12,9 +13,8 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 const (
@@ -26,23 +26,18 @@ const (
 	leastCharge = 256 << 10
 	// bodyPatience is how long a client with credentials waits for room.
 	bodyPatience = 2 * time.Second
-	// A decoded body can take this many times its size.
-	bodyGrowth = 64
 )
 
 // Bodies reads the bodies of requests. It is safe for concurrent use.
-type Bodies struct{ trusted, strangers *semaphore.Weighted }
+type Bodies struct{ room *budget.Pool }
 
-// NewBodies lets the bodies of clients with credentials take about so many bytes
-// once decoded, and as many of the others be held. One always fits.
-func NewBodies(bytes int64) *Bodies {
-	room := max(bytes/bodyGrowth, LargestBody)
-	return &Bodies{semaphore.NewWeighted(room), semaphore.NewWeighted(room)}
-}
+// NewBodies returns a reader whose large bodies draw on room.
+func NewBodies(room *budget.Pool) *Bodies { return &Bodies{room} }
 
-// Read returns a request's body. trusted says that its credentials have been checked.
+// Read returns a request's body. It waits for room only if the request has been passed to Trust.
 // Call release when it has been answered, even after an error, which is an *apierr.Error.
-func (b *Bodies) Read(w http.ResponseWriter, r *http.Request, trusted bool) (body []byte, release func(), err error) {
+func (b *Bodies) Read(w http.ResponseWriter, r *http.Request) (body []byte, release func(), err error) {
+	client, trusted := clientOf(r)
 	release = func() {}
 	tooLarge := &apierr.Error{Status: http.StatusRequestEntityTooLarge, Text: "the request is larger than 1 MiB"}
 	if r.ContentLength > LargestBody {
@@ -63,12 +58,12 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request, trusted bool) (bod
 	}
 	if err == nil && size > 0 {
 		size = max(size, leastCharge)
-		room := b.reserve(r.Context(), size, trusted)
-		if room == nil {
+		room, ok := b.reserve(r.Context(), client, size)
+		if !ok {
 			w.Header().Set("Retry-After", "1")
 			return nil, release, &apierr.Error{Status: http.StatusServiceUnavailable, Text: "too many large requests are under way; try again"}
 		}
-		release = func() { room.Release(size) }
+		release = room.Release
 		var rest []byte
 		rest, err = io.ReadAll(source)
 		body = append(body, rest...)
@@ -81,15 +76,12 @@ func (b *Bodies) Read(w http.ResponseWriter, r *http.Request, trusted bool) (bod
 	return body, release, nil
 }
 
-// reserve returns where it has found room, or nil.
-func (b *Bodies) reserve(ctx context.Context, size int64, trusted bool) *semaphore.Weighted {
+func (b *Bodies) reserve(ctx context.Context, client budget.Owner, size int64) (room *budget.Reservation, ok bool) {
+	if client == stranger {
+		return b.room.For(client).TryAcquire(size)
+	}
 	ctx, cancel := context.WithTimeout(ctx, bodyPatience)
 	defer cancel()
-	switch {
-	case trusted && b.trusted.Acquire(ctx, size) == nil:
-		return b.trusted
-	case !trusted && b.strangers.TryAcquire(size):
-		return b.strangers
-	}
-	return nil
+	room, err := b.room.For(client).Acquire(ctx, size)
+	return room, err == nil
 }

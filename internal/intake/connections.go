@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 const (
@@ -35,17 +37,32 @@ const (
 func Serve(server *http.Server, tcp net.Listener) error {
 	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) }
 	server.ConnState = func(c net.Conn, state http.ConnState) { c.(*conn).enter(state) }
-	return server.Serve(&listener{Listener: tcp})
+	return server.Serve(&listener{Listener: tcp, table: table{kept: budget.NewPool("a connection", budget.Places, MostConnections)}})
 }
 
 type connKey struct{}
 
-// Trust keeps the connection of a request whose credentials are right from giving
-// way to others, until it is answered.
-func Trust(r *http.Request) {
+// stranger is the client of every request whose credentials have not been checked.
+var stranger = budget.Owner{Part: budget.Stranger}
+
+// Trust notes that a request's credentials are right. They open one account, or all if accountID
+// is empty. Until the request is answered, its connection does not give way to others, unless
+// that account already has its share of such connections.
+func Trust(r *http.Request, accountID string) {
 	if c, ok := r.Context().Value(connKey{}).(*conn); ok {
-		c.table.unqueue(c)
+		c.table.trust(c, budget.Owner{Account: accountID, Part: budget.Answering})
 	}
+}
+
+// clientOf returns on whose behalf a request is made.
+func clientOf(r *http.Request) (client budget.Owner, trusted bool) {
+	c, ok := r.Context().Value(connKey{}).(*conn)
+	if !ok {
+		return stranger, false
+	}
+	c.table.mu.Lock()
+	defer c.table.mu.Unlock()
+	return c.client, c.client != stranger
 }
 
 type listener struct {
@@ -60,7 +77,7 @@ func (l *listener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		c := &conn{halfCloser: accepted.(*net.TCPConn), table: &l.table}
+		c := &conn{halfCloser: accepted.(*net.TCPConn), table: &l.table, client: stranger}
 		if displaced, ok := l.table.add(c); ok {
 			if displaced != nil {
 				_ = displaced.Close() // Its own goroutine finds that out.
@@ -91,6 +108,8 @@ type table struct {
 	mu      sync.Mutex
 	open    int
 	waiting list.List
+	// kept counts the connections that do not give way.
+	kept *budget.Pool
 }
 
 // add reports whether there is room, once the displaced connection is closed.
@@ -115,21 +134,31 @@ func (t *table) requeue(c *conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.waiting.Remove(c.place)
+	c.kept.Release()
+	c.client = stranger
 	if c.counted {
 		c.since, c.place = time.Now(), t.waiting.PushBack(c)
 	}
 }
 
-func (t *table) unqueue(c *conn) {
+func (t *table) trust(c *conn, client budget.Owner) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.waiting.Remove(c.place)
+	if c.client != stranger {
+		return
+	}
+	c.client = client
+	if kept, ok := t.kept.For(client).TryAcquire(1); ok {
+		c.kept = kept
+		t.waiting.Remove(c.place)
+	}
 }
 
 func (t *table) remove(c *conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.waiting.Remove(c.place)
+	c.kept.Release()
 	if c.counted {
 		c.counted = false
 		t.open--
@@ -153,6 +182,8 @@ type conn struct {
 	counted bool
 	since   time.Time
 	place   *list.Element
+	client  budget.Owner
+	kept    *budget.Reservation
 }
 
 func (c *conn) enter(state http.ConnState) {

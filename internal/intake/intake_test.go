@@ -11,10 +11,11 @@ import (
 	"testing"
 
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
-// rig is a server that trusts the path /trusted, and answers with a body's length.
+// rig is a server that trusts the path /trusted, for the account that the query names. It answers with a body's length.
 type rig struct {
 	*testing.T
 	address string
@@ -27,14 +28,13 @@ func newRig(t *testing.T) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &rig{T: t, address: tcp.Addr().String(), bodies: NewBodies(0)}
+	r := &rig{T: t, address: tcp.Addr().String(), bodies: NewBodies(budget.New(0).Bodies)}
 	server := &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		trusted := request.URL.Path == "/trusted"
-		if trusted {
-			Trust(request)
+		if request.URL.Path == "/trusted" {
+			Trust(request, request.URL.RawQuery)
 		}
 		r.begun.Add(1)
-		body, release, err := r.bodies.Read(w, request, trusted)
+		body, release, err := r.bodies.Read(w, request)
 		defer release()
 		if err != nil {
 			w.WriteHeader(apierr.From(err).Status)
@@ -97,26 +97,51 @@ func TestStrangersCannotTakeTheRoomOfOtherBodies(t *testing.T) {
 	testbed.Until(t, "the room to be free", func() bool { return answer(r.send(post("/", 2*freeBody, 2*freeBody))) == "200 32768" })
 }
 
-func TestWaitingConnectionsGiveWayButTrustedOnesDoNot(t *testing.T) {
+func TestIdleConnectionsAndThoseBeyondAnAccountsShareGiveWay(t *testing.T) {
 	r := newRig(t)
-	var trusted []net.Conn
-	for range MostConnections {
-		trusted = append(trusted, r.send(post("/trusted", 1, 0)))
+	var open []net.Conn
+	begin := func(path string) {
+		open = append(open, r.send(post(path, 1, 0)))
+		testbed.Until(t, "it to be under way", func() bool { return r.begun.Load() == int64(len(open)) })
 	}
-	testbed.Until(t, "all to be under way", func() bool { return r.begun.Load() == MostConnections })
-	r.want("one too many", post("/", 0, 0), "503 too many connections")
-	finish := func(c net.Conn) {
+	finish := func(c net.Conn) string {
 		fmt.Fprint(c, "a")
-		if answer(c) != "200 1" {
-			t.Fatal("a trusted request was cut off")
-		}
+		return answer(c)
 	}
-	finish(trusted[1])
-	testbed.Until(t, "the idle one to give way", func() bool { return answer(r.send(post("/", 0, 0))) == "200 0" })
-	if _, err := trusted[1].Read(make([]byte, 1)); err == nil {
+	begin("/trusted?modest")
+	begin("/trusted?modest")
+	if got := finish(open[1]); got != "200 1" {
+		t.Fatal(got)
+	}
+	for len(open) < MostConnections {
+		begin("/trusted?greedy")
+	}
+	for range 2 {
+		testbed.Until(t, "a connection to give way", func() bool { return answer(r.send(post("/trusted?third", 0, 0))) == "200 0" })
+	}
+	if _, err := open[1].Read(make([]byte, 1)); err == nil {
 		t.Error("the idle one is still open")
 	}
-	finish(trusted[0])
+	cutOff := 0
+	for i, c := range open {
+		if i == 1 || finish(c) == "200 1" {
+			continue
+		}
+		cutOff++
+		if i < MostConnections/4 {
+			t.Errorf("request %d was cut off, though it is within its account's share", i)
+		}
+	}
+	if cutOff != 1 {
+		t.Errorf("%d requests were cut off, want 1", cutOff)
+	}
+}
+
+func TestAConnectionIsRefusedWhileNoneCanGiveWay(t *testing.T) {
+	full := table{open: MostConnections}
+	if _, ok := full.add(&conn{}); ok {
+		t.Error("it was admitted")
+	}
 }
 
 func TestAHeaderOfManyLinesIsRefused(t *testing.T) {

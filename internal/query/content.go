@@ -5,25 +5,27 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/budget"
+	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/link"
 	"github.com/imaphook/imaphook/internal/mailread"
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
-// smallMessage is the largest whose text or header is read outside a turn.
-const smallMessage = 256 << 10
+// longestFetchedText is about how much of a message is fetched at most to read its header or text.
+const longestFetchedText = 4 * mailread.MaxBody
 
 // OpenSource streams a message from its copy in the store, or else from its server. The
 // caller closes it.
 func (r *Reader) OpenSource(ctx context.Context, m Message) (io.ReadCloser, error) {
-	if kept, err := r.store.CopyOf(ctx, m.Message); !errors.Is(err, db.ErrNotFound) {
-		claimOf(ctx).leaveTurn()
+	if kept, err := r.keptCopy(ctx, m); !errors.Is(err, db.ErrNotFound) {
 		return io.NopCloser(kept.Open(ctx)), err
 	}
 	return fetch(ctx, r, m, nil, func(w *imapwatch.Watcher) (io.ReadCloser, error) { return w.OpenSource(ctx, m.Message) })
@@ -37,12 +39,22 @@ func (r *Reader) OpenFile(ctx context.Context, f File) (io.ReadCloser, error) {
 	return fetch(ctx, r, f.Of, nil, func(w *imapwatch.Watcher) (io.ReadCloser, error) { return w.OpenFile(ctx, f.Of.Message, f.File) })
 }
 
+// keptCopy returns the store's copy of a message once the request may stream it, or db.ErrNotFound.
+func (r *Reader) keptCopy(ctx context.Context, m Message) (db.Copy, error) {
+	if _, err := r.store.CopyOf(ctx, m.Message); err != nil {
+		return db.Copy{}, err
+	}
+	if err := beginDownload(ctx, m.AccountID, "", footprint.Stream); err != nil {
+		return db.Copy{}, err
+	}
+	return r.store.CopyOf(ctx, m.Message) // It may have been released during the wait.
+}
+
 func (r *Reader) openKeptFile(ctx context.Context, f File) (io.ReadCloser, error) {
-	kept, err := r.store.CopyOf(ctx, f.Of.Message)
+	kept, err := r.keptCopy(ctx, f.Of)
 	if err != nil {
 		return nil, err
 	}
-	claimOf(ctx).leaveTurn()
 	files := mailread.NewFileReader(func() (io.ReadCloser, error) { return io.NopCloser(kept.Open(ctx)), nil })
 	content, err := files.Open(f.File)
 	if err != nil {
@@ -65,7 +77,7 @@ func (r *Reader) Content(ctx context.Context, m Message) (*event.Content, error)
 	if err != nil {
 		return nil, err
 	}
-	return read.Content, hold(ctx, weight(&read))
+	return read.Content, hold(ctx, footprint.JSON(&read))
 }
 
 // Linked returns the message that a signed link opens and, if the link is to one of its
@@ -74,8 +86,8 @@ func (r *Reader) Linked(ctx context.Context, id, expires, signature string) (Mes
 	if err := link.Key(r.store.LinkKey()).Check(id, expires, signature, time.Now()); err != nil {
 		return Message{}, nil, &apierr.Error{Status: http.StatusForbidden, Text: err.Error()}
 	}
-	if err := takeDownload(ctx); err != nil {
-		return Message{}, nil, err
+	if c := claimOf(ctx); c != nil {
+		c.owner.Part = budget.Downloading // Those who hold links do not draw on the operator's own share.
 	}
 	m, err := r.messageWith(ctx, "", id)
 	if err != nil {
@@ -98,13 +110,13 @@ func (r *Reader) Meeting(ctx context.Context, id string) (db.Meeting, error) {
 
 // Headers reads a message's header from its server.
 func (r *Reader) Headers(ctx context.Context, m Message) ([]event.Header, error) {
-	weigh := func(headers []event.Header) int { return weight(&event.Message{Headers: headers}) }
+	weigh := func(headers []event.Header) int { return footprint.JSON(&event.Message{Headers: headers}) }
 	return fetch(ctx, r, m, weigh, func(w *imapwatch.Watcher) ([]event.Header, error) { return w.Headers(ctx, m.Message) })
 }
 
 // Bodies reads a message's text parts from its server.
 func (r *Reader) Bodies(ctx context.Context, m Message) ([]event.Body, error) {
-	weigh := func(bodies []event.Body) int { return weight(&event.Message{Bodies: bodies}) }
+	weigh := func(bodies []event.Body) int { return footprint.JSON(&event.Message{Bodies: bodies}) }
 	return fetch(ctx, r, m, weigh, func(w *imapwatch.Watcher) ([]event.Body, error) { return w.Bodies(ctx, m.Message) })
 }
 
@@ -115,15 +127,17 @@ func fetch[T any](ctx context.Context, r *Reader, m Message, weigh func(T) int, 
 	if err != nil {
 		return content, err
 	}
-	gaveUp := fromServer(ctx, weigh == nil || m.Size <= smallMessage, func() int {
-		content, err = read(r.watcher(a))
-		if weigh == nil {
-			return 0
-		}
-		return messageWeight(m) + weigh(content)
-	})
-	if gaveUp != nil {
-		return content, gaveUp
+	buffers := int64(footprint.Stream)
+	if weigh != nil {
+		buffers = max(buffers, footprint.Text(min(m.Size, longestFetchedText), false))
+	}
+	server := budget.Peer(a.Def.IMAP.Host, strconv.Itoa(a.Def.IMAP.Port))
+	if err := beginDownload(ctx, a.ID, server, buffers); err != nil {
+		return content, err
+	}
+	content, err = read(r.watcher(a))
+	if err == nil && weigh != nil {
+		return content, hold(ctx, messageWeight(m)+weigh(content))
 	}
 	if _, stored := errors.AsType[*db.Error](err); err == nil || stored {
 		return content, err

@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
 // Delivery is one event owed to one webhook.
@@ -147,7 +148,7 @@ func bodyWeight(d db.Delivery) int {
 	if d.Batch != 0 {
 		return pageWeight
 	}
-	return eventWeight(*d.Event) + 6*int(d.Size.Content)
+	return eventWeight(*d.Event) + footprint.EscapedText(int(d.Size.Content))
 }
 
 // LastDay returns a webhook's deliveries and failed attempts in each of the last

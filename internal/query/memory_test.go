@@ -8,44 +8,100 @@ import (
 
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/budget"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
-func TestRequestsTakeTurnsAndKeepToTheirShare(t *testing.T) {
+// requests begins requests on one budget, and checks in the end that they have returned all of it.
+type requests struct {
+	*testing.T
+	budget *budget.Budget
+}
+
+func withRequests(t *testing.T, test func(requests)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		process := budget.New(2 * bytesPerTurn)
-		r := New(nil, nil, nil, process)
-		begin := func() (context.Context, func()) {
-			ctx, end := r.Begin(t.Context())
-			if err := takeTurn(ctx); err != nil {
-				t.Fatal(err)
+		b := budget.New(budget.DefaultMemory)
+		t.Cleanup(func() {
+			if held := b.Memory.Held() + b.Reads.Held() + b.Requests.Held(); held != 0 {
+				t.Errorf("%d is still held", held)
 			}
-			return ctx, end
-		}
-		heavy, endHeavy := begin()
-		light, endLight := begin()
-		third, _ := r.Begin(t.Context())
-		if err := takeTurn(third); err == nil || apierr.From(err).Status != http.StatusServiceUnavailable {
-			t.Errorf("a request beyond the turns gets %v", err)
-		}
-		if err := hold(heavy, 1<<30); err != nil || process.Held() != process.Size()/requestShares {
-			t.Errorf("a heavy request holds %d, %v", process.Held(), err)
-		}
-		if err := hold(light, lightWeight); err != nil {
-			t.Error(err)
-		}
-		err := fromServer(heavy, true, func() int {
-			if process.Held() != 0 || len(r.memory.turns) != 2 {
-				t.Errorf("while a server is read, %d are reserved and %d turns taken", process.Held(), len(r.memory.turns))
-			}
-			return 0
 		})
-		if err != nil || fromServer(light, true, func() int { return 0 }) != nil || len(r.memory.turns) != 1 {
-			t.Errorf("a download keeps its turn, or %v", err)
+		test(requests{t, b})
+	})
+}
+
+func (r requests) begin(accountID string) context.Context {
+	ctx, end := New(nil, nil, nil, r.budget).Begin(r.Context())
+	r.Cleanup(end)
+	Attribute(ctx, accountID)
+	return ctx
+}
+
+// exhaust repeats a step with new requests until one is refused, and returns how many were not.
+func (r requests) exhaust(accountID string, step func(context.Context) error) (granted int) {
+	for ; ; granted++ {
+		if err := step(r.begin(accountID)); err != nil {
+			if apierr.From(err).Status != http.StatusServiceUnavailable {
+				r.Fatal(err)
+			}
+			return granted
 		}
-		endHeavy()
-		endLight()
-		if process.Held() != 0 || len(r.memory.turns)+len(r.memory.downloads) != 0 {
-			t.Error("something is still held")
+	}
+}
+
+func TestOneAccountsTurnsLeaveSomeForAnother(t *testing.T) {
+	withRequests(t, func(r requests) {
+		if turns := r.exhaust("greedy", takeTurn); turns != 4 {
+			r.Errorf("one account has %d turns, want 4", turns)
+		}
+		if err := takeTurn(r.begin("modest")); err != nil {
+			r.Error(err)
+		}
+	})
+}
+
+func TestAListHasNoTurnWhileItsClientIsWritten(t *testing.T) {
+	withRequests(t, func(r requests) {
+		weights := func(yield func(int, error) bool) {
+			for _, weight := range []int{1, 1 << 30, 1} {
+				if r.budget.Reads.Held() != 1 {
+					r.Error("an item is read outside a turn")
+				}
+				yield(weight, nil)
+			}
+		}
+		var held []int64
+		for _, err := range listed(r.begin("desk"), weights, func(weight int) int { return weight }) {
+			if turns := r.budget.Reads.Held(); err != nil || turns != 0 {
+				r.Errorf("an item is answered with %d turns held, and the error %v", turns, err)
+			}
+			held = append(held, r.budget.Memory.Held())
+		}
+		if len(held) != 3 || held[0] != 0 || held[1] != budget.DefaultMemory/4 {
+			r.Errorf("the items held %d bytes, want none for a light one and a quarter of the memory for a heavy one", held)
+		}
+	})
+}
+
+func TestDownloadsDrawOnTheAccountThatTheyWaitFor(t *testing.T) {
+	withRequests(t, func(r requests) {
+		download := func(ctx context.Context) error {
+			if err := takeTurn(ctx); err != nil {
+				r.Fatalf("the operator's downloads have used up the operator's share: %v", err)
+			}
+			if err := hold(ctx, 1<<20); err != nil {
+				r.Fatal(err)
+			}
+			return beginDownload(ctx, "silent", "mail.example.org:993", footprint.Stream)
+		}
+		if downloads := r.exhaust("", download); downloads != 16 {
+			r.Errorf("%d downloads wait for one server, want 16", downloads)
+		}
+		if held := r.budget.Memory.Held() + r.budget.Reads.Held(); held != 0 {
+			r.Errorf("they hold %d of the memory and the turns", held)
+		}
+		if err := beginDownload(r.begin(""), "other", "mail.example.org:993", footprint.Stream); err != nil {
+			r.Error(err)
 		}
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
@@ -79,7 +80,7 @@ func (r *Reader) messageByGmailID(ctx context.Context, accountID, id string) (Me
 	found, err := r.store.MessagesByFingerprint(ctx, []int64{a.Account().GmailMessage(number)})
 	for _, m := range slices.Backward(found) {
 		if err == nil && m.Deleted.IsZero() {
-			return Message{m, a.ID}, hold(ctx, weight(&m.Message))
+			return Message{m, a.ID}, hold(ctx, footprint.JSON(&m.Message))
 		}
 	}
 	return Message{}, cmp.Or(err, apierr.NotFound("message", "gm-"+id))
@@ -94,7 +95,7 @@ func (r *Reader) messageByReference(ctx context.Context, accountID, reference st
 	if err != nil || len(found) == 0 {
 		return Message{}, cmp.Or(err, apierr.NotFound("message", reference))
 	}
-	return Message{found[0], a.ID}, hold(ctx, weight(&found[0].Message))
+	return Message{found[0], a.ID}, hold(ctx, footprint.JSON(&found[0].Message))
 }
 
 // messageWith returns the message that has a message_id or a file_id.
@@ -110,7 +111,7 @@ func (r *Reader) messageWith(ctx context.Context, accountID, id string) (Message
 	if a == nil || a.IsDeleted() || accountID != "" && accountID != a.ID {
 		return Message{}, db.ErrNotFound
 	}
-	return Message{m, a.ID}, hold(ctx, weight(&m.Message))
+	return Message{m, a.ID}, hold(ctx, footprint.JSON(&m.Message))
 }
 
 // File finds a file by its file_id, in any account if accountID is empty.

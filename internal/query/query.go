@@ -35,12 +35,12 @@ type Reader struct {
 	store   *db.Store
 	catalog *catalog.Catalog
 	watcher func(*catalog.Account) *imapwatch.Watcher
-	memory  *memory
+	budget  *budget.Budget
 }
 
 // New returns a reader. What the index does not hold, it reads from an account's
 // server through the watcher that it is given for it. Requests draw on
 // the budget of the process: see Begin.
 func New(store *db.Store, c *catalog.Catalog, watcher func(*catalog.Account) *imapwatch.Watcher, process *budget.Budget) *Reader {
-	return &Reader{store, c, watcher, newMemory(process)}
+	return &Reader{store, c, watcher, process}
 }

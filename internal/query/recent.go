@@ -7,6 +7,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
 // longestSearch is how much one call of FindMessages reads, by weight: some
@@ -31,7 +32,7 @@ func (r *Reader) FindMessages(ctx context.Context, accountID, search string, bef
 		if len(page) == limit || read > longestSearch {
 			return page, next, nil
 		}
-		next, read = m.Key, read+weight(&m.Message.Message)
+		next, read = m.Key, read+footprint.JSON(&m.Message.Message)
 		if m.AccountID != "" && (search == "" || r.mentions(db.Delivery{Event: &event.Event{Message: &m.Message.Message}}, search)) {
 			page = append(page, briefMessage(m))
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
 // A Thread lists this many messages at most, and its lists have this many bytes.
@@ -78,7 +79,7 @@ func (r *Reader) Thread(ctx context.Context, of Message) (t Thread, err error) {
 		}
 		for _, people := range [...][]event.Address{m.From, m.To, m.Cc, m.Bcc} {
 			for _, a := range people {
-				if key := strings.ToLower(a.Email); !seen[key] && fits(128+2*len(a.Email)+len(a.Name)) {
+				if key := strings.ToLower(a.Email); !seen[key] && fits(footprint.Address(a)) {
 					seen[strings.Clone(key)] = true
 					t.Participants = append(t.Participants, event.Address{Email: strings.Clone(a.Email), Name: strings.Clone(a.Name)})
 				}

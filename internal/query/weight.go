@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
 const (
@@ -17,41 +18,15 @@ const (
 	briefText   = 2 << 10
 )
 
-// weight is about how many bytes a message takes as JSON.
-func weight(m *event.Message) int {
-	if m == nil {
-		return 0
-	}
-	n := 1024 + len(m.Subject) + len(m.EmailMessageID)
-	for _, people := range [...][]event.Address{m.From, m.To, m.Cc, m.Bcc, m.ReplyTo} {
-		for _, a := range people {
-			n += 128 + 2*len(a.Email) + len(a.Name)
-		}
-	}
-	for _, words := range [...][]string{m.InReplyTo, m.References, m.Flags} {
-		for _, word := range words {
-			n += 16 + len(word)
-		}
-	}
-	for _, f := range m.Files {
-		n += 512 + 2*len(f.Name) + len(f.Type) + len(f.ContentID) + len(f.Encoding) + len(f.Unopened)
-	}
-	for _, h := range m.Headers {
-		n += 32 + len(h.Name) + len(h.Value)
-	}
-	for _, b := range m.Bodies {
-		n += 128 + 6*len(b.Content) // JSON spells a control character in six bytes.
-	}
-	return n
-}
+// The weight of something is about how many bytes it takes as JSON.
 
-func messageWeight(m Message) int { return weight(&m.Message.Message) }
+func messageWeight(m Message) int { return footprint.JSON(&m.Message.Message) }
 
 func eventWeight(e event.Event) int {
 	if e.Report != nil {
-		return weight(e.Message) + len(e.Report.Diagnostic) + len(e.Report.Recipient)
+		return footprint.JSON(e.Message) + len(e.Report.Diagnostic) + len(e.Report.Recipient)
 	}
-	return weight(e.Message)
+	return footprint.JSON(e.Message)
 }
 
 // clip copies a text, which may share the memory of a whole stored record, and
@@ -65,7 +40,7 @@ func clip(text string) string {
 
 // brief returns a message or, if it is heavy, what a line in a list shows of it.
 func brief(m *event.Message) *event.Message {
-	if weight(m) <= briefWeight {
+	if footprint.JSON(m) <= briefWeight {
 		return m
 	}
 	line := &event.Message{
@@ -101,6 +76,7 @@ func briefEvent(e event.Event) event.Event {
 
 // weighedPage takes items up to pageWeight, and at least one. Cut says that there are more.
 func weighedPage[T any](ctx context.Context, items iter.Seq2[T, error], weigh func(T) int) (page []T, cut bool, err error) {
+	defer keepTurn(ctx)()
 	total := 0
 	for item, err := range items {
 		if err != nil {

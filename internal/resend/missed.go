@@ -10,12 +10,10 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/routing"
 )
-
-// sendsAtOnce bounds the memory of sends, each of which holds one large message at a time.
-const sendsAtOnce = 2
 
 // Missed picks the indexed mail that a webhook is to be sent.
 type Missed struct {
@@ -60,12 +58,12 @@ func (s *Service) SendMissed(ctx context.Context, id string, missed Missed) (Sen
 	case !routing.TakesNewMail(w):
 		return SendReport{}, apierr.Invalid("", "the webhook %q does not fire on mail that arrives, so it has missed none; replay sends its events again", id)
 	}
-	select {
-	case s.sendSlots <- struct{}{}:
-		defer func() { <-s.sendSlots }()
-	case <-ctx.Done():
-		return SendReport{}, ctx.Err()
+	// The turns bound the memory of sends, each of which holds one large message at a time.
+	turn, err := s.opts.Budget.Sends.For(budget.Owner{Account: w.Def.Account, Part: budget.Delivering, Webhook: w.ID}).Acquire(ctx, 1)
+	if err != nil {
+		return SendReport{}, err
 	}
+	defer turn.Release()
 	messages, total, err := s.pick(ctx, w, missed)
 	if err != nil {
 		return SendReport{}, err

@@ -15,6 +15,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/imapwatch"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 )
 
@@ -22,6 +23,7 @@ import (
 type Options struct {
 	Store   *db.Store
 	Catalog *catalog.Catalog
+	Budget  *budget.Budget
 	// Watcher returns the watcher through which a defined account's mail is read.
 	Watcher func(*catalog.Account) *imapwatch.Watcher
 	// NewQueue returns a queue for a defined webhook. It renders and tests, and is never run.
@@ -31,13 +33,9 @@ type Options struct {
 }
 
 // Service sends on request. It is safe for concurrent use.
-type Service struct {
-	opts Options
-	// sendSlots is a semaphore that bounds the calls of SendMissed in progress.
-	sendSlots chan struct{}
-}
+type Service struct{ opts Options }
 
 // New returns a service, which runs nothing in the background.
 func New(opts Options) *Service {
-	return &Service{opts: opts, sendSlots: make(chan struct{}, sendsAtOnce)}
+	return &Service{opts: opts}
 }

@@ -41,6 +41,14 @@ func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pip
 	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Connect{r, links}, Tokens{r, gate}}
 }
 
+// AccountOf returns the id of the one account that a scope opens, or "" if it has no such account.
+func (p Parts) AccountOf(s auth.Scope) string {
+	if a := p.Query.catalog.Accounts.ByNumber(s.Account); a != nil {
+		return a.ID
+	}
+	return ""
+}
+
 type contextKey struct{}
 
 // With returns the context of a request that has this scope.

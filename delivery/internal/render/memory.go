@@ -3,52 +3,45 @@ package render
 import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/budget"
-	"github.com/imaphook/imaphook/internal/mailread"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
-const (
-	// These are the most bytes of memory that one stored byte takes to decode and render.
-	// The worst event consists of short addresses, each of which gets an entry in person_info.
-	// The worst content consists of short header fields.
-	eventGrowth   = 64
-	contentGrowth = 16
-	copyGrowth    = 8
-	// fileMemory is allowed for each file that was found after its event was measured.
-	fileMemory = 8 << 10
-	// streamMemory is the most memory that streaming a message takes, whatever its size.
-	streamMemory = 2 << 20
-	// A body of up to uncountedBody bytes costs no more than its connection, and is not counted
-	// while it is sent. So a receiver that hangs on ordinary mail holds none of the budget.
-	uncountedBody = 32 << 10
+// A body of up to uncountedBody bytes costs no more than its connection, and is not counted
+// while it is sent. So a receiver that hangs on ordinary mail holds none of the budget.
+const uncountedBody = 32 << 10
 
-	// One Renderer may hold 1/budgetShares of the process's budget.
-	budgetShares  = 4
-	defaultBudget = 64 << 20
-)
-
-func shareOf(process *budget.Budget) *budget.Budget {
-	if process == nil {
-		return budget.New(defaultBudget / budgetShares)
+// ownerOf returns on whose behalf deliveries are rendered and sent. A batch of several accounts
+// counts as no account's.
+func (r *Renderer) ownerOf(deliveries []db.Delivery) budget.Owner {
+	owner := budget.Owner{Account: deliveries[0].Event.AccountID, Peer: r.receiver, Part: budget.Delivering, Webhook: r.webhook.Hook.ID}
+	for i := range deliveries {
+		if deliveries[i].Account != deliveries[0].Account {
+			owner.Account = ""
+		}
 	}
-	return process.Share(budgetShares)
+	return owner
 }
 
 // memoryToRender estimates the bytes that rendering takes. first is the first delivery's original.
-func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) (bytes int64) {
+func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) int64 {
+	var (
+		stored    db.Size
+		moreFiles int
+	)
 	for i := range deliveries {
-		bytes += eventGrowth * deliveries[i].Size.Event
+		stored.Event += deliveries[i].Size.Event
 		if r.needs.StoredContent() {
-			bytes += contentGrowth * deliveries[i].Size.Content
+			stored.Content += deliveries[i].Size.Content
 		}
 	}
 	if first.found != nil {
-		bytes += fileMemory * int64(len(first.found.Files))
+		moreFiles = len(first.found.Files)
 	}
-	bytes *= r.repeats
+	bytes := r.repeats * footprint.Callback(stored.Event, stored.Content, moreFiles)
 	if first.raw != nil && (r.files == InlineFiles || r.reads.WholeMessage()) {
-		bytes += min(copyGrowth*first.raw.Size(), streamMemory)
+		bytes += footprint.Streaming(first.raw.Size())
 		if first.parse {
-			bytes += contentGrowth * min(first.raw.Size(), mailread.MaxHeader+mailread.MaxBody)
+			bytes += footprint.Parsing(first.raw.Size())
 		}
 	}
 	return bytes
@@ -58,7 +51,7 @@ func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) (byt
 func (b *Body) keepMemory(reserved *budget.Reservation) {
 	switch {
 	case b.Stream != nil:
-		reserved.Shrink(int64(cap(b.Bytes)) + streamMemory)
+		reserved.Shrink(int64(cap(b.Bytes)) + footprint.Stream)
 	case len(b.Bytes) > uncountedBody:
 		reserved.Shrink(int64(cap(b.Bytes)))
 	default:

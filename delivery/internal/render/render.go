@@ -17,7 +17,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -44,9 +43,10 @@ type Options struct {
 	// Source reads a raw message from its mail server, and may block. It returns
 	// db.ErrNotFound if the message is gone. If Source is nil, every message counts as gone.
 	Source func(context.Context, *db.Message) (io.ReadCloser, error)
-	// Budget is the process's memory budget, of which a Renderer takes at most a quarter.
-	// If it is nil, the Renderer has 16 MiB of its own.
-	Budget *budget.Budget
+	// Budget is what the Renderer shares with the rest of the process, where Receiver is the
+	// peer for which its bodies wait. If Budget is nil, the Renderer has one of its own.
+	Budget   *budget.Budget
+	Receiver string
 	// SigningKeys sign a streamed body while its length is measured. It is then read twice, to
 	// measure and to send, and not a third time to sign.
 	SigningKeys [][]byte
@@ -61,14 +61,17 @@ type Renderer struct {
 	signingKeys [][]byte
 	restorer    restorer
 	// repeats is how many times one value can appear in a body. Only a template makes it more than 1.
-	repeats int64
-	// memory creates the share of the budget at its first use, since most webhooks are idle.
-	memory func() *budget.Budget
+	repeats  int64
+	budget   *budget.Budget
+	receiver string
 }
 
 // New returns the Renderer of a webhook.
 func New(opts Options) *Renderer {
-	w, processBudget := opts.Webhook, opts.Budget
+	if opts.Budget == nil {
+		opts.Budget = budget.New(budget.DefaultMemory)
+	}
+	w := opts.Webhook
 	in := inputs{needs: w.Needs(), reads: w.Format.ReadsFor(w.Hook), files: w.Files, safeHTML: w.Hook.IncludeSafeHTML}
 	r := &Renderer{
 		inputs:      in,
@@ -78,7 +81,8 @@ func New(opts Options) *Renderer {
 		signingKeys: opts.SigningKeys,
 		restorer:    newRestorer(in, opts),
 		repeats:     1,
-		memory:      sync.OnceValue(func() *budget.Budget { return shareOf(processBudget) }),
+		budget:      opts.Budget,
+		receiver:    opts.Receiver,
 	}
 	if t := w.Hook.Template; t != nil {
 		r.repeats = int64(t.Repeats())
@@ -113,8 +117,9 @@ func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, 
 	if err != nil {
 		return Body{}, err
 	}
+	memory := r.budget.Memory.For(r.ownerOf(deliveries))
 	for {
-		reserved, err := r.memory().Acquire(ctx, r.memoryToRender(deliveries, originals[0]))
+		reserved, err := memory.Acquire(ctx, r.memoryToRender(deliveries, originals[0]))
 		if err != nil {
 			return Body{}, err
 		}

@@ -57,7 +57,7 @@ func TestOnlyALargeBodyIsStreamedAndHoldsMemory(t *testing.T) {
 		opts, deliveries := rawDelivery(t, source)
 		body, err := New(opts).Render(t.Context(), deliveries)
 		must(t, err)
-		if streamed, holds := body.Stream != nil, opts.Budget.Held() > 0; streamed != large || holds != large {
+		if streamed, holds := body.Stream != nil, opts.Budget.Memory.Held() > 0; streamed != large || holds != large {
 			t.Fatalf("%d bytes: streamed is %t and holding memory is %t, want %t", size, streamed, holds, large)
 		}
 		got := bytes.NewBuffer(body.Bytes)
@@ -69,7 +69,7 @@ func TestOnlyALargeBodyIsStreamedAndHoldsMemory(t *testing.T) {
 			t.Errorf("%d bytes: the body %q is not the message under its event's id", size, body.ID)
 		}
 		body.Release()
-		if held := opts.Budget.Held(); held != 0 {
+		if held := opts.Budget.Memory.Held(); held != 0 {
 			t.Errorf("%d bytes: %d are held after Release", size, held)
 		}
 	}
@@ -79,7 +79,7 @@ func TestAMessageThatIsGoneFailsForGoodAndHoldsNothing(t *testing.T) {
 	opts, deliveries := rawDelivery(t, "Subject: one\r\n\r\n")
 	opts.Source = nil
 	_, err := New(opts).Render(t.Context(), deliveries)
-	if _, permanent := errors.AsType[PermanentError](err); !permanent || opts.Budget.Held() != 0 {
-		t.Errorf("got %v with %d bytes held, want a PermanentError and none", err, opts.Budget.Held())
+	if _, permanent := errors.AsType[PermanentError](err); !permanent || opts.Budget.Memory.Held() != 0 {
+		t.Errorf("got %v with %d bytes held, want a PermanentError and none", err, opts.Budget.Memory.Held())
 	}
 }

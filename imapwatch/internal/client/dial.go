@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/imaphook/imaphook/imapwatch/internal/wire"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 const defaultTimeout = 30 * time.Second
@@ -42,8 +42,8 @@ type Options struct {
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// AllowChanges permits the commands that change a mailbox. They are all in change.go.
 	AllowChanges bool
-	// Memory, if set, bounds the memory that large responses take on all connections that share it.
-	Memory *wire.Memory
+	// Memory, if set, bounds the memory that large responses take, together with those of other connections.
+	Memory budget.Share
 	// Notice is called on the reader with each notice. It must not block or call the Conn.
 	Notice func(Notice)
 }

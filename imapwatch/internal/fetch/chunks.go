@@ -7,12 +7,13 @@ import (
 
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/profile"
+	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
 
 const (
 	// ChunkSize is how much of a message one command fetches.
-	ChunkSize = 1 << 20
+	ChunkSize = footprint.FetchChunk
 	// tailSize is how much of a multipart's end is searched for its closing boundary.
 	tailSize = 4096
 )

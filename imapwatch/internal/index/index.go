@@ -12,6 +12,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/internal/budget"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
 // Index is one account's part of the store.
@@ -22,14 +23,14 @@ type Index struct {
 	AccountID string
 	// Write stores a change, as imapwatch.Options.Commit does.
 	Write func(context.Context, *db.Change) error
-	// Budget may be nil.
-	Budget *budget.Budget
+	// Memory is the watcher's share of the process's memory.
+	Memory budget.Share
 }
 
 // WithoutBudget returns an index that never waits for memory. A caller that already holds
 // some of the budget must use it, or two such callers could wait for each other.
 func (x Index) WithoutBudget() *Index {
-	x.Budget = nil
+	x.Memory = budget.Share{}
 	return &x
 }
 
@@ -111,12 +112,12 @@ func (x *Index) Messages(ctx context.Context, outlines []*db.Outline) (map[int64
 // visit gets each batch by key, and how many of the outlines it covers.
 func (x *Index) InBatches(ctx context.Context, outlines []*db.Outline, visit func(n int, messages map[int64]*db.Message) error) error {
 	for len(outlines) > 0 {
-		n, weight := 1, memory.WeightOfIndexed(outlines[0])
-		for n < len(outlines) && weight+memory.WeightOfIndexed(outlines[n]) <= memory.HeaviestBatch/4 {
-			weight += memory.WeightOfIndexed(outlines[n])
+		n, weight := 1, footprint.Record(outlines[0].Stored)
+		for n < len(outlines) && weight+footprint.Record(outlines[n].Stored) <= memory.HeaviestBatch/4 {
+			weight += footprint.Record(outlines[n].Stored)
 			n++
 		}
-		allowance, err := memory.Await(ctx, x.Budget, weight)
+		allowance, err := memory.Await(ctx, x.Memory, weight)
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/budget"
 )
 
@@ -23,30 +22,24 @@ const (
 // ErrTooHeavy says that a batch needs more memory than its Allowance could get.
 var ErrTooHeavy = errors.New("the batch is too large to hold")
 
-// WeightOfIndexed estimates the memory that an indexed message takes once it is decoded.
-func WeightOfIndexed(m *db.Outline) int64 {
-	const growth = 12
-	return growth * m.Stored
-}
-
 // Allowance is what one batch has drawn from the process's budget. It grows without waiting.
 type Allowance struct {
-	budget *budget.Budget
-	held   []*budget.Reservation
+	share budget.Share
+	held  []*budget.Reservation
 	// weight is what the batch takes, and granted is what is reserved for it.
 	weight, granted int64
 	// single is set for a batch of one message, to which HeaviestBatch does not apply.
 	single bool
 }
 
-// NewAllowance returns an empty allowance for a batch of so many messages. from may be nil.
-func NewAllowance(from *budget.Budget, messages int) *Allowance {
-	return &Allowance{budget: from, single: messages == 1}
+// NewAllowance returns an empty allowance for a batch of so many messages.
+func NewAllowance(from budget.Share, messages int) *Allowance {
+	return &Allowance{share: from, single: messages == 1}
 }
 
 // Await returns an allowance for a single message, once there is room for weight.
-func Await(ctx context.Context, from *budget.Budget, weight int64) (*Allowance, error) {
-	a := &Allowance{budget: from, single: true, granted: max(weight-freeWeight, 0)}
+func Await(ctx context.Context, from budget.Share, weight int64) (*Allowance, error) {
+	a := &Allowance{share: from, single: true, granted: max(weight-freeWeight, 0)}
 	held, err := from.Acquire(ctx, a.granted)
 	a.held = append(a.held, held)
 	return a, err
@@ -59,7 +52,7 @@ func (a *Allowance) Add(weight int64) bool {
 	a.weight += weight
 	if fitted && !a.Fits() && (a.single || a.weight <= HeaviestBatch) {
 		more := max(a.weight-freeWeight-a.granted, a.granted)
-		if held, ok := a.budget.TryAcquire(more); ok {
+		if held, ok := a.share.TryAcquire(more); ok {
 			a.held = append(a.held, held)
 			a.granted += more
 		}

@@ -7,7 +7,7 @@ import (
 
 // These are numbers of messages.
 const (
-	// SmallBatch is the most that can be read without one of the Slots.
+	// SmallBatch is the most that can be read without one of the budget's LargeBatches.
 	SmallBatch   = 16
 	FirstBatch   = 128
 	LargestBatch = 512

@@ -9,10 +9,11 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
-// longestSlotWait is how long a round waits for other accounts to finish their large batches.
-const longestSlotWait = 10 * session.LongestTurn
+// longestTurnWait is how long a round waits for other accounts to finish their large batches.
+const longestTurnWait = 10 * session.LongestTurn
 
 // backfill does the two kinds of work that give way to new mail: verifying each folder's
 // UIDs on a new connection, and indexing the mail that a folder held at first.
@@ -24,23 +25,20 @@ type backfill struct {
 	index        *index.Index
 	syncer       *syncer
 	intake       *intake
-	largeBatches memory.Slots
+	largeBatches budget.Share
 }
 
 // work goes on until its turn is over, or something else is due. If it has indexed the last
 // of the older mail, it then calls afterIndexing.
 func (b *backfill) work(afterIndexing func() error) error {
-	hasSlot, hasIndexed := false, false
-	defer func() {
-		if hasSlot {
-			b.largeBatches.Release()
-		}
-	}()
+	var turn *budget.Reservation
+	defer func() { turn.Release() }()
+	hasTurn, hasIndexed := false, false
 	began := time.Now()
 	for f := b.box.NextInBackground(); f != nil; f = b.box.NextInBackground() {
-		if f.Unindexed > memory.SmallBatch && !hasSlot {
-			hasSlot = b.largeBatches.Acquire(b.ctx, min(time.Until(b.session.NextWork()), longestSlotWait), b.wakeup.Signal())
-			if !hasSlot {
+		if f.Unindexed > memory.SmallBatch && !hasTurn {
+			turn, hasTurn = b.awaitTurn()
+			if !hasTurn {
 				return b.ctx.Err()
 			}
 		}
@@ -63,6 +61,13 @@ func (b *backfill) work(afterIndexing func() error) error {
 		return afterIndexing()
 	}
 	return nil
+}
+
+// awaitTurn waits for a turn to read large batches. It gives up when the watcher is woken, or has other work due.
+func (b *backfill) awaitTurn() (turn *budget.Reservation, ok bool) {
+	ctx, cancel := context.WithTimeout(b.ctx, min(time.Until(b.session.NextWork()), longestTurnWait))
+	defer cancel()
+	return b.largeBatches.AcquireUnless(ctx, b.wakeup.Signal(), 1)
 }
 
 // finishIndexing commits the end of indexing, once no older mail can turn up any more.

@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
@@ -19,18 +20,17 @@ import (
 // takeArrivals takes in the messages that are past the position. Each batch is fetched while
 // the one before it is being committed.
 func (in *intake) takeArrivals(f *mailbox.Folder, held contents) (err error) {
-	hasSlot := false
+	var turn *budget.Reservation
+	hasTurn := false
 	defer func() {
 		err = cmp.Or(in.awaitCommit(), err)
-		if hasSlot {
-			in.largeBatches.Release()
-		}
+		turn.Release()
 	}()
 	for uids := held.arrivals; len(uids) > 0; {
 		n := min(len(uids), in.batchSize.Next())
-		if n > memory.SmallBatch && !hasSlot {
-			hasSlot = in.largeBatches.TryAcquire()
-			if !hasSlot {
+		if n > memory.SmallBatch && !hasTurn {
+			turn, hasTurn = in.largeBatches.TryAcquire(1)
+			if !hasTurn {
 				n = memory.SmallBatch // New mail never waits for other accounts.
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
@@ -94,7 +95,7 @@ func (in *intake) identify(b batch, reader *fetch.Reader, allowance *memory.Allo
 	matches.WeighBodies()
 	chosen := matches.Choose()
 	for _, m := range chosen {
-		allowance.Add(memory.WeightOfIndexed(m))
+		allowance.Add(footprint.Record(m.Stored))
 	}
 	if !allowance.Fits() {
 		return memory.ErrTooHeavy

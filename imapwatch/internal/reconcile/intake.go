@@ -15,6 +15,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
@@ -29,7 +30,7 @@ type intake struct {
 	log     *slog.Logger
 
 	batchSize    *memory.BatchSize
-	largeBatches memory.Slots
+	largeBatches budget.Share
 	onProgress   func()
 	// committing gives the result of the commit that is running, if one is.
 	committing chan error
@@ -56,12 +57,12 @@ func newBatch(f *mailbox.Folder, uids []uint32, origin db.FolderOrigin) batch {
 // It returns how many UIDs it has dealt with: all, or none if the batch must be smaller.
 func (in *intake) take(b batch) (int, error) {
 	began := time.Now()
-	allowance := memory.NewAllowance(in.index.Budget, len(b.UIDs))
+	allowance := memory.NewAllowance(in.index.Memory, len(b.UIDs))
 	defer func() { allowance.Release() }()
 	candidates, err := in.read(b, allowance)
 	for errors.Is(err, memory.ErrTooHeavy) && len(b.UIDs) == 1 {
 		allowance.Release()
-		allowance, err = memory.Await(in.ctx, in.index.Budget, allowance.Weight())
+		allowance, err = memory.Await(in.ctx, in.index.Memory, allowance.Weight())
 		if err == nil {
 			candidates, err = in.read(b, allowance)
 		}

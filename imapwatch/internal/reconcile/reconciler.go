@@ -14,6 +14,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // Config is what a Reconciler is made from. All of it is required.
@@ -27,9 +28,10 @@ type Config struct {
 	Log      *slog.Logger
 	// LookupTXT finds DKIM keys.
 	LookupTXT func(name string) ([]string, error)
-	// BatchSize outlives sessions, and LargeBatches is shared with other watchers.
-	BatchSize    *memory.BatchSize
-	LargeBatches memory.Slots
+	// BatchSize outlives sessions.
+	BatchSize *memory.BatchSize
+	// These are the watcher's shares of the budget's pools.
+	LargeBatches, Lookups budget.Share
 	// OnProgress is called after each batch of messages has been committed.
 	OnProgress func()
 }
@@ -56,7 +58,7 @@ func New(ctx context.Context, c Config) *Reconciler {
 		session: c.Session,
 		box:     c.Mailbox,
 		index:   c.Index,
-		account: fetch.Account{ID: c.Index.AccountID, Row: c.Index.Account, Store: c.Index.Store, Settings: c.Settings, LookupTXT: c.LookupTXT},
+		account: fetch.Account{ID: c.Index.AccountID, Row: c.Index.Account, Store: c.Index.Store, Settings: c.Settings, LookupTXT: c.LookupTXT, Lookups: c.Lookups},
 		others:  crossCheck{session: c.Session, box: c.Mailbox, account: c.Index.Account, selection: &c.Settings.Selection, departures: depart},
 		log:     c.Log,
 

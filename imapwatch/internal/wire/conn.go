@@ -19,6 +19,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // Handler is called with each response on the goroutine that reads the connection, the reader.
@@ -33,8 +35,9 @@ type Conn struct {
 	socket   net.Conn // closed directly, because closing TLS can block
 	timeout  time.Duration
 	handle   Handler
-	// Memory, if it is set before the first read, bounds large responses.
-	Memory *Memory
+	// Memory, if it is set before the first read, bounds large responses. The connection stops
+	// reading until there is room for its response.
+	Memory budget.Share
 
 	// Only the reader uses these.
 	buf           *buffers          // nil while it waits for a response to begin

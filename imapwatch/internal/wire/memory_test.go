@@ -7,6 +7,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 func TestLargeResponsesTakeTurnsHoweverLongTheyWait(t *testing.T) {
@@ -17,7 +19,7 @@ func TestLargeResponsesTakeTurnsHoweverLongTheyWait(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				memory, taken := NewMemory(), make(chan error, 4)
+				memory, taken := budget.New(0).Responses.For(budget.Owner{}), make(chan error, 4)
 				for range cap(taken) {
 					near, far := net.Pipe()
 					c := New(near, time.Hour, func(*Response) bool { return false })
