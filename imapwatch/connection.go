@@ -11,6 +11,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 	"github.com/imaphook/imaphook/imapwatch/internal/reconcile"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // connection wires the parts that last as long as one login, and gives each its turn.
@@ -39,6 +40,8 @@ func newConnection(ctx context.Context, account *accountParts, h *history, wakeu
 		Log:      account.log,
 	})
 	push := session.NewPush(s, account.settings)
+	indexer := account.owner
+	indexer.Part = budget.Indexing
 	reconciler := reconcile.New(ctx, reconcile.Config{
 		Session:      s,
 		Push:         push,
@@ -49,7 +52,7 @@ func newConnection(ctx context.Context, account *accountParts, h *history, wakeu
 		Log:          account.log,
 		LookupTXT:    account.pool.dkimKeys.LookupTXT,
 		BatchSize:    &h.batchSize,
-		LargeBatches: account.budget.LargeBatches.For(account.owner),
+		LargeBatches: account.budget.LargeBatches.For(indexer),
 		Lookups:      account.budget.Lookups.For(account.owner),
 		OnProgress:   h.retry.Reset,
 	})

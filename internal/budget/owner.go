@@ -29,7 +29,8 @@ type Part string
 
 // The kinds of work.
 const (
-	Watching    Part = "watching"
+	Watching    Part = "new mail"
+	Indexing    Part = "older mail"
 	Delivering  Part = "callbacks"
 	Answering   Part = "requests"
 	Downloading Part = "downloads"

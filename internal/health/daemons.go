@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // trouble has no Cause if there is none.
@@ -36,6 +37,8 @@ type daemonReport struct {
 	// These have ended unexpectedly, and are by the Number of their account or webhook.
 	Watchers map[int64]background.Restart `json:"watchers,omitempty"`
 	Queues   map[int64]background.Restart `json:"queues,omitempty"`
+	// Shortages are the shares for which work has been waiting unusually long.
+	Shortages []budget.Shortage `json:"shortages,omitempty"`
 }
 
 // reloads is what came of the last reload.
@@ -69,6 +72,7 @@ func (m *Monitor) ownReport() daemonReport {
 		Digest: m.catalog.Config().Digest, Stuck: !m.Alive(), Fault: m.fault(), Warnings: m.store.Warnings(), Outages: map[int64]trouble{},
 	}
 	r.Watchers, r.Queues = m.watchers.Restarts(), m.queues.Restarts()
+	r.Shortages = m.shortages()
 	r.Refused, r.Unapplied = m.reloads.last()
 	for number, o := range m.queues.Outages() {
 		r.Outages[number] = trouble{o.Reason, o.Since}
@@ -202,6 +206,9 @@ func (d daemons) judgeDaemons(unloaded bool) Verdict {
 		if r.Refused.Cause != "" {
 			found.add(Impaired, "reload refused", where+"the last reload was refused, and the earlier configuration runs: "+r.Refused.Cause,
 				r.Refused.Since, "mend the file, with the help of 'imaphook check --offline', and reload")
+		}
+		for _, shortage := range r.Shortages {
+			found.addShortage(where, shortage)
 		}
 		if r.Unapplied.Cause != "" {
 			found.add(Pending, "needs restart", where+"a reload could not change "+r.Unapplied.Cause, r.Unapplied.Since, "restart the daemon")

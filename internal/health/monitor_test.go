@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 )
@@ -62,7 +63,7 @@ func newMonitor(t *testing.T, watched statuses, ids ...string) *Monitor {
 	log := slog.New(slog.DiscardHandler)
 	c := catalog.New(cfg, store, nil, log)
 	succeed(t, c.ApplyFile(t.Context(), cfg))
-	return New(Options{Store: store, Catalog: c, Watchers: watched, Queues: watched, Activity: NewActivity(), Log: log})
+	return New(Options{Store: store, Catalog: c, Watchers: watched, Queues: watched, Activity: NewActivity(), Budget: budget.New(budget.DefaultMemory), Log: log})
 }
 
 func scrape(t *testing.T, m *Monitor) string {

@@ -8,6 +8,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 )
 
@@ -196,6 +197,7 @@ func (d daemons) verdictOn(a *catalog.Account, h Health) Verdict {
 	}
 	found.inherit(d.running, d.of(h.Node).Fault)
 	found.addRestart("watcher", d.of(h.Node).Watchers[a.Number])
+	found.addWaits(d.of(h.Node).Shortages, func(o budget.Owner) bool { return o.Account == a.ID && o.Webhook == "" })
 	found.addActions(h.Actions, a.Def.AllowChanges)
 	return judgeAccount(found, h)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/apierr"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 )
@@ -153,6 +154,7 @@ func (m *Monitor) describeWebhooks(ctx context.Context, webhooks ...*catalog.Web
 			holder := d.of(v.Node)
 			found.inherit(d.running, holder.Fault)
 			found.addRestart("queue", holder.Queues[w.Number])
+			found.addWaits(holder.Shortages, func(o budget.Owner) bool { return o.Webhook == w.ID })
 			outage, down := holder.Outages[w.Number]
 			v.Down = down
 			v.Verdict = judgeWebhook(found, &v, state.Streak, outage)

@@ -17,6 +17,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/testbed"
@@ -82,7 +83,8 @@ func newRig(t *testing.T) *rig {
 	}
 
 	r.Service = New(Options{
-		Store: store, Catalog: entries,
+		Budget: budget.New(budget.DefaultMemory),
+		Store:  store, Catalog: entries,
 		Watcher: func(*catalog.Account) *imapwatch.Watcher { return watcher },
 		NewQueue: func(w *catalog.Webhook) *delivery.Queue {
 			return delivery.NewQueue(delivery.QueueOptions{Store: store, Row: w.Webhook(), Webhook: w.Def.Webhook, Sender: sender})
