@@ -43,7 +43,9 @@ func openSQLite(path string, hooks Hooks) (*SQLite, error) {
 	s.readers.SetMaxOpenConns(sqliteReaders)
 	s.readers.SetMaxIdleConns(sqliteReaders)
 	s.reads = &statements{prepare: s.readers.PrepareContext, hooks: s.hooks}
-	s.writers, err = open("journal_mode(WAL)", "synchronous(FULL)",
+	// secure_delete overwrites what is deleted. Its FAST mode would not do: a freed page that
+	// is used again for the end of a long value keeps the rest of its old text.
+	s.writers, err = open("journal_mode(WAL)", "synchronous(FULL)", "secure_delete(ON)",
 		"cache_size(-4096)", "wal_autocheckpoint(4096)", "journal_size_limit(33554432)")
 	return s, err
 }
@@ -82,7 +84,10 @@ func (s *SQLite) Migrate(ctx context.Context, migrations fs.FS) (warning string,
 func (s *SQLite) createOrCheck(ctx context.Context, scripts schema) error {
 	// SQLite would make the file 0644. Its -wal and -shm files copy this mode.
 	if file, err := os.OpenFile(s.path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-		return file.Close()
+		if err := file.Close(); err != nil {
+			return err
+		}
+		return s.maintain(ctx, allowShrinking)
 	} else if !errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("%w; its folder must exist and be writable", err)
 	}
@@ -98,6 +103,16 @@ func (s *SQLite) createOrCheck(ctx context.Context, scripts schema) error {
 		return fmt.Errorf("%s belongs to another program; name a new file in database", s.path)
 	}
 	return scripts.refuseNewer(s.Reader(ctx))
+}
+
+// maintain runs statements outside a transaction, on a connection of their own.
+func (s *SQLite) maintain(ctx context.Context, script string) error {
+	file, err := openFile(s.path, url.Values{"mode": {"rw"}, "_pragma": {"busy_timeout(5000)", "synchronous(FULL)", "secure_delete(ON)"}})
+	if err != nil {
+		return s.hooks.wrap(err)
+	}
+	_, err = file.ExecContext(ctx, script)
+	return s.hooks.wrap(errors.Join(err, file.Close()))
 }
 
 // Reader implements Engine. Its queries cannot write, and do not end with ctx.
