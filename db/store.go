@@ -31,7 +31,7 @@
 // The engines and their shared dialect are in internal/sqldb. The files here are
 // named by subject:
 //
-//	store     opening, migrations, secrets, backup, retention, purging, moving to PostgreSQL
+//	store     opening, migrations, secrets, backup, room, retention, purging, moving to PostgreSQL
 //	registry  which accounts and webhooks exist, their tokens and last health
 //	index     folders, positions, messages, their lists, threads and invitations; Commit
 //	eventlog  what happened, in order
@@ -51,6 +51,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/room"
 	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
@@ -68,6 +69,8 @@ type Options struct {
 	// Lease is how long PostgreSQL lets this process keep what it holds, locks
 	// included, without hearing from it. The default is 30 s.
 	Lease time.Duration
+	// MaxSize, unless zero, is the size of the store in bytes at which no more messages are copied into it.
+	MaxSize int64
 }
 
 // Store is an open database. It is safe for concurrent use.
@@ -82,6 +85,7 @@ type Store struct {
 	// fileKey is what the key file held, if the key came from there.
 	fileKey event.Secret
 	faults  *faults
+	room    *room.Ledger
 	// report is the last one given to SaveReport on PostgreSQL, for a node that joins again.
 	report atomic.Pointer[[]byte]
 }
@@ -95,6 +99,8 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 	}
 	s := &Store{engine: engine, commits: newCommitGroups(engine), location: opts.Location, faults: faults}
 	s.report.Store(&[]byte{})
+	s.room = room.NewLedger(s.measureRoom)
+	s.room.SetLimit(opts.MaxSize)
 	warning, err := engine.Migrate(ctx, migrations())
 	if warning != "" {
 		s.faults.warnings = append(s.faults.warnings, warning)

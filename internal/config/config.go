@@ -43,6 +43,8 @@ type Config struct {
 	EncryptionKey        event.Secret
 	// MemoryBudget is the bytes of mail that the process may hold at one time.
 	MemoryBudget int64
+	// MaxStoreSize, unless zero, is the size of the store in bytes at which copies stop.
+	MaxStoreSize int64
 	OAuthApps    []OAuthApp
 	Accounts     []Account
 	Webhooks     []Webhook

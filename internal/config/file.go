@@ -26,6 +26,7 @@ func resolveFile(s scope, spec *fileSpec, dir string) *Config {
 		Retention:            s.duration("retention", spec.Retention, 30*day, time.Second),
 		Lease:                s.duration("lease", spec.Lease, 30*time.Second, time.Second),
 		MemoryBudget:         s.size("memory_budget", spec.MemoryBudget, 128<<20, 16<<20),
+		MaxStoreSize:         s.size("max_store_size", spec.MaxStoreSize, 0, 1<<20),
 		Log:                  resolveLog(s.in("log"), spec.Log),
 		EncryptionKey:        s.secret("encryption_key", spec.EncryptionKey, shortestSecret),
 	}

@@ -28,6 +28,7 @@ type Resolved struct {
 	EncryptionKey        event.Secret      `json:"encryption_key,omitempty"`
 	Lease                string            `json:"lease"`
 	MemoryBudget         string            `json:"memory_budget"`
+	MaxStoreSize         string            `json:"max_store_size,omitempty"`
 	OAuthApps            OAuthAppsSpec     `json:"oauth_apps,omitzero"`
 	Accounts             []ResolvedAccount `json:"accounts"`
 	Webhooks             []WebhookSpec     `json:"webhooks"`
@@ -58,6 +59,9 @@ func (c *Config) Resolved() Resolved {
 		OAuthApps:            c.showOAuthApps(),
 		Accounts:             make([]ResolvedAccount, len(c.Accounts)),
 		Webhooks:             make([]WebhookSpec, len(c.Webhooks)),
+	}
+	if c.MaxStoreSize != 0 {
+		r.MaxStoreSize = formatSize(c.MaxStoreSize)
 	}
 	if c.API != nil {
 		r.API = &API{Key: c.API.Key, Secret: mask}

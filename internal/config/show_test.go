@@ -60,3 +60,12 @@ func TestSizesAreReadAsPeopleTypeThem(t *testing.T) {
 		}
 	}
 }
+
+func TestMaxStoreSizeIsUnsetUnlessGiven(t *testing.T) {
+	for text, want := range map[string]int64{"": 0, "20 GiB": 20 << 30, "1TB": 1e12, "0.5Ti": 1 << 39} {
+		cfg, err := Parse("config.yaml", []byte("max_store_size: "+text))
+		if err != nil || cfg.MaxStoreSize != want || (cfg.Resolved().MaxStoreSize == "") != (want == 0) {
+			t.Errorf("%q gives %+v, %v; want %d", text, cfg, err, want)
+		}
+	}
+}

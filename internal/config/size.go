@@ -18,8 +18,9 @@ func (s scope) size(key, text string, fallback, least int64) int64 {
 	count, err := strconv.ParseFloat(strings.TrimSuffix(text, unit), 64)
 	// The short forms are Docker's and Kubernetes's.
 	scale := map[string]float64{
-		"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9,
+		"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12,
 		"k": 1 << 10, "ki": 1 << 10, "kib": 1 << 10, "m": 1 << 20, "mi": 1 << 20, "mib": 1 << 20, "g": 1 << 30, "gi": 1 << 30, "gib": 1 << 30,
+		"t": 1 << 40, "ti": 1 << 40, "tib": 1 << 40,
 	}[unit]
 	example := formatSize(cmp.Or(fallback, 50<<20))
 	switch bytes := count * scale; {

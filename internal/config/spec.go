@@ -138,6 +138,7 @@ type fileSpec struct {
 	EncryptionKey        string        `json:"encryption_key" config:"secret"`
 	Lease                string        `json:"lease"`
 	MemoryBudget         string        `json:"memory_budget"`
+	MaxStoreSize         string        `json:"max_store_size"`
 	OAuthApps            OAuthAppsSpec `json:"oauth_apps"`
 	Accounts             []AccountSpec `json:"accounts"`
 	Webhooks             []WebhookSpec `json:"webhooks"`

@@ -62,7 +62,7 @@ func Open(ctx context.Context, cfg *config.Config) (*Parts, error) {
 }
 
 func openStore(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Parts, error) {
-	store, err := db.Open(ctx, db.Options{Location: cfg.Database, EncryptionKey: cfg.EncryptionKey, Lease: cfg.Lease})
+	store, err := db.Open(ctx, db.Options{Location: cfg.Database, EncryptionKey: cfg.EncryptionKey, Lease: cfg.Lease, MaxSize: cfg.MaxStoreSize})
 	if err != nil {
 		return nil, err
 	}

@@ -32,6 +32,7 @@ func (p *Parts) reload(ctx context.Context, opts Options, route func()) {
 	if p.cluster != nil {
 		p.cluster.Signal(db.Revised, 0)
 	}
+	p.Store.Room().SetLimit(cfg.MaxStoreSize)
 	logWarnings(p.Log, cfg)
 	if opts.Level != nil {
 		opts.Level.Set(cfg.Log.Level)

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -26,6 +27,8 @@ type SQLite struct {
 	reads   *statements
 	writers *sql.DB
 	writer  *groupWriter
+	// logShrunkBy is how far FitLog has set the log's size below largestLog.
+	logShrunkBy atomic.Int64
 }
 
 func openSQLite(path string, hooks Hooks) (*SQLite, error) {
@@ -67,6 +70,7 @@ func (s *SQLite) Migrate(ctx context.Context, migrations fs.FS) (warning string,
 		return "", fmt.Errorf("%s: %w; its folder must exist and be writable", s.path, err)
 	}
 	defer turn.Close()
+	releaseReserveToOpen(s.path)
 	if warning, err = inspectFiles(ctx, s.path); err != nil {
 		return "", err
 	}

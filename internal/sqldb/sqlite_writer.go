@@ -20,6 +20,7 @@ type groupWriter struct {
 	running    sync.WaitGroup
 	stop       func() error
 	hooks      *Hooks
+	path       string
 	// checkFiles fails if the store or its log has been deleted or replaced.
 	checkFiles func() error
 }
@@ -41,6 +42,7 @@ func startGroupWriter(ctx context.Context, pool *sql.DB, path string, hooks *Hoo
 	}
 	w := &groupWriter{
 		hooks:      hooks,
+		path:       path,
 		checkFiles: watchFiles(path),
 		statements: &writerStatements{statements: &statements{prepare: conn.PrepareContext, hooks: hooks}, conn: conn, prepared: map[string]driverStatement{}},
 		jobs:       make(chan writeJob),
@@ -102,6 +104,9 @@ func (w *groupWriter) gather(first writeJob) []writeJob {
 func (w *groupWriter) commitGroup(tx Runner, group []writeJob) {
 	for len(group) > 0 {
 		failed, err := w.tryGroup(tx, group)
+		for attempt := 0; makeRoom(tx, w.path, err, attempt); attempt++ {
+			failed, err = w.tryGroup(tx, group)
+		}
 		if failed < 0 {
 			for _, job := range group {
 				job.done <- err

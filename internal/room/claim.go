@@ -1,0 +1,58 @@
+package room
+
+import "context"
+
+// Claim is the room that one account has been granted for one commit. One goroutine uses it at a time.
+type Claim struct {
+	ledger  *Ledger
+	account int64
+	// bytes is guarded by the ledger's mu.
+	bytes Bytes
+}
+
+// NewClaim returns an empty claim, which has cost nothing yet. The caller closes it.
+func (l *Ledger) NewClaim(account int64) *Claim { return &Claim{ledger: l, account: account} }
+
+// Add claims more bytes. It returns ErrFull if the account may not have them now.
+func (c *Claim) Add(ctx context.Context, kind Kind, bytes int64) error {
+	if err := c.ledger.refresh(ctx, shortestReuse, true); err != nil || c.tryAdd(kind, bytes) {
+		return err
+	}
+	// Mail may have been delivered since the reading.
+	if err := c.ledger.refresh(ctx, 0, true); err != nil || c.tryAdd(kind, bytes) {
+		return err
+	}
+	return ErrFull
+}
+
+func (c *Claim) tryAdd(kind Kind, bytes int64) bool {
+	l := c.ledger
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if bytes > l.standingOf(c.account, c).offer()[kind] {
+		return false
+	}
+	c.bytes[kind] += bytes
+	l.open[c] = true
+	return true
+}
+
+// Close ends the claim, once its mail has been stored or dropped. It may be called twice, and on nil.
+func (c *Claim) Close() { c.end(true) }
+
+// Cancel is Close for a claim under which nothing has been stored.
+func (c *Claim) Cancel() { c.end(false) }
+
+func (c *Claim) end(stored bool) {
+	if c == nil || c.bytes == (Bytes{}) {
+		return
+	}
+	l := c.ledger
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if stored {
+		l.closed[c.account] = l.closed[c.account].plus(c.bytes)
+	}
+	c.bytes = Bytes{}
+	delete(l.open, c)
+}

@@ -1,0 +1,163 @@
+package room
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	// shortestReuse is how long a Reading is trusted, however cheap it was.
+	shortestReuse = 250 * time.Millisecond
+	// reuseFactor keeps the measuring of a large store to a twentieth of the time.
+	reuseFactor = 20
+	// largestWrite is the most of one claim that is in the write-ahead log at a time, where it
+	// takes room a second time.
+	largestWrite = 2 << 20
+)
+
+// ErrFull means that a claim was refused. Room returns when stored mail is delivered.
+var ErrFull = errors.New("the store has no room for the message")
+
+// Measure reads the state of a store that may take limit bytes, which can be Unlimited.
+// toStore is set if mail is to be stored by the result, and not if it is only to be shown.
+type Measure func(ctx context.Context, limit int64, toStore bool) (Reading, error)
+
+// Ledger keeps the account of one store's room. It is safe for concurrent use.
+type Ledger struct {
+	measure Measure
+	// measuring is held by the one goroutine that measures. It is a channel, so that a wait for it can end.
+	measuring chan struct{}
+
+	mu      sync.Mutex
+	limit   int64
+	reading Reading
+	// size is the whole room, as of reading.
+	size int64
+	// readAt is zero if reading must not be used. cost is how long it took.
+	readAt time.Time
+	cost   time.Duration
+	// open has the claims in flight.
+	open map[*Claim]bool
+	// closed has, by account, the claims that ended too late for reading to be sure to show them.
+	// While the next reading is being taken, those that it will show are in closedEarlier.
+	closed, closedEarlier map[int64]Bytes
+}
+
+// NewLedger returns a ledger without a limit.
+func NewLedger(measure Measure) *Ledger {
+	return &Ledger{
+		measure:   measure,
+		measuring: make(chan struct{}, 1),
+		limit:     Unlimited,
+		open:      map[*Claim]bool{},
+		closed:    map[int64]Bytes{},
+	}
+}
+
+// SetLimit sets the size of the store at which copies stop. Zero is no limit.
+func (l *Ledger) SetLimit(limit int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.limit = limit
+	if limit == 0 {
+		l.limit = Unlimited
+	}
+	l.readAt = time.Time{}
+}
+
+// Offer returns the largest claim of each kind that an account would be granted now.
+func (l *Ledger) Offer(ctx context.Context, account int64) (Bytes, error) {
+	if err := l.refresh(ctx, shortestReuse, true); err != nil {
+		return Bytes{}, err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.standingOf(account, nil).offer(), nil
+}
+
+// refresh takes a new reading, unless the last one was taken within reuse or is too costly to repeat yet.
+func (l *Ledger) refresh(ctx context.Context, reuse time.Duration, toStore bool) error {
+	if l.isFresh(reuse) {
+		return nil
+	}
+	select {
+	case l.measuring <- struct{}{}:
+		defer func() { <-l.measuring }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if l.isFresh(reuse) {
+		return nil
+	}
+	limit := l.beginReading()
+	began := time.Now()
+	reading, err := l.measure(ctx, limit, toStore)
+	if err == nil {
+		l.keepReading(reading, limit, began)
+	}
+	return err
+}
+
+func (l *Ledger) isFresh(reuse time.Duration) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return !l.readAt.IsZero() && time.Since(l.readAt) < max(reuse, reuseFactor*l.cost)
+}
+
+func (l *Ledger) beginReading() (limit int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for account, bytes := range l.closedEarlier { // These are left only if the last reading failed.
+		l.closed[account] = l.closed[account].plus(bytes)
+	}
+	l.closedEarlier = l.closed
+	l.closed = map[int64]Bytes{}
+	return l.limit
+}
+
+func (l *Ledger) keepReading(reading Reading, limit int64, began time.Time) {
+	size := reading.Free
+	for _, held := range reading.Held {
+		size += held.Total()
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.reading = reading
+	l.size = size
+	l.closedEarlier = nil
+	l.cost = min(time.Since(began), time.Second) // A database that stalled once is not a costly one.
+	if limit == l.limit {
+		l.readAt = time.Now()
+	}
+}
+
+// standingOf returns an account's standing for one more addition to a claim, which may be nil.
+// The caller holds mu.
+func (l *Ledger) standingOf(account int64, asking *Claim) standing {
+	s := standing{size: l.size, held: l.reading.Held[account]}
+	var unseen int64
+	count := func(holder int64, bytes Bytes) {
+		unseen += bytes.Total()
+		if holder == account {
+			s.held = s.held.plus(bytes)
+		}
+	}
+	for c := range l.open {
+		count(c.account, c.bytes)
+		if c != asking {
+			unseen += min(c.bytes.Total(), largestWrite)
+		}
+	}
+	for _, closed := range [...]map[int64]Bytes{l.closed, l.closedEarlier} {
+		for holder, bytes := range closed {
+			count(holder, bytes)
+		}
+	}
+	// Each of the other nodes may have granted as much since the reading.
+	unseen *= max(l.reading.Nodes, 1)
+	s.free = l.reading.Free - unseen
+	s.spare = l.reading.Spare - unseen
+	return s
+}

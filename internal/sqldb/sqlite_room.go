@@ -1,0 +1,68 @@
+package sqldb
+
+import (
+	"context"
+	"fmt"
+	"math/bits"
+	"path/filepath"
+
+	"github.com/imaphook/imaphook/internal/room"
+)
+
+// These bound the size at which the write-ahead log is checkpointed and begun again.
+const (
+	smallestLog = 256 << 10
+	largestLog  = 16 << 20
+)
+
+// Space is what a SQLite store takes, and what its disk lets it take. All of it is in bytes.
+type Space struct {
+	// Used is the size of the pages in use. It falls when rows are deleted, though the file may not.
+	Used int64
+	// Capacity is the size of the store's files and the disk's free space together, or room.Unlimited.
+	Capacity int64
+	// ForLog is the part of Capacity that the write-ahead log can have. It cannot use free pages of the main file.
+	ForLog int64
+}
+
+// Space measures the store and its disk.
+func (s *SQLite) Space(ctx context.Context) (Space, error) {
+	space := Space{Capacity: room.Unlimited, ForLog: room.Unlimited}
+	err := s.Reader(ctx).Query(`
+		SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size`,
+	).One(&space.Used)
+	path := realPath(s.path)
+	if disk, known := room.DiskOf(path); known {
+		space.ForLog = disk.Free + max(fileSize(walFile(path)), 0)
+		space.Capacity = space.ForLog + max(fileSize(path), 0) + max(fileSize(reserveFile(path)), 0)
+	}
+	return space, err
+}
+
+// realPath follows symbolic links, as SQLite does to place the log.
+func realPath(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
+	}
+	return path
+}
+
+// FitLog keeps the write-ahead log to a small part of the space, and of limit.
+func (s *SQLite) FitLog(ctx context.Context, space Space, limit int64) error {
+	const pageSize = 4096
+	wanted := max(min(space.Capacity/16, limit/16, space.ForLog/4, largestLog), smallestLog)
+	size := int64(1) << (bits.Len64(uint64(wanted)) - 1) // Powers of two change seldom, and make few statements.
+	if size == largestLog-s.logShrunkBy.Load() {
+		return nil
+	}
+	err := s.Write(ctx, func(tx Runner) error {
+		if err := tx.Exec(fmt.Sprint("PRAGMA wal_autocheckpoint = ", size/pageSize)); err != nil {
+			return err
+		}
+		return tx.Exec(fmt.Sprint("PRAGMA journal_size_limit = ", 2*size))
+	})
+	if err == nil {
+		s.logShrunkBy.Store(largestLog - size)
+	}
+	return err
+}
