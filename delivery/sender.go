@@ -24,7 +24,8 @@ func NewSender(guard func(network, address string, c syscall.RawConn) error) *Se
 	if guard != nil {
 		restricted = post.NewTransport(maxConcurrency, guard)
 	}
-	return &Sender{post.NewClient(open), post.NewClient(restricted), []*http.Transport{open, restricted}}
+	client := post.NewClient(open)
+	return &Sender{client, client.WithTransport(restricted), []*http.Transport{open, restricted}}
 }
 
 // Close closes the idle connections.

@@ -29,13 +29,25 @@ func NewTransport(maxIdle int, control func(network, address string, c syscall.R
 }
 
 // Client is an HTTP client that any number of Posters can share.
-type Client struct{ http *retryablehttp.Client }
+type Client struct {
+	http  *retryablehttp.Client
+	lines *lines
+}
 
 // NewClient returns a client that follows no redirects. It repeats a request once, without
 // waiting, if the connection breaks, which usually means that the receiver closed it while it
 // was idle. The caller remains the owner of transport.
 func NewClient(transport http.RoundTripper) *Client {
-	return &Client{&retryablehttp.Client{
+	return &Client{newHTTPClient(transport), &lines{inUse: map[address]*line{}}}
+}
+
+// WithTransport returns a client like c on another transport. The deadlines of each allow for the other's uploads.
+func (c *Client) WithTransport(transport http.RoundTripper) *Client {
+	return &Client{newHTTPClient(transport), c.lines}
+}
+
+func newHTTPClient(transport http.RoundTripper) *retryablehttp.Client {
+	return &retryablehttp.Client{
 		HTTPClient: &http.Client{
 			// retryablehttp calls CloseIdleConnections after a failure, which would close the
 			// connections to every other receiver too. The wrapper hides that method.
@@ -48,7 +60,7 @@ func NewClient(transport http.RoundTripper) *Client {
 		},
 		Backoff:      func(_, _ time.Duration, _ int, _ *http.Response) time.Duration { return 0 },
 		ErrorHandler: retryablehttp.PassthroughErrorHandler,
-	}}
+	}
 }
 
 func isBrokenConnection(err error) bool {

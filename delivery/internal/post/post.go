@@ -3,13 +3,17 @@
 // The one exception is a connection that breaks before any response, which is tried once
 // more at once.
 //
-// Every attempt ends within its timeout, follows no redirect and reads at most 64 KiB of
-// the response. A failure is not a Go error but a Result, whose Error names the cause in
+// Every attempt has a deadline, which allows for all the uploads in flight to its receiver
+// (deadline.go). It follows no redirect and reads at most 64 KiB of the response.
+// A failure is not a Go error but a Result, whose Error names the cause in
 // words for an operator. Secrets in the webhook's URLs are masked in every Result and Trace.
 package post
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"io"
 	"maps"
 	"net/http"
 	"strings"
@@ -65,7 +69,7 @@ type Request struct {
 	// ID and Time are sent as webhook-id and webhook-timestamp. The attempt's duration counts from Time.
 	ID   string
 	Time time.Time
-	// Timeout covers the whole attempt. It is extended for a large Stream.
+	// Timeout covers the whole attempt. It is extended while large bodies are on their way to the receiver.
 	Timeout time.Duration
 
 	ContentType string
@@ -77,20 +81,33 @@ type Request struct {
 	Trace *Trace
 }
 
-// Do makes one attempt. It blocks until the response has been read, the timeout has passed or ctx has ended.
+func (r *Request) size() int64 {
+	if r.Stream != nil {
+		return int64(r.Stream.Length)
+	}
+	return int64(len(r.Body))
+}
+
+// body returns the body as retryablehttp takes it: nil, bytes, or a function that opens a reader.
+func (r *Request) body(streamed *upload, d *deadline) any {
+	switch {
+	case streamed != nil:
+		return retryablehttp.ReaderFunc(func() (io.Reader, error) { return meteredBody{streamed.open(), d}, nil })
+	case d.isUpload():
+		return retryablehttp.ReaderFunc(func() (io.Reader, error) { return meteredBody{io.NopCloser(bytes.NewReader(r.Body)), d}, nil })
+	case len(r.Body) > 0:
+		return r.Body
+	}
+	return nil
+}
+
+// Do makes one attempt. It blocks until the response has been read, the deadline has passed or ctx has ended.
 func (p *Poster) Do(ctx context.Context, r Request) Result {
-	var (
-		body     any // retryablehttp takes bytes, or a function that opens a reader.
-		streamed *upload
-	)
+	var streamed *upload
 	if r.Stream != nil {
 		streamed = &upload{stream: r.Stream}
-		body = retryablehttp.ReaderFunc(streamed.open)
-		r.Timeout += streamed.extraTime()
-	} else if len(r.Body) > 0 {
-		body = r.Body
 	}
-	result := p.roundTrip(ctx, &r, body)
+	result := p.roundTrip(ctx, &r, streamed)
 	result.At = r.Time
 	result.Duration = time.Since(r.Time)
 	result.Verdict = r.Format.VerdictOf(result.Status)
@@ -104,21 +121,22 @@ func (p *Poster) Do(ctx context.Context, r Request) Result {
 }
 
 // roundTrip sends the request, and fills in the fields of a Result that come from the response.
-func (p *Poster) roundTrip(ctx context.Context, r *Request, body any) (result Result) {
-	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
-	defer cancel()
-	req, err := retryablehttp.NewRequestWithContext(ctx, r.Method, r.URL, body)
+func (p *Poster) roundTrip(ctx context.Context, r *Request, streamed *upload) (result Result) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	req, err := retryablehttp.NewRequestWithContext(ctx, r.Method, r.URL, nil)
 	if err != nil {
 		result.Error = "the URL cannot be read"
 		return result
 	}
-	p.setHeaders(req.Header, r)
-	if r.Trace != nil {
-		r.Trace.Header = maskRequest(req.Request, p.headers)
-	}
-	resp, err := p.client.http.Do(req)
+	line := p.client.lines.join(addressOf(req.URL))
+	defer p.client.lines.leave(line)
+	deadline := startDeadline(line, r.Timeout, r.size(), cancel)
+	defer deadline.stop()
+	resp, err := p.send(req, r, r.body(streamed, deadline))
+	deadline.settle(err == nil)
 	if err != nil {
-		result.Error = p.redactor.redact(describeError(err, r.Timeout))
+		result.Error = p.redactor.redact(describeError(cmp.Or(context.Cause(ctx), err), deadline.limit()))
 		return result
 	}
 	defer resp.Body.Close()
@@ -131,12 +149,23 @@ func (p *Poster) roundTrip(ctx context.Context, r *Request, body any) (result Re
 	}
 	if resp.ContentLength != 0 && resp.StatusCode != http.StatusSwitchingProtocols {
 		// The reply is redacted before it is cut, because half a secret would not be recognised.
-		reply, remark := readReply(resp.Body, r.Timeout)
+		reply, remark := readReply(resp.Body, deadline.limit())
 		reply = p.redactor.redact(reply)
 		result.Reply = strings.Clone(reply[:min(len(reply), keep)])
 		result.Error = remark
 	}
 	return result
+}
+
+func (p *Poster) send(req *retryablehttp.Request, r *Request, body any) (*http.Response, error) {
+	if err := req.SetBody(body); err != nil {
+		return nil, err
+	}
+	p.setHeaders(req.Header, r)
+	if r.Trace != nil {
+		r.Trace.Header = maskRequest(req.Request, p.headers)
+	}
+	return p.client.http.Do(req)
 }
 
 // setHeaders sets the webhook's own headers, those of Standard Webhooks and those of the format.

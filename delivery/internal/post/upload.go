@@ -6,23 +6,14 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/imaphook/imaphook/delivery/internal/format"
 )
-
-// slowestUpload is the lowest rate, in bytes a second, at which a streamed body is expected to be sent.
-const slowestUpload = 512 << 10
 
 // upload turns a format.Stream, which writes itself, into the readers that an HTTP client wants.
 type upload struct {
 	stream *format.Stream
 	err    atomic.Pointer[error]
-}
-
-// extraTime is how much the size of the body adds to the attempt's timeout.
-func (u *upload) extraTime() time.Duration {
-	return time.Duration(u.stream.Length/slowestUpload) * time.Second
 }
 
 // failure returns the error with which the stream failed while it was being sent, or nil.
@@ -34,10 +25,10 @@ func (u *upload) failure() error {
 }
 
 // open returns a new reader of the whole body. The client closes it, which ends its writer.
-func (u *upload) open() (io.Reader, error) {
+func (u *upload) open() io.ReadCloser {
 	reader, writer := io.Pipe()
 	start := sync.OnceFunc(func() { go u.writeTo(writer) })
-	return &uploadReader{PipeReader: reader, length: u.stream.Length, start: start}, nil
+	return &uploadReader{PipeReader: reader, start: start}
 }
 
 func (u *upload) writeTo(pipe *io.PipeWriter) {
@@ -56,13 +47,27 @@ func (u *upload) writeTo(pipe *io.PipeWriter) {
 // a reader just to ask for its length.
 type uploadReader struct {
 	*io.PipeReader
-	length int
-	start  func()
+	start func()
 }
-
-func (r *uploadReader) Len() int { return r.length }
 
 func (r *uploadReader) Read(p []byte) (int, error) {
 	r.start()
 	return r.PipeReader.Read(p)
+}
+
+// meteredBody tells an attempt's deadline how much of the body the client has taken.
+type meteredBody struct {
+	io.ReadCloser
+	deadline *deadline
+}
+
+// Len gives retryablehttp the request's Content-Length.
+func (b meteredBody) Len() int { return int(b.deadline.size) }
+
+func (b meteredBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if n > 0 {
+		b.deadline.noteWritten(n)
+	}
+	return n, err
 }
