@@ -5,16 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
+	"strings"
 
 	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
-// Copy is a whole message in the store. It stays until every delivery that uses
-// it has succeeded or is past retention, and their links have expired.
+// Copies lends out the store's copies of messages, and removes those that are left over.
+type Copies struct{ store *Store }
+
+// Copies returns the store's Copies.
+func (s *Store) Copies() Copies { return Copies{s} }
+
+// Copy is a whole message in the store. It stays until every delivery that uses it has
+// succeeded or is past retention, their links have expired, and nobody holds it.
 type Copy struct {
 	store    *Store
 	id, size int64
+	// whole is the message, if Hold has read it at once.
+	whole string
 }
 
 // Size returns the message's length in bytes.
@@ -22,7 +30,12 @@ func (c Copy) Size() int64 { return c.size }
 
 // Open streams the message, and holds neither a connection nor a transaction
 // between reads. If the copy is removed meanwhile, the error wraps ErrNotFound.
-func (c Copy) Open(ctx context.Context) io.Reader { return &copyReader{ctx: ctx, rest: c} }
+func (c Copy) Open(ctx context.Context) io.Reader {
+	if c.whole != "" {
+		return strings.NewReader(c.whole)
+	}
+	return &copyReader{ctx: ctx, rest: c}
+}
 
 type copyReader struct {
 	ctx    context.Context
@@ -49,122 +62,65 @@ func (r *copyReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// CopyOf returns the copy of a stored message, or ErrNotFound.
+// CopyOf returns the copy of a stored message, or ErrNotFound. It does not keep it, as [Copies.Hold] does.
 func (s *Store) CopyOf(ctx context.Context, m *Message) (Copy, error) {
 	c := Copy{store: s}
-	err := s.read(ctx).Query(`SELECT id, size FROM copies WHERE message = ? AND message <> 0 LIMIT 1`, m.Key).One(&c.id, &c.size)
+	err := s.read(ctx).Query(`SELECT id, size`+copyOfMessage, m.Key).One(&c.id, &c.size)
 	return c, err
 }
 
-// UseCopy returns the copy of a delivery's message and keeps it for that delivery,
-// or returns ErrNotFound.
+const copyOfMessage = ` FROM copies WHERE message = ? AND message <> 0`
+
+// Hold returns the copy of a stored message, or ErrNotFound, and keeps it until release is
+// called or ctx ends. Only the purge of its account removes it meanwhile, on any node. If the
+// store can be read but not written, the copy is returned all the same, and nothing can remove it for as long.
+func (c Copies) Hold(ctx context.Context, m *Message) (held Copy, release func(), err error) {
+	held.store = c.store
+	// A copy of one chunk is read here and now, which saves two writes.
+	err = c.store.read(ctx).Query(`
+		SELECT id, size, coalesce((SELECT data FROM copy_chunks WHERE copy = copies.id AND number = 0 AND copies.size <= ?), '')`+copyOfMessage,
+		copyChunk, m.Key).One(&held.id, &held.size, &held.whole)
+	if err != nil {
+		return Copy{}, nil, err
+	}
+	if held.size <= copyChunk {
+		return held, func() {}, nil
+	}
+	h := newHold(ctx, c.store)
+	if err := h.addStored(ctx, held.id); errors.Is(err, ErrNotFound) {
+		h.forget()
+		return Copy{}, nil, err
+	}
+	return held, h.end, nil
+}
+
+// UseCopy returns the copy of a delivery's message and keeps it for that delivery, or returns
+// ErrNotFound. It returns ErrFenced if the delivery has succeeded or is gone.
 func (s *Store) UseCopy(ctx context.Context, d *Delivery) (Copy, error) {
 	var (
-		c       = Copy{store: s}
-		message int64
-		used    bool
+		c    = Copy{store: s}
+		used bool
 	)
 	err := s.read(ctx).Query(`
-		SELECT c.id, c.size, c.message, EXISTS (SELECT 1 FROM copy_uses WHERE delivery = ?)
-		FROM events e JOIN copies c ON c.message = e.message WHERE e.id = ? AND e.message <> 0 LIMIT 1`, d.ID, d.ID/perEvent,
-	).One(&c.id, &c.size, &message, &used)
+		SELECT c.id, c.size, EXISTS (SELECT 1 FROM copy_uses WHERE delivery = ?)
+		FROM events e JOIN copies c ON c.message = e.message WHERE e.id = ? AND e.message <> 0`, d.ID, d.ID/perEvent,
+	).One(&c.id, &c.size, &used)
 	if err != nil || used {
 		return c, err
 	}
 	return c, s.write(ctx, func(tx sqldb.Runner) error {
-		if err := tx.Query(`SELECT 1 FROM copies WHERE id = ? FOR UPDATE`, c.id).One(new(int)); err != nil {
+		if _, err := useCopy(tx, d); err != nil {
 			return err
 		}
-		return useCopy(tx, d, message)
+		return lockCopy(tx, c.id)
 	})
 }
 
-// unneededCopy holds for a row of copies that nothing needs at a time, which it takes twice.
-const unneededCopy = `kept_until < ? AND NOT EXISTS (
-	SELECT 1 FROM copy_uses u LEFT JOIN deliveries d ON d.id = u.delivery
-	WHERE u.message = copies.message AND (u.links_until >= ? OR d.state || '' <> 'delivered'))`
-
-// noteCopyUses follows the outcomes of deliveries that use copies: it notes how long
-// their links last, and removes the copies that they were the last to need.
-func noteCopyUses(tx sqldb.Runner, outcomes []Outcome) error {
-	var delivered sqldb.List
-	for i := range outcomes {
-		o := &outcomes[i]
-		if !o.LinksUntil.IsZero() {
-			until := micros(o.LinksUntil)
-			if err := tx.Exec(`UPDATE copy_uses SET links_until = ? WHERE delivery IN (?...) AND links_until < ?`, until, sqldb.List(o.Deliveries), until); err != nil {
-				return err
-			}
-		} else if o.UsesCopy && o.State == Delivered {
-			delivered = append(delivered, o.Deliveries...)
-		}
+// useCopy stores a delivery's claim, and returns the key of its message.
+func useCopy(tx sqldb.Runner, d *Delivery) (message int64, err error) {
+	if message, err = lockUndelivered(tx, d.ID); err != nil {
+		return 0, err
 	}
-	if len(delivered) == 0 {
-		return nil
-	}
-	ids, err := tx.Query(`SELECT c.id FROM copy_uses u JOIN copies c ON c.message = u.message WHERE u.delivery IN (?...)`, delivered).Numbers()
-	if err != nil {
-		return err
-	}
-	return releaseCopies(tx, ids, time.Now())
-}
-
-// releaseCopies removes those of some copies that nothing needs.
-func releaseCopies(tx sqldb.Runner, ids sqldb.List, now time.Time) error {
-	ids, err := tx.Query(`SELECT id FROM copies WHERE id IN (?...) AND `+unneededCopy+` FOR UPDATE SKIP LOCKED`, ids, micros(now), micros(now)).Numbers()
-	if err != nil {
-		return err
-	}
-	return deleteCopies(tx, ids)
-}
-
-func deleteCopies(tx sqldb.Runner, ids sqldb.List) error {
-	if len(ids) == 0 {
-		return nil
-	}
-	if err := tx.Exec(`DELETE FROM copy_chunks WHERE copy IN (?...)`, ids); err != nil {
-		return err
-	}
-	messages, err := tx.Query(`DELETE FROM copies WHERE id IN (?...) RETURNING message`, ids).Numbers()
-	if err != nil {
-		return err
-	}
-	// Two replays at once can each have made a copy.
-	return tx.Exec(`DELETE FROM copy_uses WHERE message IN (?...) AND NOT EXISTS (SELECT 1 FROM copies WHERE message = copy_uses.message)`, messages)
-}
-
-// PruneCopies removes the copies that nothing needs at a time.
-func (s *Store) PruneCopies(ctx context.Context, now time.Time) error {
-	return s.eachCopies(ctx, func(tx sqldb.Runner, ids sqldb.List) error { return releaseCopies(tx, ids, now) }, unneededCopy, micros(now), micros(now))
-}
-
-// eachCopies gives the copies for which a condition holds to change, once each, in
-// transactions that are small in bytes.
-func (s *Store) eachCopies(ctx context.Context, change func(sqldb.Runner, sqldb.List) error, condition string, args ...any) error {
-	const mostBytes = 16 << 20
-	for after := int64(0); ; {
-		var (
-			ids             sqldb.List
-			id, size, total int64
-		)
-		err := s.read(ctx).Query(`SELECT id, size FROM copies WHERE id > ? AND `+condition+` ORDER BY id LIMIT 200`, append([]any{after}, args...)...).Each(func() error {
-			if total < mostBytes {
-				ids, total = append(ids, id), total+size
-			}
-			return nil
-		}, &id, &size)
-		if err != nil || len(ids) == 0 {
-			return err
-		}
-		if err := s.write(ctx, func(tx sqldb.Runner) error { return change(tx, ids) }); err != nil {
-			return err
-		}
-		after = ids[len(ids)-1]
-	}
-}
-
-// purgeCopyUses gives up a webhook's claims, and removes the copies that only it needed.
-func (s *Store) purgeCopyUses(ctx context.Context, webhook int64) error {
-	err := s.write(ctx, func(tx sqldb.Runner) error { return tx.Exec(`DELETE FROM copy_uses WHERE webhook = ?`, webhook) })
-	return errors.Join(err, s.PruneCopies(ctx, time.Now()))
+	return message, tx.Exec(`INSERT INTO copy_uses (delivery, message, webhook, links_until) VALUES (?, ?, ?, 0) ON CONFLICT DO NOTHING`,
+		d.ID, message, d.Webhook)
 }

@@ -16,24 +16,46 @@ const (
 	copyChunk = 256 << 10
 	// mostUnsaved is how many bytes a Copier holds before it writes them.
 	mostUnsaved = 1 << 20
-	// commitGrace is how long a copy waits for the commit that gives it a use.
+	// commitGrace is how long after its last write a Copier waits for its commit.
 	commitGrace = time.Hour
 )
 
 // Copier copies whole messages into the store, one after another, for one Change.
-// It writes a MiB at a time, and leaves the rest to the commit. What no delivery
-// of that Change claims is removed by the commit or, if none comes, by PruneCopies.
+// It writes a MiB at a time, and leaves the rest to the commit. What no delivery of that
+// Change claims is removed by the commit or, if none comes, when the Copier ends.
+// If the process dies first, PruneCopies removes it.
 type Copier struct {
 	store   *Store
 	ctx     context.Context
 	account int64
 	copies  []*NewCopy
 	unsaved int
+	// hold keeps what has been written or retained, and overdue ends it. Both are nil until then.
+	hold    *hold
+	overdue *time.Timer
 }
 
 // NewCopier returns a Copier that lasts as long as ctx, for one goroutine.
 func (s *Store) NewCopier(ctx context.Context, account Account) *Copier {
 	return &Copier{store: s, ctx: ctx, account: account.Number}
+}
+
+// keepHolding returns the Copier's hold, which then lasts for commitGrace at most.
+func (c *Copier) keepHolding() *hold {
+	if c.hold == nil {
+		c.hold = newHold(c.ctx, c.store)
+		c.overdue = time.AfterFunc(commitGrace, c.hold.end)
+	}
+	c.overdue.Reset(commitGrace)
+	return c.hold
+}
+
+// committed ends a Copier whose commit has been stored. c may be nil.
+func (c *Copier) committed() {
+	if c != nil && c.hold != nil {
+		c.overdue.Stop()
+		c.hold.forget()
+	}
 }
 
 // NewCopy is a message that is being copied.
@@ -46,11 +68,13 @@ type NewCopy struct {
 	chunks [][]byte
 	saved  int64
 	whole  bool
+	// known is set if the message was stored before, and so may get a copy from elsewhere meanwhile.
+	known bool
 }
 
 // Begin starts the copy of a message, which must be among the Change's Messages.
 func (c *Copier) Begin(of *Message) *NewCopy {
-	c.copies = append(c.copies, &NewCopy{copier: c, of: of, id: 1 + rand.Int64N(math.MaxInt64)})
+	c.copies = append(c.copies, &NewCopy{copier: c, of: of, id: 1 + rand.Int64N(math.MaxInt64), known: of.Key != 0})
 	return c.copies[len(c.copies)-1]
 }
 
@@ -76,7 +100,7 @@ func (n *NewCopy) Write(p []byte) (int, error) {
 // Finish says that the whole message has been written.
 func (n *NewCopy) Finish() { n.whole = true }
 
-// Discard removes a copy unless it is finished. If the store fails, PruneCopies does.
+// Discard removes a copy unless it is finished. If the store fails, the end of the Copier does.
 func (n *NewCopy) Discard() {
 	if n.whole {
 		return
@@ -90,9 +114,13 @@ func (n *NewCopy) Discard() {
 
 func (c *Copier) flush() error {
 	pending := slices.DeleteFunc(slices.Clone(c.copies), func(n *NewCopy) bool { return len(n.chunks) == 0 })
+	hold := c.keepHolding()
 	err := c.store.write(c.ctx, func(tx sqldb.Runner) error {
 		for _, n := range pending {
-			if err := n.save(tx, 0, time.Now().Add(commitGrace)); err != nil {
+			if err := n.save(tx, 0); err != nil {
+				return err
+			}
+			if err := hold.add(tx, n.id); err != nil {
 				return err
 			}
 		}
@@ -110,15 +138,14 @@ func (c *Copier) flush() error {
 var errCopyRemoved = errors.New("the copy of a message was removed while it was being written")
 
 // save stores the chunks that are not yet stored. It may be repeated.
-func (n *NewCopy) save(tx sqldb.Runner, message int64, keptUntil time.Time) error {
+func (n *NewCopy) save(tx sqldb.Runner, message int64) error {
 	if n.saved == 0 {
-		err := tx.Exec(`INSERT INTO copies (id, account, message, size, kept_until) VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`,
-			n.id, n.copier.account, message, n.size, micros(keptUntil))
+		err := tx.Exec(`INSERT INTO copies (id, account, message, size) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING`,
+			n.id, n.copier.account, message, n.size)
 		if err != nil {
 			return err
 		}
-	} else if found, err := tx.Affect(`UPDATE copies SET message = ?, size = ?, kept_until = ? WHERE id = ?`,
-		message, n.size, micros(keptUntil), n.id); err != nil {
+	} else if found, err := tx.Affect(`UPDATE copies SET message = ?, size = ? WHERE id = ?`, message, n.size, n.id); err != nil {
 		return err
 	} else if found == 0 {
 		return errCopyRemoved
@@ -132,83 +159,103 @@ func (n *NewCopy) save(tx sqldb.Runner, message int64, keptUntil time.Time) erro
 	return nil
 }
 
-// commit keeps the whole copies of the messages that have these keys, and drops the others.
-func (c *Copier) commit(tx sqldb.Runner, used map[int64]bool) error {
+// publish makes a whole copy its message's, unless that has one, and returns the one that it has then.
+// The transaction must have inserted or locked the message, so that no other does this at the same time.
+func (n *NewCopy) publish(tx sqldb.Runner) (Copy, error) {
+	stored := Copy{store: n.copier.store, id: n.id, size: n.size}
+	if n.known {
+		err := tx.Query(`SELECT id, size`+copyOfMessage+` FOR UPDATE`, n.of.Key).One(&stored.id, &stored.size)
+		if !errors.Is(err, ErrNotFound) {
+			return stored, err
+		}
+	}
+	return stored, n.save(tx, n.of.Key)
+}
+
+// release removes what the Copier has written or retained, and no delivery has claimed.
+func (c *Copier) release(tx sqldb.Runner) error {
+	if c.hold == nil {
+		return nil
+	}
+	return c.hold.release(tx)
+}
+
+// commit stores the claims that new deliveries make on the account's copies, and then the copies
+// that have one. c may be nil.
+func (c *Copier) commit(tx sqldb.Runner, deliveries []newDelivery) error {
 	if c == nil {
 		return nil
 	}
-	var dropped sqldb.List
-	for _, n := range c.copies {
-		if n.whole && used[n.of.Key] {
-			if err := n.save(tx, n.of.Key, time.Time{}); err != nil {
-				return err
-			}
-		} else if n.saved > 0 {
-			dropped = append(dropped, n.id)
-		}
-	}
-	return deleteCopies(tx, dropped)
-}
-
-// Retain reports whether a stored message has a copy already, and if so keeps that
-// for the commit.
-func (c *Copier) Retain(m *Message) (found bool, err error) {
-	if _, err := c.store.CopyOf(c.ctx, m); errors.Is(err, ErrNotFound) {
-		return false, nil
-	}
-	err = c.store.write(c.ctx, func(tx sqldb.Runner) error {
-		n, err := tx.Affect(`UPDATE copies SET kept_until = ? WHERE message = ?`, micros(time.Now().Add(commitGrace)), m.Key)
-		found = n > 0
-		return err
-	})
-	return found, err
-}
-
-// claimCopies stores the uses that entries make of copies, and then the copies that have one.
-func claimCopies(tx sqldb.Runner, copier *Copier, entries []Entry) error {
-	if copier == nil {
-		return nil
-	}
 	var uses []any
-	used := map[int64]bool{}
-	for i := range entries {
-		e := &entries[i]
-		for n, route := range e.Routes {
-			if e.Copied && route.MaxCopy > 0 && e.Of.Size <= route.MaxCopy {
-				uses, used[e.Of.Key] = append(uses, e.Sequence*perEvent+int64(n), e.Of.Key, route.Webhook, int64(0)), true
-			}
+	unpublished := map[int64]bool{}
+	for _, d := range deliveries {
+		if d.needsCopy() && d.entry.Of.AccountNumber() == c.account {
+			uses = append(uses, d.id, d.entry.Of.Key, d.route.Webhook, int64(0))
+			unpublished[d.entry.Of.Key] = true
 		}
 	}
 	if err := tx.Insert("copy_uses (delivery, message, webhook, links_until)", uses); err != nil {
 		return err
 	}
-	return copier.commit(tx, used)
+	for _, n := range c.copies {
+		if !n.whole || !unpublished[n.of.Key] {
+			continue
+		}
+		if _, err := n.publish(tx); err != nil {
+			return err
+		}
+		delete(unpublished, n.of.Key)
+	}
+	return c.release(tx)
+}
+
+// Retain reports whether a stored message has a copy already, and if so keeps that
+// for the commit.
+func (c *Copier) Retain(m *Message) (found bool, err error) {
+	stored, err := c.store.CopyOf(c.ctx, m)
+	if err == nil {
+		err = c.keepHolding().addStored(c.ctx, stored.id)
+	}
+	if errors.Is(err, ErrNotFound) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // ErrTooLarge means that a message is larger than a copy of it may be.
 var ErrTooLarge = errors.New("the message is too large to copy")
 
-// SaveCopy copies a delivery's message from source, for that delivery to use. Any
-// error but ErrTooLarge and the store's own is the source's.
+// SaveCopy copies a delivery's message from source, for that delivery to use. If the message has
+// got a copy meanwhile, it returns that one. It returns ErrFenced if the delivery has succeeded
+// or is gone. Any other error but ErrTooLarge and the store's own is the source's.
 func (s *Store) SaveCopy(ctx context.Context, d *Delivery, of *Message, source io.Reader, limit int64) (Copy, error) {
-	n := s.NewCopier(ctx, Account{Number: d.Account}).Begin(of)
-	_, err := io.Copy(n, io.LimitReader(source, limit+1))
-	if err == nil && n.size > limit {
-		err = ErrTooLarge
-	}
-	if err != nil {
-		n.Discard()
+	ctx, abandon := context.WithCancel(ctx)
+	defer abandon()
+	copier := s.NewCopier(ctx, Account{Number: d.Account})
+	n := copier.Begin(of)
+	if _, err := io.Copy(n, io.LimitReader(source, limit+1)); err != nil {
 		return Copy{}, err
 	}
-	return Copy{s, n.id, n.size}, s.write(ctx, func(tx sqldb.Runner) error {
-		if err := useCopy(tx, d, of.Key); err != nil {
+	if n.size > limit {
+		return Copy{}, ErrTooLarge
+	}
+	var stored Copy
+	err := s.write(ctx, func(tx sqldb.Runner) error {
+		message, err := useCopy(tx, d)
+		if err != nil {
 			return err
 		}
-		return n.save(tx, of.Key, time.Time{})
+		if err := tx.Query(`SELECT 1 FROM messages WHERE id = ? FOR UPDATE`, message).One(new(int)); err != nil {
+			return err
+		}
+		if stored, err = n.publish(tx); err != nil {
+			return err
+		}
+		return copier.release(tx)
 	})
-}
-
-func useCopy(tx sqldb.Runner, d *Delivery, message int64) error {
-	return tx.Exec(`INSERT INTO copy_uses (delivery, message, webhook, links_until) VALUES (?, ?, ?, 0) ON CONFLICT DO NOTHING`,
-		d.ID, message, d.Webhook)
+	if err != nil {
+		return Copy{}, err
+	}
+	copier.committed()
+	return stored, nil
 }

@@ -55,7 +55,6 @@ func logEntries(tx sqldb.Runner, entries []accountEntry) error {
 	}
 	now := fromMicros(micros(time.Now()))
 	events := make([]any, 0, 6*len(entries))
-	var contents []any
 	for i, e := range entries {
 		at := now
 		if !e.Time.IsZero() {
@@ -68,20 +67,8 @@ func logEntries(tx sqldb.Runner, entries []accountEntry) error {
 		}
 		events = append(events, e.Sequence, e.account, string(e.Type), micros(at), message,
 			encode(func(r *record) { r.detail(&e.Event) }))
-		if e.Message != nil && slices.ContainsFunc(e.Routes, func(r Route) bool { return r.Content }) {
-			contents = append(contents, e.Sequence, encode(func(r *record) { r.content(e.Message) }))
-		}
-		if len(contents) >= 2*64 || sqldb.BlobBytes(contents) > sqldb.MaxStatementBytes { // They are not all held twice over.
-			if err := tx.Insert("contents (event, content)", contents); err != nil {
-				return err
-			}
-			contents = nil
-		}
 	}
 	if err := tx.Insert("events (id, account, type, at, message, detail)", events); err != nil {
-		return err
-	}
-	if err := tx.Insert("contents (event, content)", contents); err != nil {
 		return err
 	}
 	return enqueue(tx, entries)
@@ -118,7 +105,7 @@ func readEvents(r sqldb.Runner, largest int, clause string, args ...any) ([]stor
 			CASE WHEN m.id IS NULL OR octet_length(e.detail) <= ? THEN e.detail ELSE '' END,
 			CASE WHEN octet_length(m.summary) <= ? THEN m.summary ELSE '' END,
 			octet_length(e.detail) + coalesce(octet_length(m.summary), 0),
-			coalesce((SELECT octet_length(content) FROM contents WHERE event = e.id), 0)
+			`+contentSize+`
 		FROM events e LEFT JOIN accounts a ON a.number = e.account LEFT JOIN messages m ON m.id = e.message `+clause,
 		append([]any{largest, largest}, args...)...,
 	).Each(func() error {
@@ -145,19 +132,6 @@ func readEvents(r sqldb.Runner, largest int, clause string, args ...any) ([]stor
 // eventsAt returns the events that have these sequence numbers, in order.
 func eventsAt(r sqldb.Runner, largest int, sequences sqldb.List) ([]storedEvent, error) {
 	return readEvents(r, largest, `WHERE e.id IN (?...) ORDER BY e.id`, sequences)
-}
-
-// readContent gives an event's message the bodies and headers that were stored
-// for its deliveries, or none if they have been dropped.
-func readContent(r sqldb.Runner, e *event.Event) error {
-	if e.Message == nil {
-		return nil
-	}
-	e.Message.Headers = nil
-	var content string
-	return r.Query(`SELECT content FROM contents WHERE event = ?`, e.Sequence).Each(func() error {
-		return decode(content, func(r *record) { r.content(e.Message) })
-	}, &content)
 }
 
 // EventQuery picks a page of the log.

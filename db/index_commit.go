@@ -49,7 +49,11 @@ func (s *Store) Commit(ctx context.Context, account Account, c *Change) error {
 	if len(c.Messages)+len(c.Added)+len(c.Removed) > 0 {
 		by = writer{AccountKind, account.Number}
 	}
-	return s.noteWrite(ctx, by, s.commits.commit(ctx, prepare(account, c)))
+	err := s.commits.commit(ctx, prepare(account, c))
+	if err == nil {
+		c.Copies.committed()
+	}
+	return s.noteWrite(ctx, by, err)
 }
 
 // accountChange is a Change with all that can be worked out before its transaction.
@@ -108,8 +112,15 @@ func storeChanges(tx sqldb.Runner, changes []*accountChange) error {
 	if err := logEntries(tx, entries); err != nil {
 		return err
 	}
+	deliveries, err := claimants(tx, entries)
+	if err != nil {
+		return err
+	}
+	if err := keepContents(tx, deliveries); err != nil {
+		return err
+	}
 	for _, c := range changes {
-		if err := claimCopies(tx, c.Copies, c.Entries); err != nil {
+		if err := c.Copies.commit(tx, deliveries); err != nil {
 			return err
 		}
 	}

@@ -29,8 +29,10 @@ func freshSQLite(t testing.TB) Options {
 	return Options{Location: filepath.Join(t.TempDir(), "imaphook.db")}
 }
 
+const postgresKey = "a key for the tests"
+
 func freshPostgres(t *testing.T) Options {
-	return Options{Location: shared.Postgres(t).NewDatabase(t), EncryptionKey: "a key for the tests"}
+	return Options{Location: shared.Postgres(t).NewDatabase(t), EncryptionKey: postgresKey}
 }
 
 // openStore opens a store that is closed when the test ends.

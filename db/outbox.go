@@ -63,6 +63,8 @@ type Delivery struct {
 	// Deferred says that Event has only its ids, type and time, until it is loaded.
 	// Only a LazyOutbox leaves it so, and only for an event of a message.
 	Deferred bool
+	// kept is what the delivery has claimed of its message.
+	kept Parts
 }
 
 // Attempt is one request, and what came of it.
@@ -76,7 +78,8 @@ type Attempt struct {
 	Error string
 }
 
-const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch FROM deliveries `
+const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch,
+	coalesce((SELECT parts FROM content_uses WHERE delivery = deliveries.id), 0) FROM deliveries `
 
 // readDeliveries runs a query that starts with selectDeliveries, lazily.
 func readDeliveries(r sqldb.Runner, query string, args ...any) ([]Delivery, error) {
@@ -91,7 +94,7 @@ func readDeliveries(r sqldb.Runner, query string, args ...any) ([]Delivery, erro
 		d.Due, d.Changed = fromMicros(due), fromMicros(changed)
 		found = append(found, d)
 		return nil
-	}, &d.ID, &d.Webhook, &d.Account, &d.AsNew, &state, &lane, &due, &changed, &tries, &attempts, &d.Batch)
+	}, &d.ID, &d.Webhook, &d.Account, &d.AsNew, &state, &lane, &due, &changed, &tries, &attempts, &d.Batch, (*int64)(&d.kept))
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}
@@ -218,22 +221,6 @@ func readAttempts(r sqldb.Runner, delivery int64, limit int) ([]Attempt, error) 
 	}, &at, &a.Status, &duration, &a.Reply, &a.Error)
 	slices.Reverse(found)
 	return found, err
-}
-
-// LoadContent gives an event's message the bodies and headers that were stored
-// for its deliveries, or none once all of those have been delivered.
-func (s *Store) LoadContent(ctx context.Context, e *event.Event) error {
-	return readContent(s.read(ctx), e)
-}
-
-// RestoreContent stores again the bodies, headers and content that an event's message
-// has, for a delivery that is being replayed. It returns their stored size.
-func (s *Store) RestoreContent(ctx context.Context, e *event.Event) (int64, error) {
-	content := encode(func(r *record) { r.content(e.Message) })
-	return int64(len(content)), s.write(ctx, func(tx sqldb.Runner) error {
-		return tx.Exec(`INSERT INTO contents (event, content) SELECT id, ? FROM events WHERE id = ?
-			ON CONFLICT (event) DO UPDATE SET content = excluded.content`, content, e.Sequence)
-	})
 }
 
 // MessageOf returns the message that a delivery is about, as it is now, or ErrNotFound.

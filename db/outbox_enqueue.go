@@ -15,8 +15,10 @@ const perEvent = 1_000_000
 type Route struct {
 	// Webhook is the webhook's Number.
 	Webhook int64
-	// Content keeps the message's bodies and headers for the delivery.
+	// Content keeps the message's headers, bodies and content for the delivery.
 	Content bool
+	// Parts, unless zero, narrows what Content keeps.
+	Parts Parts
 	// MaxCopy, unless zero, keeps the message's Copy for it, if the message is no larger.
 	MaxCopy int64
 	// AsNew marks a folder event that stands for new mail.

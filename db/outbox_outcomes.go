@@ -20,9 +20,9 @@ type Outcome struct {
 	Due   time.Time
 	// Probe says that the attempt is not one of the schedule's.
 	Probe bool
-	// UsesCopy says that the deliveries may use a Copy. LinksUntil is when the links
-	// in the attempt expire, if it had any.
-	UsesCopy   bool
+	// UsesCopy has no effect, since the store knows which deliveries use a Copy.
+	UsesCopy bool
+	// LinksUntil is when the links in the attempt expire, if it had any.
 	LinksUntil time.Time
 }
 
@@ -49,7 +49,7 @@ type Progress struct {
 func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 	var owing owedBy
 	defer owing.tell(p.Actions)
-	return s.writeAs(ctx, writer{WebhookKind, w.Number}, func(tx sqldb.Runner) (err error) {
+	return s.writeAs(ctx, writer{WebhookKind, w.Number}, func(tx sqldb.Runner) error {
 		if err := w.fence(tx); err != nil {
 			return err
 		}
@@ -60,13 +60,14 @@ func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 				return err
 			}
 		}
-		if err := saveOutcomes(tx, w.Number, p); err != nil {
+		released, err := saveOutcomes(tx, w.Number, p)
+		if err != nil {
 			return err
 		}
 		if err := owing.addOutcomes(tx, p.Actions, p.Outcomes); err != nil {
 			return err
 		}
-		if err := noteCopyUses(tx, p.Outcomes); err != nil {
+		if err := noteLinks(tx, p.Outcomes); err != nil {
 			return err
 		}
 		if len(p.Hastened) > 0 {
@@ -79,10 +80,13 @@ func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 				return err
 			}
 		}
-		if p.Health == nil {
-			return nil
+		if p.Health != nil {
+			if err := saveHealth(tx, w.Number, p.Health, p.Resumed); err != nil {
+				return err
+			}
 		}
-		return saveHealth(tx, w.Number, p.Health, p.Resumed)
+		// This comes last, because it takes locks that a commit of new mail takes last.
+		return releaseDeliveries(tx, released)
 	})
 }
 
@@ -96,26 +100,35 @@ const unindexedState = `state || ''`
 type attemptLog struct {
 	of     map[int64]*Attempt
 	values []any
+	// released are the deliveries that have succeeded and have claims to end.
+	released sqldb.List
 }
 
 func (l *attemptLog) update(tx sqldb.Runner, change string, args ...any) error {
-	var id, number int64
+	var (
+		id, number int64
+		released   bool
+	)
 	return tx.Query(`UPDATE deliveries SET attempts = attempts + 1, `+change+`
-		WHERE id IN (?...) AND `+unindexedState+` = 'waiting' RETURNING id, attempts`, args...,
+		WHERE id IN (?...) AND `+unindexedState+` = 'waiting' RETURNING id, attempts, state = 'delivered' AND `+hasClaim, args...,
 	).Each(func() error {
 		a := l.of[id]
 		l.values = append(l.values, id, number, micros(a.At), int64(a.Status), a.Duration.Microseconds(),
 			storableText(a.Reply), storableText(a.Error))
+		if released {
+			l.released = append(l.released, id)
+		}
 		return nil
-	}, &id, &number)
+	}, &id, &number, &released)
 }
 
-func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) error {
+// saveOutcomes returns the deliveries that have succeeded and have claims to end.
+func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) (released sqldb.List, err error) {
 	if len(p.Outcomes) == 0 {
-		return nil
+		return nil, nil
 	}
 	var (
-		log       = attemptLog{make(map[int64]*Attempt, len(p.Outcomes)), make([]any, 0, 7*len(p.Outcomes))}
+		log       = attemptLog{of: make(map[int64]*Attempt, len(p.Outcomes)), values: make([]any, 0, 7*len(p.Outcomes))}
 		delivered = make(sqldb.List, 0, len(p.Outcomes))
 		failed    int
 		now       = time.Now()
@@ -140,37 +153,21 @@ func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) error {
 		err := log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?`,
 			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, sqldb.List(o.Deliveries))
 		if err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if len(delivered) > 0 {
 		if err := log.update(tx, `state = 'delivered', due = 0, changed = ?, tries = tries + 1`, micros(now), delivered); err != nil {
-			return err
-		}
-		if err := dropContents(tx, delivered); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if err := log.save(tx); err != nil {
-		return err
+		return nil, err
 	}
-	return tx.Exec(`
+	return log.released, tx.Exec(`
 		INSERT INTO tallies (webhook, hour, delivered, failed) VALUES (?, ?, ?, ?) ON CONFLICT (webhook, hour)
 		DO UPDATE SET delivered = tallies.delivered + excluded.delivered, failed = tallies.failed + excluded.failed`,
 		webhook, micros(now.Truncate(time.Hour)), len(delivered), failed)
-}
-
-// unneededContent holds for a row of contents whose event has only deliveries
-// that succeeded.
-const unneededContent = `NOT EXISTS (SELECT 1 FROM deliveries d
-	WHERE d.id BETWEEN contents.event * 1000000 AND contents.event * 1000000 + 999999 AND d.state <> 'delivered')`
-
-func dropContents(tx sqldb.Runner, delivered sqldb.List) error {
-	events := make(sqldb.List, len(delivered))
-	for i, id := range delivered {
-		events[i] = id / perEvent
-	}
-	return tx.Exec(`DELETE FROM contents WHERE event IN (?...) AND `+unneededContent, events)
 }
 
 // storableText makes a stranger's bytes fit for PostgreSQL's type TEXT.

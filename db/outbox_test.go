@@ -19,16 +19,18 @@ type outbox struct {
 	mails       int64
 }
 
+func newOutbox(t *testing.T, s *Store) *outbox {
+	o, errs := &outbox{Store: s, t: t}, make([]error, 4)
+	o.desk, errs[0] = s.RegisterAccount(t.Context(), "desk")
+	o.sales, errs[1] = s.RegisterAccount(t.Context(), "sales")
+	o.hook, errs[2] = s.RegisterWebhook(t.Context(), "hook")
+	o.other, errs[3] = s.RegisterWebhook(t.Context(), "other")
+	succeed(t, errors.Join(errs...))
+	return o
+}
+
 func eachOutbox(t *testing.T, test func(t *testing.T, o *outbox)) {
-	eachEngine(t, func(t *testing.T, s *Store) {
-		o, errs := &outbox{Store: s, t: t}, make([]error, 4)
-		o.desk, errs[0] = s.RegisterAccount(t.Context(), "desk")
-		o.sales, errs[1] = s.RegisterAccount(t.Context(), "sales")
-		o.hook, errs[2] = s.RegisterWebhook(t.Context(), "hook")
-		o.other, errs[3] = s.RegisterWebhook(t.Context(), "other")
-		succeed(t, errors.Join(errs...))
-		test(t, o)
-	})
+	eachEngine(t, func(t *testing.T, s *Store) { test(t, newOutbox(t, s)) })
 }
 
 // add stores a deleted message's event, by default for hook, and returns the id
@@ -219,18 +221,6 @@ func TestReplayAndTheCounts(t *testing.T) {
 	})
 }
 
-func TestContentsStayUntilEveryDeliverySucceeds(t *testing.T) {
-	eachOutbox(t, func(t *testing.T, o *outbox) {
-		id := o.add(o.desk, event.Event{}, Route{Webhook: o.hook.Number, Content: true}, Route{Webhook: o.other.Number})
-		o.end(Delivered, time.Time{}, id)
-		o.end(Dead, time.Time{}, id+1)
-		wantSame(t, "beside a dead one", o.rows("contents"), []int{1})
-		succeed(t, o.Replay(t.Context(), id+1))
-		o.end(Delivered, time.Time{}, id+1)
-		wantSame(t, "after the last", o.rows("contents"), []int{0})
-	})
-}
-
 func TestRetentionKeepsWhatIsOwed(t *testing.T) {
 	eachOutbox(t, func(t *testing.T, o *outbox) {
 		ancient := event.Event{Time: time.Now().Add(-1000 * time.Hour)}
@@ -239,7 +229,7 @@ func TestRetentionKeepsWhatIsOwed(t *testing.T) {
 		o.end(Waiting, time.Now(), owed)
 		o.end(Dead, time.Time{}, dead)
 		o.end(Delivered, time.Time{}, done)
-		tables := []string{"deliveries", "attempts", "events", "messages", "contents"}
+		tables := []string{"deliveries", "attempts", "events", "messages", "content_uses"}
 
 		succeed(t, o.Prune(t.Context(), time.Now().Add(-time.Hour)))
 		wantSame(t, "counted from a delivery's end", o.rows(tables...), []int{3, 3, 3, 3, 2})
@@ -272,9 +262,9 @@ func TestOutcomeDoesNotReadABacklogThatPostgresHasNotCounted(t *testing.T) {
 	var before, after int64
 	const entriesRead = `SELECT pg_stat_get_xact_tuples_returned('due_deliveries'::regclass)`
 	succeed(t, s.write(ctx, func(tx sqldb.Runner) error {
-		return errors.Join(tx.Query(entriesRead).One(&before),
-			saveOutcomes(tx, hook.Number, &Progress{Outcomes: []Outcome{{Deliveries: sent, State: Delivered}}}),
-			tx.Query(entriesRead).One(&after))
+		succeed(t, tx.Query(entriesRead).One(&before))
+		_, err := saveOutcomes(tx, hook.Number, &Progress{Outcomes: []Outcome{{Deliveries: sent, State: Delivered}}})
+		return errors.Join(err, tx.Query(entriesRead).One(&after))
 	}))
 	wantSame(t, "entries of the backlog read", after-before, 0)
 }

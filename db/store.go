@@ -36,6 +36,7 @@
 //	index     folders, positions, messages, their lists, threads and invitations; Commit
 //	eventlog  what happened, in order
 //	outbox    what each webhook is owed, and its attempts
+//	contents  headers, bodies and content, for the deliveries that carry them
 //	copies    whole messages, for the deliveries that carry them or link to them
 //	cluster   nodes, leases and signals, on PostgreSQL
 package db
@@ -87,7 +88,9 @@ type Store struct {
 	faults  *faults
 	room    *room.Ledger
 	// report is the last one given to SaveReport on PostgreSQL, for a node that joins again.
-	report atomic.Pointer[[]byte]
+	report  atomic.Pointer[[]byte]
+	holders liveHolders
+	turns   messageTurns
 }
 
 // Open opens a store and brings its schema up to date.

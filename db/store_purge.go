@@ -53,8 +53,7 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 		err = s.purgeDeliveries(ctx, "account", account.Number)
 	}
 	if err == nil {
-		err = s.purgeRows(ctx, `SELECT id FROM events WHERE account = ?`, []any{account.Number},
-			`DELETE FROM contents WHERE event IN (?...)`, `DELETE FROM events WHERE id IN (?...)`)
+		err = s.purgeRows(ctx, `SELECT id FROM events WHERE account = ?`, []any{account.Number}, `DELETE FROM events WHERE id IN (?...)`)
 	}
 	if err == nil {
 		err = s.eachCopies(ctx, deleteCopies, `account = ?`, account.Number)
@@ -87,8 +86,10 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 }
 
 func (s *Store) purgeDeliveries(ctx context.Context, column string, number int64) error {
-	return s.purgeRows(ctx, `SELECT id FROM deliveries WHERE `+column+` = ? AND id <> -1`, []any{number},
-		`DELETE FROM attempts WHERE delivery IN (?...)`, `DELETE FROM deliveries WHERE id IN (?...)`)
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
+		return deleteDeliveries(tx, `id IN (?...)`, ids)
+	}, `SELECT id FROM deliveries WHERE `+column+` = ? AND id <> -1`, number)
+	return err
 }
 
 // purgeRows gives the ids that a query picks to each statement, a chunk at a time.
@@ -119,13 +120,11 @@ func purgeOutbox(tx sqldb.Runner, column string, number int64, ownTables ...stri
 		return err
 	}
 	owned := ` WHERE ` + column + ` = ?`
-	if err := tx.Exec(`DELETE FROM attempts WHERE delivery IN (SELECT id FROM deliveries`+owned+`)`, number); err != nil {
-		return err
-	}
-	for _, table := range append(ownTables, "deliveries", "failures", "alarms") {
+	for _, table := range append(ownTables, "failures", "alarms") {
 		if err := tx.Exec(`DELETE FROM `+table+owned, number); err != nil {
 			return err
 		}
 	}
-	return tx.Exec(`DELETE FROM contents WHERE ` + unneededContent)
+	_, err := deleteDeliveries(tx, column+` = ?`, number)
+	return err
 }

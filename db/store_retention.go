@@ -66,19 +66,12 @@ func (s *Store) pruneEvents(ctx context.Context, first, last, before int64) erro
 		if err := rememberDelivered(tx, ids); err != nil {
 			return 0, err
 		}
-		gone, err := tx.Query(`DELETE FROM deliveries WHERE id IN (?...) AND `+ended+` RETURNING id`, ids, before).Numbers()
-		if err != nil {
-			return 0, err
-		}
-		return tx.Affect(`DELETE FROM attempts WHERE delivery IN (?...)`, gone)
+		return deleteDeliveries(tx, `id IN (?...) AND `+ended, ids, before)
 	}, `SELECT id FROM deliveries WHERE id >= ? AND id < ? AND `+ended, first*perEvent, (last+1)*perEvent, before)
 	if err != nil {
 		return err
 	}
 	_, err = s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
-		if err := tx.Exec(`DELETE FROM contents WHERE event IN (?...)`, ids); err != nil {
-			return 0, err
-		}
 		return tx.Affect(`DELETE FROM events WHERE id IN (?...)`, ids)
 	}, `SELECT id FROM events WHERE id BETWEEN ? AND ? AND at < ? AND NOT EXISTS (
 		SELECT 1 FROM deliveries d WHERE d.id BETWEEN events.id * 1000000 AND events.id * 1000000 + 999999)`, first, last, before)

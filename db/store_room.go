@@ -95,8 +95,8 @@ func heldByAccount(r sqldb.Runner) (map[int64]room.Bytes, error) {
 		SELECT account, CAST(sum(copy) AS BIGINT), CAST(sum(content) AS BIGINT) FROM (
 			SELECT account, size AS copy, 0 AS content FROM copies
 			UNION ALL
-			SELECT e.account, 0, octet_length(c.content) FROM contents c JOIN events e ON e.id = c.event
-		) stored GROUP BY account`,
+			SELECT message >> ?, 0, octet_length(content) FROM contents
+		) stored GROUP BY account`, messageBits,
 	).Each(func() error {
 		held[account] = bytes
 		return nil

@@ -76,8 +76,9 @@ func (s *Subscription) Route(e *event.Event) (db.Route, bool) {
 	if !route.AsNew && !s.wants(name) {
 		return db.Route{}, false
 	}
-	route.Content = s.content.StoredContent()
 	if render.CarriesContent(e.Type) {
+		route.Content = s.content.StoredContent()
+		route.Parts = s.content.Parts()
 		route.MaxCopy = s.content.MaxCopy
 	}
 	// Events about the account itself are never held back, because they tell the receiver why mail has stopped.

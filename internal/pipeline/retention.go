@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -10,7 +11,10 @@ import (
 	"github.com/imaphook/imaphook/internal/catalog"
 )
 
-const prunePeriod = 10 * time.Minute
+const (
+	prunePeriod = 10 * time.Minute
+	sweepPeriod = 5 * time.Second
+)
 
 // Retention removes what is older than the configured retention. All fields are required.
 type Retention struct {
@@ -19,12 +23,29 @@ type Retention struct {
 	Log     *slog.Logger
 }
 
-// Run prunes every ten minutes until ctx ends. A failure is logged, and left to the next round.
+// Run prunes every ten minutes, and sweeps the copies every few seconds, until ctx ends.
+// A failure is logged, and left to the next round.
 func (r Retention) Run(ctx context.Context) {
+	var sweeping sync.WaitGroup
+	defer sweeping.Wait()
+	sweeping.Go(func() { r.sweep(ctx) })
 	for wait := time.Minute; background.Sleep(ctx, min(wait, r.Catalog.Config().Retention), nil); wait = prunePeriod {
 		if err := r.pruneNow(ctx); err != nil && ctx.Err() == nil {
 			r.Log.Warn("cannot remove what is past retention; trying again later", "error", err)
 		}
+	}
+}
+
+// sweep removes the copies whose links have expired, and those that a process held when it died.
+// Of failures in a row, it logs the first.
+func (r Retention) sweep(ctx context.Context) {
+	failing := false
+	for background.Sleep(ctx, sweepPeriod, nil) {
+		err := r.Store.Copies().Sweep(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			r.Log.Warn("cannot remove the copies that nothing needs; trying again later", "error", err)
+		}
+		failing = err != nil
 	}
 }
 

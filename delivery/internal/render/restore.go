@@ -63,37 +63,29 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		o.tooLarge = r.files != NoFiles || r.reads.WholeMessage()
 		wantsCopy = false
 	} else if wantsCopy {
-		if err := r.useCopy(ctx, d, &o); err != nil && !errors.Is(err, db.ErrNotFound) {
+		if err := r.useCopy(ctx, d, &o); errors.Is(err, db.ErrFenced) {
+			return o, ErrNoSuchEvent
+		} else if err != nil && !errors.Is(err, db.ErrNotFound) {
 			return o, err
 		}
 		o.tooLarge = o.raw != nil && o.raw.Size() > maxCopy
 	}
 	lacksCopy := wantsCopy && o.raw == nil && !o.tooLarge
-	lacksContent := r.needs.StoredContent() && d.Size.Content == 0
+	lacksContent := !d.Keeps(r.needs.Parts())
 	cannotBeSent := o.tooLarge && r.reads.WholeMessage()
 	if !lacksCopy && !lacksContent && !r.lacksFiles(d.Event.Message) || cannotBeSent {
 		return o, nil
 	}
-	select {
-	case r.slots <- struct{}{}:
-		defer func() { <-r.slots }()
-	case <-ctx.Done():
-		return o, ctx.Err()
-	}
 	m, err := r.store.MessageOf(ctx, d)
-	if err == nil && lacksCopy {
-		err = r.restoreCopy(ctx, d, m, &o)
-	}
-	if err == nil && (lacksContent || r.lacksFiles(&m.Message)) {
-		err = r.readAgain(ctx, d, m, lacksContent)
-	}
-	// Reading may have shown files that take a copy, where none was needed before.
-	if err == nil && !wantsCopy && m.Size <= maxCopy && r.needsCopy(&m.Message) {
-		err = r.restoreCopy(ctx, d, m, &o)
+	if err == nil {
+		err = r.putBack(ctx, d, m, &o, wantsCopy)
 	}
 	if err == nil {
 		o.found = new(event.Message)
 		filelist.Adopt(o.found, &m.Message)
+	}
+	if errors.Is(err, db.ErrFenced) {
+		return o, ErrNoSuchEvent
 	}
 	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || ctx.Err() != nil {
 		return o, err
@@ -104,6 +96,53 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		return o, nil
 	}
 	return o, fmt.Errorf("%w: %w", errMailServer, err)
+}
+
+// putBack gives a delivery what it lacks. Of the deliveries that lack the same message at one
+// time, the first reads it, and the others find what that one has stored.
+func (r *restorer) putBack(ctx context.Context, d *db.Delivery, m *db.Message, o *original, wantsCopy bool) error {
+	done, err := r.store.Copies().Turn(ctx, m)
+	if err != nil {
+		return err
+	}
+	defer done()
+	// Whoever had the turn before may have found more files.
+	current, err := r.store.MessageOf(ctx, d)
+	if err != nil {
+		return err
+	}
+	*m = *current
+	parts := r.needs.Parts()
+	if !d.Keeps(parts) {
+		if err := r.store.Contents().Use(ctx, d, parts); err != nil && !errors.Is(err, db.ErrNotFound) {
+			return err
+		}
+	}
+	if wantsCopy && o.raw == nil {
+		if err := r.restoreCopy(ctx, d, m, o); err != nil {
+			return err
+		}
+	}
+	if !d.Keeps(parts) || r.lacksFiles(&m.Message) {
+		if err := r.readAgain(ctx, d, m); err != nil {
+			return err
+		}
+	}
+	// Reading may have shown files that take a copy, where none was needed before.
+	if !wantsCopy && m.Size <= r.needs.MaxCopy && r.needsCopy(&m.Message) {
+		return r.restoreCopy(ctx, d, m, o)
+	}
+	return nil
+}
+
+// takeSlot waits until the webhook may read one more message.
+func (r *restorer) takeSlot(ctx context.Context) (release func(), err error) {
+	select {
+	case r.slots <- struct{}{}:
+		return func() { <-r.slots }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 // useCopy sets o.raw to the store's copy of the message, or returns db.ErrNotFound.
@@ -121,10 +160,15 @@ func (r *restorer) restoreCopy(ctx context.Context, d *db.Delivery, m *db.Messag
 		o.tooLarge = true
 		return nil
 	}
-	// Another delivery of the same message may have restored it while this one waited for a slot.
+	// Another delivery of the same message may have restored it while this one waited for its turn.
 	if err := r.useCopy(ctx, d, o); !errors.Is(err, db.ErrNotFound) {
 		return err
 	}
+	release, err := r.takeSlot(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
 	source, err := r.openSource(ctx, m)
 	if err != nil {
 		return err
@@ -151,10 +195,13 @@ func (r *restorer) lacksFiles(m *event.Message) bool {
 	return filelist.NeedsSource(m, event.Inspection{Hashes: wanted.Hashes, Unpack: wanted.Unpack})
 }
 
-// readAgain parses a message, and stores the files that the index lacks. With withContent it also
-// stores the headers, bodies and content, even those that this webhook does not need, because
-// all the deliveries of an event share them.
-func (r *restorer) readAgain(ctx context.Context, d *db.Delivery, m *db.Message, withContent bool) error {
+// readAgain parses a message, and stores the files that the index lacks and the parts that the delivery lacks.
+func (r *restorer) readAgain(ctx context.Context, d *db.Delivery, m *db.Message) error {
+	release, err := r.takeSlot(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
 	opts := mailread.Options{Inspection: r.needs.InspectionOf(&m.Message)}
 	if r.accounts != nil {
 		opts.Account = r.accounts(d.Event.AccountID).Email
@@ -167,18 +214,18 @@ func (r *restorer) readAgain(ctx context.Context, d *db.Delivery, m *db.Message,
 	if filelist.Lacks(&m.Message, opts.Inspection) {
 		err = r.store.AddFindings(ctx, m, &read)
 	}
-	if err == nil && withContent {
-		d.Size.Content, err = r.store.RestoreContent(ctx, &event.Event{Sequence: d.Event.Sequence, Message: &read})
+	if parts := r.needs.Parts(); err == nil && !d.Keeps(parts) {
+		err = r.store.Contents().Save(ctx, d, parts, &read)
 	}
 	return err
 }
 
 // parse reads a message from its copy in the store, or else from its mail server.
 func (r *restorer) parse(ctx context.Context, m *db.Message, opts mailread.Options) (parsed mailread.Whole, err error) {
-	stored, err := r.store.CopyOf(ctx, m)
+	stored, release, err := r.store.Copies().Hold(ctx, m)
 	if err == nil {
-		// The copy may be kept only for another webhook, and so may vanish while it is read.
-		parsed, err = opts.Read(stored.Open(ctx))
+		defer release()
+		return opts.Read(stored.Open(ctx))
 	}
 	if !errors.Is(err, db.ErrNotFound) {
 		return parsed, err

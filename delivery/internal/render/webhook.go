@@ -75,6 +75,20 @@ func (w Webhook) Needs() Needs {
 // StoredContent reports whether the bodies, headers or content that the store keeps beside an event are needed.
 func (n Needs) StoredContent() bool { return n.Bodies || n.Headers || n.Content }
 
+// Parts returns which of those are needed.
+func (n Needs) Parts() (parts db.Parts) {
+	if n.Headers {
+		parts |= db.HeadersPart
+	}
+	if n.Bodies {
+		parts |= db.BodiesPart
+	}
+	if n.Content {
+		parts |= db.ContentPart
+	}
+	return parts
+}
+
 // inputs is what one webhook's bodies are made from, worked out once.
 type inputs struct {
 	// needs is what must be stored when mail arrives, and reads is what the format uses of a message.
