@@ -19,7 +19,11 @@ type daemon struct {
 }
 
 // settings is a configuration file, with lists made by testbed.Account and testbed.Webhook.
-type settings struct{ top, accounts, webhooks []string }
+type settings struct {
+	top, accounts, webhooks []string
+	// under is a command that runs the daemon, if any.
+	under []string
+}
 
 // simple has one account and one webhook. More keys go to the account.
 func simple(port int, box *testbed.Mailbox, to *receiver, more ...string) settings {
@@ -30,6 +34,7 @@ func simple(port int, box *testbed.Mailbox, to *receiver, more ...string) settin
 func (t *trial) start(s settings) *daemon {
 	lines := slices.Concat(s.top, []string{"accounts:"}, s.accounts, []string{"webhooks:"}, s.webhooks)
 	d := &daemon{Daemon: t.binary.Daemon(t, lines...), t: t}
+	d.Under = s.under
 	d.launch()
 	return d
 }

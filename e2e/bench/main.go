@@ -42,6 +42,7 @@ func scenarios() []scenario {
 		{"index", 100_000, "messages", indexSetup, index},
 		{"backlog", 100_000, "deliveries", backlogSetup, backlog},
 		{"webhooks", 100, "webhooks", webhooksSetup, webhooks},
+		{"tenants", 10, "good accounts", tenantsSetup, tenants},
 		{"postgres", 10_000, "events", postgresSetup, postgres},
 		{"postgres-idle", 1_000, "accounts", postgresIdleSetup, postgresIdle},
 		{"takeover", 30, "accounts", takeoverSetup, takeover},

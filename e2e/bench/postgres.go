@@ -69,12 +69,17 @@ func postgresIdle(t *trial, size int) {
 	proveAwake(boxes, to)
 }
 
+// postgresStore makes a database, and returns the settings that name it.
+func postgresStore(t *trial, pg *testbed.PG) []string {
+	return []string{"database: " + pg.NewDatabase(t), "encryption_key: a-key-that-all-the-nodes-share-0123456789"}
+}
+
 // cluster is the daemons of one store.
 type cluster []*daemon
 
 // startCluster runs nodes on a new database, and waits until they have shared out the accounts.
 func startCluster(t *trial, pg *testbed.PG, nodes int, s settings) (c cluster) {
-	s.top = append(s.top, "database: "+pg.NewDatabase(t), "encryption_key: a-key-that-all-the-nodes-share-0123456789")
+	s.top = append(s.top, postgresStore(t, pg)...)
 	for range nodes {
 		c = append(c, t.start(s))
 	}

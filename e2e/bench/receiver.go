@@ -13,6 +13,9 @@ import (
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
+// hangingPath is where a receiver reads a request and never answers.
+const hangingPath = "/hanging"
+
 // receiver notes when each numbered message was first announced. Unlike
 // testbed's it keeps no requests, so it can take a million.
 type receiver struct {
@@ -41,6 +44,10 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	body := make([]byte, max(request.ContentLength, 0))
 	if _, err := io.ReadFull(request.Body, body); err != nil || r.down.Load() {
 		w.WriteHeader(http.StatusServiceUnavailable)
+		return
+	}
+	if request.URL.Path == hangingPath {
+		<-request.Context().Done()
 		return
 	}
 	_, subject, _ := bytes.Cut(body, []byte(serialMark))
