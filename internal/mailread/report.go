@@ -13,6 +13,14 @@ import (
 // maxReports bounds the events that one message can cause.
 const maxReports = 1000
 
+// longestRepeated bounds a value that a message gives once and each of its reports repeats.
+// It is the longest line of RFC 5322, section 2.1.1, and neither an id nor a keyword can be folded.
+const longestRepeated = 998
+
+func cutRepeated(value string) string {
+	return strings.ToValidUTF8(value[:min(len(value), longestRepeated)], "")
+}
+
 func (p *Part) isReport() bool {
 	return p.Type == "message/delivery-status" || p.Type == "message/global-delivery-status" || p.isReceipt() || p.isFeedback()
 }
@@ -51,7 +59,7 @@ func (m *messageReader) nameOriginal() {
 	}
 	for i := range m.whole.Reports {
 		report := &m.whole.Reports[i]
-		report.OriginalEmailMessageID = cmp.Or(report.OriginalEmailMessageID, id)
+		report.OriginalEmailMessageID = cutRepeated(cmp.Or(report.OriginalEmailMessageID, id))
 	}
 }
 
@@ -175,7 +183,7 @@ func (m *messageReader) addComplaints() {
 		recipients = []string{""}
 	}
 	for _, recipient := range recipients {
-		m.whole.Reports = append(m.whole.Reports, event.Report{Recipient: recipient, Action: "complained", Diagnostic: kind})
+		m.whole.Reports = append(m.whole.Reports, event.Report{Recipient: recipient, Action: "complained", Diagnostic: cutRepeated(kind)})
 	}
 }
 

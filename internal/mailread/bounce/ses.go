@@ -42,10 +42,10 @@ func ReadSES(text string) (reports []event.Report) {
 		})
 	}
 	for _, r := range n.Complaint.ComplainedRecipients {
-		reports = append(reports, event.Report{Recipient: r.EmailAddress, Action: "complained", Diagnostic: n.Complaint.ComplaintFeedbackType})
+		reports = append(reports, event.Report{Recipient: r.EmailAddress, Action: "complained", Diagnostic: cutDiagnostic(n.Complaint.ComplaintFeedbackType)})
 	}
 	for _, recipient := range n.Delivery.Recipients {
-		reports = append(reports, event.Report{Recipient: recipient, Action: "delivered", Status: "2.0.0", Diagnostic: n.Delivery.SMTPResponse})
+		reports = append(reports, event.Report{Recipient: recipient, Action: "delivered", Status: "2.0.0", Diagnostic: cutDiagnostic(n.Delivery.SMTPResponse)})
 	}
 	return reports[:min(len(reports), maxRecipients)]
 }

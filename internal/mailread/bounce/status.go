@@ -66,7 +66,12 @@ func explain(passage string) (status, diagnostic string) {
 		}
 	}
 	diagnostic = strings.Join(strings.Fields(paragraph), " ")
-	return cmp.Or(status, reason), strings.ToValidUTF8(diagnostic[:min(len(diagnostic), maxDiagnostic)], "")
+	return cmp.Or(status, reason), cutDiagnostic(diagnostic)
+}
+
+// cutDiagnostic bounds a text that may be repeated for each recipient.
+func cutDiagnostic(text string) string {
+	return strings.ToValidUTF8(text[:min(len(text), maxDiagnostic)], "")
 }
 
 func reasonIn(words string) (status string) {
