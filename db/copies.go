@@ -72,8 +72,8 @@ func (s *Store) CopyOf(ctx context.Context, m *Message) (Copy, error) {
 const copyOfMessage = ` FROM copies WHERE message = ? AND message <> 0`
 
 // Hold returns the copy of a stored message, or ErrNotFound, and keeps it until release is
-// called or ctx ends. Only the purge of its account removes it meanwhile, on any node. If the
-// store can be read but not written, the copy is returned all the same, and nothing can remove it for as long.
+// called or ctx ends. No node removes it meanwhile, except to purge its account.
+// If the store can be read but not written, the copy is returned without that promise.
 func (c Copies) Hold(ctx context.Context, m *Message) (held Copy, release func(), err error) {
 	held.store = c.store
 	// A copy of one chunk is read here and now, which saves two writes.

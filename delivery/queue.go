@@ -34,6 +34,9 @@ type QueueOptions struct {
 	// no longer has. It returns db.ErrNotFound if the message is gone. If Source is nil,
 	// every such message counts as gone.
 	Source func(context.Context, *db.Message) (io.ReadCloser, error)
+	// MailServer returns the host and port of the server of the account that has this id. It
+	// lets the accounts of one slow server share what Source may hold, and may be nil.
+	MailServer func(id string) string
 	// PublicURL is the base of every resource_url and download link.
 	PublicURL string
 	// ApplicationID names this installation, in the formats that show one.
@@ -112,7 +115,7 @@ func newRenderer(opts QueueOptions) *render.Renderer {
 		accounts = func(id string) format.Account { return format.Account(describe(id)) }
 	}
 	return render.New(render.Options{
-		Webhook: w, Store: opts.Store, Accounts: accounts, Source: opts.Source,
+		Webhook: w, Store: opts.Store, Accounts: accounts, Source: opts.Source, MailServer: opts.MailServer,
 		Budget: opts.Budget, Receiver: receiverOf(opts.Webhook.CallbackURL),
 		SigningKeys: format.Keys(opts.Webhook.Secret, opts.Webhook.PreviousSecret),
 	})

@@ -31,6 +31,9 @@ type Budget struct {
 	LargeBatches *Pool
 	// Lookups counts the DNS queries for DKIM keys.
 	Lookups *Pool
+	// Restores is the bytes of messages that are being read again, for replays and for missed mail.
+	// It is apart from Memory because such a reading waits for a watcher, which may need Memory.
+	Restores *Pool
 
 	// Bodies is the bytes of large request bodies, which take many times as much once decoded.
 	Bodies *Pool
@@ -50,6 +53,7 @@ func New(memory int64) *Budget {
 		Responses:    NewPool("memory for large IMAP responses", Bytes, 32<<20),
 		LargeBatches: NewPool("a turn to index older mail", Places, 10),
 		Lookups:      NewPool("a turn to look up a DKIM key", Places, 48),
+		Restores:     NewPool("memory to read mail again", Bytes, max(memory/2, 32<<20)),
 		Bodies:       NewPool("memory for a large request", Bytes, max(memory/32, 3<<20)),
 		Requests:     NewPool("memory for requests and downloads", Bytes, max(memory, 32<<20)),
 		Reads:        NewPool("a turn to read mail from the store", Places, max(3*memory/(32<<20), 6)),
@@ -59,7 +63,7 @@ func New(memory int64) *Budget {
 
 // Shortages describes the pools in which a request has been waiting since before a time.
 func (b *Budget) Shortages(before time.Time) (found []Shortage) {
-	for _, pool := range [...]*Pool{b.Memory, b.Responses, b.LargeBatches, b.Lookups, b.Bodies, b.Requests, b.Reads, b.Sends} {
+	for _, pool := range [...]*Pool{b.Memory, b.Responses, b.LargeBatches, b.Lookups, b.Restores, b.Bodies, b.Requests, b.Reads, b.Sends} {
 		if shortage, ok := pool.Shortage(before); ok {
 			found = append(found, shortage)
 		}

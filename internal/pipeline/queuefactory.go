@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"strconv"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
@@ -43,7 +44,8 @@ func (f *QueueFactory) build(spec queueSpec) *delivery.Queue {
 	return delivery.NewQueue(delivery.QueueOptions{
 		Store: f.store, Row: spec.row, Webhook: w.Def.Webhook, Restricted: w.Guarded, Sender: f.sender, Accounts: f.accountInfo,
 		PublicURL: w.Shared.PublicURL, ApplicationID: w.Shared.ApplicationID, Retention: w.Shared.Retention, Log: f.log,
-		Source: f.openSource, Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.act,
+		Source: f.openSource, MailServer: f.mailServer,
+		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.act,
 	})
 }
 
@@ -58,6 +60,13 @@ func (f *QueueFactory) openSource(ctx context.Context, m *db.Message) (io.ReadCl
 		return nil, db.ErrNotFound
 	}
 	return source, err
+}
+
+func (f *QueueFactory) mailServer(accountID string) string {
+	if a := f.catalog.Accounts.ByID(accountID); a.Defined() {
+		return budget.Peer(a.Def.IMAP.Host, strconv.Itoa(a.Def.IMAP.Port))
+	}
+	return ""
 }
 
 func (f *QueueFactory) accountInfo(id string) delivery.AccountInfo {

@@ -25,8 +25,12 @@ const longestFetchedText = 4 * mailread.MaxBody
 // OpenSource streams a message from its copy in the store, or else from its server. The
 // caller closes it.
 func (r *Reader) OpenSource(ctx context.Context, m Message) (io.ReadCloser, error) {
-	if kept, err := r.keptCopy(ctx, m); !errors.Is(err, db.ErrNotFound) {
-		return io.NopCloser(kept.Open(ctx)), err
+	kept, release, err := r.keptCopy(ctx, m)
+	if err == nil {
+		return download{kept.Open(ctx), release}, nil
+	}
+	if !errors.Is(err, db.ErrNotFound) {
+		return nil, err
 	}
 	return fetch(ctx, r, m, nil, func(w *imapwatch.Watcher) (io.ReadCloser, error) { return w.OpenSource(ctx, m.Message) })
 }
@@ -39,31 +43,45 @@ func (r *Reader) OpenFile(ctx context.Context, f File) (io.ReadCloser, error) {
 	return fetch(ctx, r, f.Of, nil, func(w *imapwatch.Watcher) (io.ReadCloser, error) { return w.OpenFile(ctx, f.Of.Message, f.File) })
 }
 
-// keptCopy returns the store's copy of a message once the request may stream it, or db.ErrNotFound.
-func (r *Reader) keptCopy(ctx context.Context, m Message) (db.Copy, error) {
+// keptCopy returns the store's copy of a message once the request may stream it, or
+// db.ErrNotFound. The copy lasts until release is called.
+func (r *Reader) keptCopy(ctx context.Context, m Message) (kept db.Copy, release func(), err error) {
 	if _, err := r.store.CopyOf(ctx, m.Message); err != nil {
-		return db.Copy{}, err
+		return db.Copy{}, nil, err
 	}
 	if err := beginDownload(ctx, m.AccountID, "", footprint.Stream); err != nil {
-		return db.Copy{}, err
+		return db.Copy{}, nil, err
 	}
-	return r.store.CopyOf(ctx, m.Message) // It may have been released during the wait.
+	return r.store.Copies().Hold(ctx, m.Message) // It may have been released during the wait.
 }
 
 func (r *Reader) openKeptFile(ctx context.Context, f File) (io.ReadCloser, error) {
-	kept, err := r.keptCopy(ctx, f.Of)
+	kept, release, err := r.keptCopy(ctx, f.Of)
 	if err != nil {
 		return nil, err
 	}
 	files := mailread.NewFileReader(func() (io.ReadCloser, error) { return io.NopCloser(kept.Open(ctx)), nil })
+	end := func() {
+		_ = files.Close() // Nothing was written that could be lost.
+		release()
+	}
 	content, err := files.Open(f.File)
 	if err != nil {
-		return nil, errors.Join(err, files.Close())
+		end()
+		return nil, err
 	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{content, files}, nil
+	return download{content, end}, nil
+}
+
+// download reads from a copy, which it keeps until it is closed.
+type download struct {
+	io.Reader
+	end func()
+}
+
+func (d download) Close() error {
+	d.end()
+	return nil
 }
 
 // Content reads what a message says, from where OpenSource would.

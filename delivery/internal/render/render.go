@@ -27,7 +27,7 @@ import (
 )
 
 // ErrNoSuchEvent means that the webhook's format was changed after the delivery was stored,
-// and the new format cannot express its event. It is also returned if the event has been removed.
+// and the new format cannot express its event. It is also returned if the event or the delivery has been removed.
 var ErrNoSuchEvent = errors.New("the webhook's present format has no such event")
 
 // PermanentError means that rendering will fail again until the operator changes something.
@@ -43,6 +43,8 @@ type Options struct {
 	// Source reads a raw message from its mail server, and may block. It returns
 	// db.ErrNotFound if the message is gone. If Source is nil, every message counts as gone.
 	Source func(context.Context, *db.Message) (io.ReadCloser, error)
+	// MailServer returns the peer that Source waits for, given an account's id. It may be nil.
+	MailServer func(id string) string
 	// Budget is what the Renderer shares with the rest of the process, where Receiver is the
 	// peer for which its bodies wait. If Budget is nil, the Renderer has one of its own.
 	Budget   *budget.Budget

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -22,25 +23,36 @@ func must(t *testing.T, err error) {
 	}
 }
 
+func newStore(t *testing.T) *db.Store {
+	store, err := db.Open(t.Context(), db.Options{Location: filepath.Join(t.TempDir(), "test.db"), EncryptionKey: "a key of some length"})
+	must(t, err)
+	t.Cleanup(func() { must(t, store.Close()) })
+	return store
+}
+
+// addMail stores new mail of an account, without its content or a copy, and returns its delivery to each of some webhooks.
+func addMail(t *testing.T, store *db.Store, accountID string, size int, webhooks ...string) []db.Delivery {
+	ctx := t.Context()
+	account, err := store.RegisterAccount(ctx, accountID)
+	must(t, err)
+	m := &db.Message{Message: event.Message{Size: int64(size)}, Fingerprint: rand.Int64(), Reference: 1, Thread: 1}
+	entry := db.Entry{Event: event.Event{Type: event.MessageCreated, AccountID: accountID, Message: &m.Message}, Of: m}
+	for _, id := range webhooks {
+		webhook, err := store.RegisterWebhook(ctx, id)
+		must(t, err)
+		entry.Routes = append(entry.Routes, db.Route{Webhook: webhook.Number})
+	}
+	must(t, store.Commit(ctx, account, &db.Change{Messages: []*db.Message{m}, Entries: []db.Entry{entry}}))
+	deliveries, err := store.Deliveries(ctx, db.DeliveryQuery{Message: m.Key})
+	must(t, err)
+	return deliveries
+}
+
 // rawDelivery stores a delivery of new mail, and returns it with the options of a
 // webhook in the format raw. Only the mail server has the message's source.
 func rawDelivery(t *testing.T, source string) (Options, []db.Delivery) {
-	ctx := t.Context()
-	store, err := db.Open(ctx, db.Options{Location: filepath.Join(t.TempDir(), "test.db"), EncryptionKey: "a key of some length"})
-	must(t, err)
-	t.Cleanup(func() { must(t, store.Close()) })
-	account, err := store.RegisterAccount(ctx, "desk")
-	must(t, err)
-	webhook, err := store.RegisterWebhook(ctx, "hook")
-	must(t, err)
-	m := &db.Message{Message: event.Message{Size: int64(len(source))}, Fingerprint: 1, Reference: 1, Thread: 1}
-	must(t, store.Commit(ctx, account, &db.Change{Messages: []*db.Message{m}, Entries: []db.Entry{{
-		Event:  event.Event{Type: event.MessageCreated, AccountID: "desk", Message: &m.Message},
-		Of:     m,
-		Routes: []db.Route{{Webhook: webhook.Number}},
-	}}}))
-	deliveries, err := store.Deliveries(ctx, db.DeliveryQuery{Webhook: webhook.Number, Limit: 1})
-	must(t, err)
+	store := newStore(t)
+	deliveries := addMail(t, store, "desk", len(source), "hook")
 	return Options{
 		Webhook: Webhook{Format: format.Named("raw"), MaxMessageSize: 1 << 20},
 		Store:   store,

@@ -9,13 +9,11 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/filelist"
+	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/mailread"
 )
-
-// concurrentRestores limits the messages that one webhook reads again at a time. The memory budget
-// cannot do that: a restore waits for the account's watcher, which may itself be waiting for the budget.
-const concurrentRestores = 2
 
 var errMailServer = errors.New("the message could not be read again from its mail server")
 
@@ -27,16 +25,18 @@ type restorer struct {
 	source func(context.Context, *db.Message) (io.ReadCloser, error)
 	// accounts describes the account that has this id.
 	accounts func(id string) format.Account
-	// slots is a semaphore. It is nil if the webhook needs nothing but events.
-	slots chan struct{}
+	// mailServer names the server of the account that has this id. It may be nil.
+	mailServer func(id string) string
+	// memory is apart from the memory for rendering, because a restore waits for the
+	// account's watcher, which may itself be waiting for that.
+	memory *budget.Pool
 }
 
 func newRestorer(in inputs, opts Options) restorer {
-	r := restorer{inputs: in, store: opts.Store, source: opts.Source, accounts: opts.Accounts}
-	if in.needs != (Needs{}) {
-		r.slots = make(chan struct{}, concurrentRestores)
+	return restorer{
+		inputs: in, store: opts.Store, source: opts.Source, accounts: opts.Accounts,
+		mailServer: opts.MailServer, memory: opts.Budget.Restores,
 	}
-	return r
 }
 
 // restoreAll returns the original of each delivery. It is zero for one that needs only its event.
@@ -48,7 +48,11 @@ func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (or
 		if r.needs == (Needs{}) || !hasMessage || !CarriesContent(d.Event.Type) {
 			continue
 		}
-		if originals[i], err = r.restore(ctx, d); err != nil {
+		originals[i], err = r.restore(ctx, d)
+		if errors.Is(err, db.ErrFenced) { // The delivery has been purged, or another node has made it.
+			return nil, ErrNoSuchEvent
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -63,9 +67,7 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		o.tooLarge = r.files != NoFiles || r.reads.WholeMessage()
 		wantsCopy = false
 	} else if wantsCopy {
-		if err := r.useCopy(ctx, d, &o); errors.Is(err, db.ErrFenced) {
-			return o, ErrNoSuchEvent
-		} else if err != nil && !errors.Is(err, db.ErrNotFound) {
+		if err := r.useCopy(ctx, d, &o); err != nil && !errors.Is(err, db.ErrNotFound) {
 			return o, err
 		}
 		o.tooLarge = o.raw != nil && o.raw.Size() > maxCopy
@@ -84,10 +86,7 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		o.found = new(event.Message)
 		filelist.Adopt(o.found, &m.Message)
 	}
-	if errors.Is(err, db.ErrFenced) {
-		return o, ErrNoSuchEvent
-	}
-	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || ctx.Err() != nil {
+	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || errors.Is(err, db.ErrFenced) || ctx.Err() != nil {
 		return o, err
 	}
 	// A truncated message is one that the watcher already failed to read, so a retry would not help.
@@ -135,16 +134,6 @@ func (r *restorer) putBack(ctx context.Context, d *db.Delivery, m *db.Message, o
 	return nil
 }
 
-// takeSlot waits until the webhook may read one more message.
-func (r *restorer) takeSlot(ctx context.Context) (release func(), err error) {
-	select {
-	case r.slots <- struct{}{}:
-		return func() { <-r.slots }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-}
-
 // useCopy sets o.raw to the store's copy of the message, or returns db.ErrNotFound.
 func (r *restorer) useCopy(ctx context.Context, d *db.Delivery, o *original) error {
 	stored, err := r.store.UseCopy(ctx, d)
@@ -164,11 +153,11 @@ func (r *restorer) restoreCopy(ctx context.Context, d *db.Delivery, m *db.Messag
 	if err := r.useCopy(ctx, d, o); !errors.Is(err, db.ErrNotFound) {
 		return err
 	}
-	release, err := r.takeSlot(ctx)
+	reserved, err := r.reserve(ctx, d, true, footprint.Fetching(m.Size, m.Size))
 	if err != nil {
 		return err
 	}
-	defer release()
+	defer reserved.Release()
 	source, err := r.openSource(ctx, m)
 	if err != nil {
 		return err
@@ -195,47 +184,68 @@ func (r *restorer) lacksFiles(m *event.Message) bool {
 	return filelist.NeedsSource(m, event.Inspection{Hashes: wanted.Hashes, Unpack: wanted.Unpack})
 }
 
-// readAgain parses a message, and stores the files that the index lacks and the parts that the delivery lacks.
+// readAgain parses a message, from its copy in the store or else from its mail server. It stores
+// the files that the index lacks, and the parts that the delivery lacks.
 func (r *restorer) readAgain(ctx context.Context, d *db.Delivery, m *db.Message) error {
-	release, err := r.takeSlot(ctx)
-	if err != nil {
-		return err
-	}
-	defer release()
 	opts := mailread.Options{Inspection: r.needs.InspectionOf(&m.Message)}
 	if r.accounts != nil {
 		opts.Account = r.accounts(d.Event.AccountID).Email
 	}
-	parsed, err := r.parse(ctx, m, opts)
+	// A copy that only another webhook has claimed must last until it has been read.
+	stored, release, err := r.store.Copies().Hold(ctx, m)
+	fromServer := errors.Is(err, db.ErrNotFound)
+	if err == nil {
+		defer release()
+	} else if !fromServer {
+		return err
+	}
+	reserved, err := r.reserve(ctx, d, fromServer, memoryToParse(m, opts))
 	if err != nil {
 		return err
 	}
-	read := parsed.Message()
-	if filelist.Lacks(&m.Message, opts.Inspection) {
-		err = r.store.AddFindings(ctx, m, &read)
-	}
-	if parts := r.needs.Parts(); err == nil && !d.Keeps(parts) {
-		err = r.store.Contents().Save(ctx, d, parts, &read)
-	}
-	return err
-}
-
-// parse reads a message from its copy in the store, or else from its mail server.
-func (r *restorer) parse(ctx context.Context, m *db.Message, opts mailread.Options) (parsed mailread.Whole, err error) {
-	stored, release, err := r.store.Copies().Hold(ctx, m)
-	if err == nil {
-		defer release()
-		return opts.Read(stored.Open(ctx))
-	}
-	if !errors.Is(err, db.ErrNotFound) {
-		return parsed, err
-	}
-	source, err := r.openSource(ctx, m)
-	if err != nil {
-		return parsed, err
+	defer reserved.Release()
+	source := io.NopCloser(stored.Open(ctx))
+	if fromServer {
+		if source, err = r.openSource(ctx, m); err != nil {
+			return err
+		}
 	}
 	defer source.Close()
-	return opts.Read(source)
+	parsed, err := opts.Read(source)
+	if err != nil {
+		return err
+	}
+	return r.saveReading(ctx, d, m, new(parsed.Message()), opts.Inspection)
+}
+
+func (r *restorer) saveReading(ctx context.Context, d *db.Delivery, m *db.Message, read *event.Message, inspected event.Inspection) error {
+	if filelist.Lacks(&m.Message, inspected) {
+		if err := r.store.AddFindings(ctx, m, read); err != nil {
+			return err
+		}
+	}
+	if parts := r.needs.Parts(); !d.Keeps(parts) {
+		return r.store.Contents().Save(ctx, d, parts, read)
+	}
+	return nil
+}
+
+func memoryToParse(m *db.Message, opts mailread.Options) int64 {
+	bytes := footprint.Fetching(m.Size, 0) + footprint.Text(min(m.Size, mailread.MaxHeader+mailread.MaxBody), true)
+	if opts.Inspection.Unpack > 0 {
+		bytes += footprint.Unpacking
+	}
+	return bytes
+}
+
+// reserve waits until a delivery's account may have so many bytes to read a message with. All of an
+// account's webhooks draw on one share, since they all wait for the same connection.
+func (r *restorer) reserve(ctx context.Context, d *db.Delivery, fromServer bool, bytes int64) (*budget.Reservation, error) {
+	owner := budget.Owner{Account: d.Event.AccountID, Part: budget.Delivering}
+	if fromServer && r.mailServer != nil {
+		owner.Peer = r.mailServer(owner.Account)
+	}
+	return r.memory.For(owner).Acquire(ctx, bytes)
 }
 
 func (r *restorer) openSource(ctx context.Context, m *db.Message) (io.ReadCloser, error) {
