@@ -40,6 +40,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Messages that their server lists but does not give: {{ $value }}."}
 
+      - alert: ImaphookStoreFull
+        expr: imaphook_messages_awaiting_room > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "Messages that wait for room in the store: {{ $value }}. imaphook status says who holds it."}
+
       - alert: ImaphookWebhookFailure
         expr: imaphook_webhook_failures > 0
         for: 15m

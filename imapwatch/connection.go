@@ -50,10 +50,10 @@ func newConnection(ctx context.Context, account *accountParts, h *history, wakeu
 		Index:        account.index,
 		Settings:     account.settings,
 		Log:          account.log,
-		LookupTXT:    account.pool.dkimKeys.LookupTXT,
+		DNS:          account.pool.dkimKeys.NewClient(ctx, account.lookups()),
 		BatchSize:    &h.batchSize,
 		LargeBatches: account.budget.LargeBatches.For(indexer),
-		Lookups:      account.budget.Lookups.For(account.owner),
+		RoomReview:   &h.roomReview,
 		OnProgress:   h.retry.Reset,
 	})
 	return &connection{
@@ -115,6 +115,7 @@ func (c *connection) wait(requests *content.Requests) error {
 	}
 	timer := time.NewTimer(untilWork)
 	defer timer.Stop()
+	checkWaits := time.Tick(c.reconciler.WaitPeriod()) // It is nil if no mail waits.
 	var request content.Request
 	err := c.push.IdleDuring(func() error {
 		for !c.wakeup.Has(mailbox.AnyReason) {
@@ -122,6 +123,10 @@ func (c *connection) wait(requests *content.Requests) error {
 			case <-c.wakeup.Signal():
 			case <-timer.C:
 				return nil
+			case <-checkWaits:
+				if c.reconciler.CheckWaits() {
+					return nil
+				}
 			case request = <-requests.Waiting():
 				return nil
 			case <-c.ctx.Done():
@@ -134,6 +139,11 @@ func (c *connection) wait(requests *content.Requests) error {
 		return requests.Serve(request, c.content, c.wakeup)
 	}
 	return err
+}
+
+// hasUnfinishedWork reports whether a periodic account must keep its connection.
+func (c *connection) hasUnfinishedWork() bool {
+	return !c.session.Timers.NextUnfinished().IsZero() || c.reconciler.WaitPeriod() > 0
 }
 
 // serveWaiting serves the requests for content that are waiting, if there are any.

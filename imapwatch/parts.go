@@ -14,6 +14,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/profile"
+	"github.com/imaphook/imaphook/imapwatch/internal/reconcile"
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/budget"
@@ -100,6 +101,11 @@ func clientOptions(account Account, opts Options, responses budget.Share) client
 	}
 }
 
+// lookups returns the account's share of DNS queries. It names no peer, since they do not wait for the mail server.
+func (p *accountParts) lookups() budget.Share {
+	return p.budget.Lookups.For(budget.Owner{Account: p.owner.Account, Part: p.owner.Part})
+}
+
 func (p *accountParts) host() string { return p.dialer.Options.Host }
 
 // newSingleUseConnection returns a connection with its own history and notices, so that it
@@ -119,10 +125,11 @@ func (p *accountParts) connectForContent(ctx context.Context) (*content.Source, 
 
 // history is what one connection has learned about the server that the next one needs.
 type history struct {
-	retry     session.Backoff
-	batchSize memory.BatchSize
-	quirks    session.Quirks
-	troubles  *mailbox.Troubles
+	retry      session.Backoff
+	batchSize  memory.BatchSize
+	quirks     session.Quirks
+	roomReview reconcile.RoomReview
+	troubles   *mailbox.Troubles
 }
 
 func newHistory(account *settings.Settings) *history {

@@ -28,6 +28,15 @@ type Status struct {
 	LastSync time.Time
 	// Folders are those that the server last listed. Do not change them.
 	Folders []FolderStatus
+	// AwaitingRoom is the mail that waits on the server because the store has no room for it.
+	AwaitingRoom Backlog
+}
+
+// Backlog sums up some messages.
+type Backlog struct {
+	Messages int64
+	// Bytes is the room that they need together, and Largest the most that one of them does.
+	Bytes, Largest int64
 }
 
 // FolderStatus is how one folder is watched.
@@ -65,7 +74,7 @@ type pushMethods struct{ idle, notify bool }
 
 // statusOf describes a mailbox whose round of work has just ended.
 func statusOf(box *mailbox.Mailbox, push pushMethods) Status {
-	status := Status{LastSync: time.Now(), Folders: folderStatuses(box, push), Err: accountFault(box)}
+	status := Status{LastSync: time.Now(), Folders: folderStatuses(box, push), Err: accountFault(box), AwaitingRoom: awaitingRoom(box)}
 	if cause := box.Troubles.ListError(); cause != nil {
 		status.Warning = "the server does not list the folders, so only INBOX and the known ones are watched, and deletions wait: " + cause.Error()
 		if errors.Is(status.Err, errNoFolder) {
@@ -73,6 +82,19 @@ func statusOf(box *mailbox.Mailbox, push pushMethods) Status {
 		}
 	}
 	return status
+}
+
+func awaitingRoom(box *mailbox.Mailbox) (backlog Backlog) {
+	for _, f := range box.Folders() {
+		for _, u := range f.SetAside {
+			if f.Watched() && mailbox.AwaitsRoom(u) {
+				backlog.Messages++
+				backlog.Bytes += u.Size
+				backlog.Largest = max(backlog.Largest, u.Size)
+			}
+		}
+	}
+	return backlog
 }
 
 // accountFault returns why a connected account counts as not watched: INBOX will not open,
@@ -109,7 +131,7 @@ func folderStatuses(box *mailbox.Mailbox, push pushMethods) []FolderStatus {
 			Method:     ByPoll,
 			Messages:   f.Messages,
 			Unindexed:  f.Unindexed,
-			Unreadable: uint32(len(f.SetAside)),
+			Unreadable: uint32(f.SetAside.Count(mailbox.IsUnreadable)),
 			Warning:    folderWarning(f, trouble),
 		}
 		switch {
@@ -132,11 +154,11 @@ func folderStatuses(box *mailbox.Mailbox, push pushMethods) []FolderStatus {
 }
 
 func folderWarning(f *mailbox.Folder, trouble mailbox.Trouble) string {
-	switch n := len(f.SetAside); {
+	switch n := f.SetAside.Count(mailbox.IsUnreadable); {
 	case !f.Watched():
 		return ""
 	case n > 0:
-		return fmt.Sprintf("%d listed message(s) cannot be read, and are asked for again: %s", n, f.SetAside[n-1].Cause)
+		return fmt.Sprintf("%d listed message(s) cannot be read, and are asked for again: %s", n, f.SetAside.LastFault())
 	case trouble.Unstable():
 		return "the server keeps resetting this folder's UIDs, so it is looked at less often"
 	case f.UnverifiedBelow != 0:

@@ -138,7 +138,7 @@ func (w *Watcher) watch(ctx context.Context) error {
 		case err != nil:
 		case c.box.NextInBackground() != nil:
 			err = c.serveWaiting(w.requests)
-		case w.account.settings.Periodic() && c.session.Timers.NextUnfinished().IsZero():
+		case w.account.settings.Periodic() && !c.hasUnfinishedWork():
 			return nil
 		default:
 			err = c.wait(w.requests)

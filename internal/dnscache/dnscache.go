@@ -1,6 +1,12 @@
-// Package dnscache looks up TXT records for names that strangers choose. Each
-// look-up has a deadline, few run at once, and answers are kept for a while, in
-// bounded memory.
+// Package dnscache looks up TXT records for names that strangers choose. Each query has a
+// deadline, and answers are kept for a while, in bounded memory.
+//
+// A [Resolver] is the cache that all accounts share. Each account asks through its own [Client],
+// which runs the queries in the background within the account's share. A [Set] is the look-ups
+// of one message. It never waits for more than a moment, and keeps its answers however long the
+// message then waits.
+//
+// Errors are *net.DNSError, and are temporary unless the name has no usable record.
 package dnscache
 
 import (
@@ -13,10 +19,10 @@ import (
 )
 
 const (
-	timeout     = 3 * time.Second
-	maxInFlight = 16
-	maxEntries  = 1024
-	maxAnswer   = 4 << 10
+	timeout    = 3 * time.Second
+	maxEntries = 1024
+	maxName    = 254
+	maxAnswer  = 4 << 10
 
 	// Go's resolver does not tell an answer's own lifetime.
 	answerLifetime  = 15 * time.Minute
@@ -26,94 +32,118 @@ const (
 
 // Resolver is safe for concurrent use.
 type Resolver struct {
-	lookup func(ctx context.Context, name string) ([]string, error)
-	slots  chan struct{}
+	query func(ctx context.Context, name string) ([]string, error)
 
 	mu      sync.Mutex
-	entries map[string]*entry
+	entries map[string]*lookup
 }
 
-// entry's fields are set before done is closed.
-type entry struct {
-	done    chan struct{}
+// lookup is the answer for a name, or the wait for it.
+type lookup struct {
+	name  string
+	began time.Time
+	done  chan struct{}
+	// These are set before done is closed.
 	records []string
 	err     error
 	expires time.Time
 }
 
-// New wraps a look-up such as net.DefaultResolver.LookupTXT.
-func New(lookup func(ctx context.Context, name string) ([]string, error)) *Resolver {
-	return &Resolver{lookup: lookup, slots: make(chan struct{}, maxInFlight), entries: map[string]*entry{}}
+func newLookup(name string) *lookup {
+	return &lookup{name: name, began: time.Now(), done: make(chan struct{})}
 }
 
-// LookupTXT blocks for 3 s at most. Its errors are *net.DNSError, and temporary
-// unless the name has no usable record. The caller must not change the records.
-func (r *Resolver) LookupTXT(name string) ([]string, error) {
-	// The last dot keeps the machine's search domains out of it.
-	name = strings.ToLower(strings.TrimSuffix(name, ".")) + "."
-	if len(name) > 254 {
-		return nil, &net.DNSError{Err: "the name is too long", IsNotFound: true}
-	}
-	e, isNew := r.entry(name)
-	if isNew {
-		r.fill(e, name)
-	}
-	<-e.done
-	return e.records, e.err
+func (l *lookup) finish(records []string, err error, lifetime time.Duration) {
+	l.records = records
+	l.err = err
+	l.expires = time.Now().Add(lifetime)
+	close(l.done)
 }
 
-func (r *Resolver) entry(name string) (e *entry, isNew bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if e = r.entries[name]; e != nil && !e.expired() {
-		return e, false
-	}
-	if e == nil && len(r.entries) >= maxEntries {
-		for other := range r.entries { // Any one, at random.
-			delete(r.entries, other)
-			break
-		}
-	}
-	e = &entry{done: make(chan struct{})}
-	r.entries[name] = e
-	return e, true
-}
-
-func (e *entry) expired() bool {
+func (l *lookup) isDone() bool {
 	select {
-	case <-e.done:
-		return time.Now().After(e.expires)
+	case <-l.done:
+		return true
 	default:
 		return false
 	}
 }
 
-func (r *Resolver) fill(e *entry, name string) {
-	defer close(e.done)
-	records, err := r.ask(name)
-	var dnsErr *net.DNSError
-	lifetime := absenceLifetime
-	switch {
-	case errors.As(err, &dnsErr) && dnsErr.IsNotFound:
-		e.err = dnsErr
-	case err != nil:
-		e.err, lifetime = &net.DNSError{Err: err.Error(), Name: name, IsTemporary: true}, failureLifetime
-	case len(strings.Join(records, " ")) > maxAnswer:
-		e.err = &net.DNSError{Err: "the answer is too large", Name: name}
-	default:
-		e.records, lifetime = records, answerLifetime
-	}
-	e.expires = time.Now().Add(lifetime)
+func (l *lookup) expired() bool { return l.isDone() && time.Now().After(l.expires) }
+
+// New wraps a query such as net.DefaultResolver.LookupTXT.
+func New(query func(ctx context.Context, name string) ([]string, error)) *Resolver {
+	return &Resolver{query: query, entries: map[string]*lookup{}}
 }
 
-func (r *Resolver) ask(name string) ([]string, error) {
+// LookupTXT blocks for 3 s at most, and takes no account's share. The caller must not change the records.
+func (r *Resolver) LookupTXT(name string) ([]string, error) {
+	l := newLookup(canonical(name))
+	r.resolve(l)
+	return l.records, l.err
+}
+
+// canonical ends a name with a dot, which keeps the machine's search domains out of it. A name
+// that is too long to ask for is cut, and stays too long.
+func canonical(name string) string {
+	return strings.ToLower(strings.TrimSuffix(name[:min(len(name), maxName+1)], ".")) + "."
+}
+
+// cached returns the look-up of a name that is running or has not expired, or nil.
+func (r *Resolver) cached(name string) *lookup {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if l := r.entries[name]; l != nil && !l.expired() {
+		return l
+	}
+	return nil
+}
+
+// resolve finishes a look-up, by a query unless the cache has another for the same name.
+func (r *Resolver) resolve(l *lookup) {
+	if len(l.name) > maxName {
+		l.finish(nil, &net.DNSError{Err: "the name is too long", IsNotFound: true}, 0)
+		return
+	}
+	if first := r.enter(l); first != l {
+		<-first.done
+		l.finish(first.records, first.err, 0)
+		return
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
-	select {
-	case r.slots <- struct{}{}:
-		defer func() { <-r.slots }()
-		return r.lookup(ctx, name)
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	records, err := r.query(ctx, l.name)
+	var dnsErr *net.DNSError
+	switch {
+	case errors.As(err, &dnsErr) && dnsErr.IsNotFound:
+		l.finish(nil, dnsErr, absenceLifetime)
+	case err != nil:
+		l.finish(nil, temporary(l.name, err.Error()), failureLifetime)
+	case len(strings.Join(records, " ")) > maxAnswer:
+		l.finish(nil, &net.DNSError{Err: "the answer is too large", Name: l.name}, absenceLifetime)
+	default:
+		l.finish(records, nil, answerLifetime)
 	}
+}
+
+func temporary(name, cause string) error {
+	return &net.DNSError{Err: cause, Name: name, IsTemporary: true}
+}
+
+// enter puts a look-up into the cache, unless that has one for its name. It returns the cache's.
+func (r *Resolver) enter(l *lookup) *lookup {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	earlier := r.entries[l.name]
+	if earlier != nil && !earlier.expired() {
+		return earlier
+	}
+	if earlier == nil && len(r.entries) >= maxEntries {
+		for other := range r.entries { // Any one, at random.
+			delete(r.entries, other)
+			break
+		}
+	}
+	r.entries[l.name] = l
+	return l
 }

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"net"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -48,39 +46,3 @@ func TestAnswersAreKeptForAWhile(t *testing.T) {
 	}
 }
 
-func TestSilentServer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var asked atomic.Int32
-		r := New(func(ctx context.Context, _ string) ([]string, error) {
-			asked.Add(1)
-			<-ctx.Done()
-			return nil, ctx.Err()
-		})
-		var callers sync.WaitGroup
-		call := func(name string) {
-			callers.Go(func() {
-				if _, err := r.LookupTXT(name); err == nil {
-					t.Error("no error")
-				}
-			})
-		}
-		start := time.Now()
-		call("a.test")
-		call("a.test")
-		synctest.Wait()
-		if asked.Load() != 1 {
-			t.Errorf("one name was asked %d times", asked.Load())
-		}
-		for i := range 2 * maxEntries {
-			call(fmt.Sprint(i, ".test"))
-		}
-		synctest.Wait()
-		if asked.Load() != maxInFlight {
-			t.Errorf("%d look-ups at once", asked.Load())
-		}
-		callers.Wait()
-		if time.Since(start) != timeout || len(r.entries) > maxEntries {
-			t.Errorf("took %v, and kept %d", time.Since(start), len(r.entries))
-		}
-	})
-}

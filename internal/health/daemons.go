@@ -32,6 +32,8 @@ type daemonReport struct {
 	// Fault is why it cannot use the store, and Warnings what it found on opening it.
 	Fault    trouble  `json:"fault,omitzero"`
 	Warnings []string `json:"warnings,omitempty"`
+	// Room is set while mail waits for room in the store.
+	Room *roomShortage `json:"room,omitempty"`
 	// Outages are the receivers that are down, by the Number of their webhook.
 	Outages map[int64]trouble `json:"outages,omitempty"`
 	// These have ended unexpectedly, and are by the Number of their account or webhook.
@@ -73,6 +75,7 @@ func (m *Monitor) ownReport() daemonReport {
 	}
 	r.Watchers, r.Queues = m.watchers.Restarts(), m.queues.Restarts()
 	r.Shortages = m.shortages()
+	r.Room = m.storeCheck.shortage.Load()
 	r.Refused, r.Unapplied = m.reloads.last()
 	for number, o := range m.queues.Outages() {
 		r.Outages[number] = trouble{o.Reason, o.Since}
@@ -174,6 +177,9 @@ func (d daemons) judgeStore(own daemonReport) Verdict {
 	judge := func(where string, r daemonReport) {
 		if r.Fault.Cause != "" {
 			found.add(Broken, "failing", where+r.Fault.Cause, r.Fault.Since, mendStore)
+		}
+		if r.Room != nil {
+			found = append(found, r.Room.storeFinding(where))
 		}
 		for _, warning := range r.Warnings {
 			cause, fix, _ := strings.Cut(warning, "; ")

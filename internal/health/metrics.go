@@ -14,6 +14,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 const (
@@ -111,7 +112,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) { c(out) }
 
 func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBacklog) {
 	states, oldestSync, unindexed, unreadable := map[State]int{}, time.Now(), 0.0, 0.0
-	for _, status := range m.watchers.Statuses() {
+	statuses := m.watchers.Statuses()
+	for _, status := range statuses {
 		states[stateOf(status)]++
 		if !status.LastSync.IsZero() && status.LastSync.Before(oldestSync) {
 			oldestSync = status.LastSync
@@ -125,6 +127,7 @@ func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBac
 	g.set("imaphook_last_sync_age_seconds", "The longest that any account has gone since a successful look.", age(oldestSync))
 	g.set("imaphook_unindexed_messages", "Older messages that are yet to be indexed.", unindexed)
 	g.set("imaphook_unreadable_messages", "Messages that a server lists but has not given, and that are asked for again.", unreadable)
+	g.set("imaphook_messages_awaiting_room", "Messages that wait on their server for room in the store.", float64(awaitingRoom(statuses).Messages))
 
 	var (
 		accounts Counts
@@ -157,6 +160,9 @@ func (r storeReading) gauges(g gauges) {
 	g.set("imaphook_backlog", "Deliveries that are owed, but for those of dormant webhooks.", float64(r.backlog.Waiting))
 	g.set("imaphook_backlog_age_seconds", "The age of the oldest delivery that is owed.", age(r.backlog.Oldest))
 	g.set("imaphook_dead_deliveries", "Deliveries that were given up, and can be replayed.", float64(r.backlog.Dead))
+	if r.room.Bounded() {
+		g.set("imaphook_store_room_bytes", "How much more the store may take before copies stop.", float64(r.room.Free))
+	}
 }
 
 // storeReading is what a scrape learns from the store.
@@ -166,6 +172,7 @@ type storeReading struct {
 	verdicts   Counts
 	failures   int
 	actions    map[int64]db.ActionBacklog
+	room       room.Usage
 }
 
 func (m *Monitor) readStore(ctx context.Context) (storeReading, error) {
@@ -183,6 +190,9 @@ func (m *Monitor) readStore(ctx context.Context) (storeReading, error) {
 			r.failures += len(w.Failures)
 			r.backlog = sum(r.backlog, w.Backlog)
 		}
+	}
+	if r.room, err = m.store.Room().Usage(ctx); err != nil {
+		return r, err
 	}
 	r.actions, err = m.store.ActionBacklogs(ctx)
 	return r, err

@@ -39,13 +39,14 @@ type Health struct {
 	Since time.Time `json:"failing_since,omitzero"`
 	// Warning is why some mail may be missed for now, although the Folders are watched.
 	Warning string `json:"warning,omitempty"`
-	// ImpairedSince is since when it has had a Warning, or some folder an Error or a Warning.
+	// ImpairedSince is since when it has had a Warning or mail AwaitingRoom, or some folder an Error or a Warning.
 	ImpairedSince time.Time `json:"impaired_since,omitzero"`
 	// LastSync is the latest successful sync. Another process sees it up to 15 s late.
 	LastSync time.Time `json:"last_sync,omitzero"`
 	Folders  []Folder  `json:"folders"`
 	// Unreadable adds up that of the Folders.
-	Unreadable int64 `json:"unreadable"`
+	Unreadable   int64        `json:"unreadable"`
+	AwaitingRoom AwaitingRoom `json:"awaiting_room,omitzero"`
 	// Actions are those that it owes, if any.
 	Actions Actions `json:"actions,omitzero"`
 	// Node names the daemon that watches it, on PostgreSQL.
@@ -120,6 +121,7 @@ func stateOf(status imapwatch.Status) State {
 
 func liveHealth(status imapwatch.Status, troubledSince time.Time) Health {
 	h := Health{State: stateOf(status), Error: errorText(status.Err), Warning: status.Warning, LastSync: status.LastSync}
+	h.AwaitingRoom = AwaitingRoom(status.AwaitingRoom)
 	if status.Err != nil {
 		h.Since = troubledSince
 	} else {
@@ -198,6 +200,7 @@ func (d daemons) verdictOn(a *catalog.Account, h Health) Verdict {
 	found.inherit(d.running, d.of(h.Node).Fault)
 	found.addRestart("watcher", d.of(h.Node).Watchers[a.Number])
 	found.addWaits(d.of(h.Node).Shortages, func(o budget.Owner) bool { return o.Account == a.ID && o.Webhook == "" })
+	found.addRoom(d.of(h.Node).Room, a.ID, h)
 	found.addActions(h.Actions, a.Def.AllowChanges)
 	return judgeAccount(found, h)
 }

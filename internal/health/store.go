@@ -23,6 +23,8 @@ type storeCheck struct {
 	failing atomic.Pointer[time.Time]
 	// writesFailing is since when writes have failed. Only CheckStore uses it.
 	writesFailing time.Time
+	// shortage is set while mail waits for room.
+	shortage atomic.Pointer[roomShortage]
 }
 
 // CheckStore calls poll, which is a round of the daemon's regular reading, and
@@ -53,6 +55,7 @@ func (m *Monitor) probeStore(ctx context.Context) error {
 	if err := m.checkAwaited(ctx); err != nil {
 		return err
 	}
+	m.checkRoom(ctx)
 	switch c := &m.storeCheck; {
 	case m.store.Fault() == nil:
 		c.writesFailing = time.Time{}

@@ -55,6 +55,10 @@ type Candidate struct {
 	// Fault is why the message is incomplete or cannot be identified.
 	Fault   error
 	Attempt Attempt
+	// Awaits is what it must wait for however long that takes, if anything. RoomNeeded is then
+	// how many bytes of the store it is expected to take.
+	Awaits     db.Awaited
+	RoomNeeded int64
 	Decision
 
 	id identity
@@ -135,7 +139,7 @@ func receivedTime(told, date, now time.Time) (received time.Time, dated bool) {
 func (m *Candidate) HasServerID() bool { return m.id.serverID != 0 }
 
 // Postponed reports whether the candidate stays out of the index until a later attempt.
-func (m *Candidate) Postponed() bool { return m.Fault != nil && !m.Attempt.Last }
+func (m *Candidate) Postponed() bool { return m.Awaits != "" || m.Fault != nil && !m.Attempt.Last }
 
 // ForEvent returns the message as its events carry it.
 func (m *Candidate) ForEvent(withBodies bool) *event.Message {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"strings"
+	"syscall"
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/filelist"
@@ -72,6 +73,8 @@ type allowance struct {
 	forward bool
 	// spoolFailed is set if a container stayed closed for a reason that may pass.
 	spoolFailed bool
+	// diskFull is set if that reason was a lack of room for its temporary file.
+	diskFull bool
 }
 
 func newInspector(wanted event.Inspection) inspector {
@@ -186,6 +189,7 @@ func (in inspector) open(f *event.File, content io.Reader) contents {
 	if err != nil {
 		f.Unopened = reasonOf(err).Error()
 		in.left.spoolFailed = in.left.spoolFailed || reasonOf(err) == errNoTempFile
+		in.left.diskFull = in.left.diskFull || errors.Is(err, syscall.ENOSPC)
 	}
 	return inside
 }

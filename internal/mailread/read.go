@@ -30,6 +30,8 @@ type Whole struct {
 	Encrypted  bool
 	// Truncated is set past a limit, and for a damaged calendar, winmail.dat or S/MIME part.
 	Truncated bool
+	// TempDiskFull is set if a container stayed closed because there was no room for its temporary file.
+	TempDiskFull bool
 
 	account string
 }
@@ -58,6 +60,7 @@ func (o Options) Read(r io.Reader) (Whole, error) {
 	if files.left.spoolFailed {
 		m.whole.Inspected.Unpack = 0 // A later reading may get further.
 	}
+	m.whole.TempDiskFull = files.left.diskFull
 	return m.whole, nil
 }
 

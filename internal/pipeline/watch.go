@@ -24,7 +24,7 @@ type watch struct {
 	// digest is the digestOf the last status.
 	digest uint64
 	// failing is since when every sync has failed, and impaired since when the
-	// account has had a warning, or some folder an error or a warning.
+	// account has had a warning or mail without room, or some folder an error or a warning.
 	failing, impaired time.Time
 	// timer asks for a review when failure_after runs out.
 	timer *time.Timer
@@ -45,7 +45,7 @@ func (w *watch) observe(status imapwatch.Status) (becameReady, changed bool) {
 	} else if w.failing.IsZero() {
 		w.failing = time.Now()
 	}
-	if status.Warning == "" && !slices.ContainsFunc(status.Folders, func(f imapwatch.FolderStatus) bool { return f.Error != "" || f.Warning != "" }) {
+	if !isImpaired(status) {
 		w.impaired = time.Time{}
 	} else if w.impaired.IsZero() {
 		w.impaired = time.Now()
@@ -53,6 +53,11 @@ func (w *watch) observe(status imapwatch.Status) (becameReady, changed bool) {
 	changed = digest != w.digest
 	w.digest = digest
 	return becameReady, changed
+}
+
+func isImpaired(status imapwatch.Status) bool {
+	inTrouble := func(f imapwatch.FolderStatus) bool { return f.Error != "" || f.Warning != "" }
+	return status.Warning != "" || status.AwaitingRoom.Messages > 0 || slices.ContainsFunc(status.Folders, inTrouble)
 }
 
 // setTimer has fire called at a time, instead of any earlier call that is still to come.
@@ -109,6 +114,7 @@ func digestOf(status imapwatch.Status) uint64 {
 	h.SetSeed(digestSeed)
 	maphash.WriteComparable(&h, [...]bool{status.Ready, status.Invalid, status.Err != nil})
 	maphash.WriteComparable(&h, [...]string{errorText(status.Err), status.Warning})
+	maphash.WriteComparable(&h, status.AwaitingRoom)
 	for _, f := range status.Folders {
 		maphash.WriteComparable(&h, [...]uint32{f.Unindexed, f.Unreadable})
 		maphash.WriteComparable(&h, [...]string{f.Name, string(f.Role), string(f.Method), f.Error, f.Warning})

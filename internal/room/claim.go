@@ -1,6 +1,9 @@
 package room
 
-import "context"
+import (
+	"context"
+	"time"
+)
 
 // Claim is the room that one account has been granted for one commit. One goroutine uses it at a time.
 type Claim struct {
@@ -30,6 +33,7 @@ func (c *Claim) tryAdd(kind Kind, bytes int64) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if bytes > l.standingOf(c.account, c).offer()[kind] {
+		l.wanted = time.Now()
 		return false
 	}
 	c.bytes[kind] += bytes

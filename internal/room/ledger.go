@@ -38,6 +38,8 @@ type Ledger struct {
 	// readAt is zero if reading must not be used. cost is how long it took.
 	readAt time.Time
 	cost   time.Duration
+	// wanted is when room was last refused, or asked after.
+	wanted time.Time
 	// open has the claims in flight.
 	open map[*Claim]bool
 	// closed has, by account, the claims that ended too late for reading to be sure to show them.
@@ -74,7 +76,15 @@ func (l *Ledger) Offer(ctx context.Context, account int64) (Bytes, error) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.wanted = time.Now()
 	return l.standingOf(account, nil).offer(), nil
+}
+
+// LastWanted returns when a claim was last refused or Offer called, which those who wait do regularly.
+func (l *Ledger) LastWanted() time.Time {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.wanted
 }
 
 // refresh takes a new reading, unless the last one was taken within reuse or is too costly to repeat yet.

@@ -17,6 +17,9 @@ type Usage struct {
 	Holders []Holder
 }
 
+// Bounded is false if the store has no limit, and its disk cannot be seen.
+func (u Usage) Bounded() bool { return u.Free < Unlimited/2 }
+
 // Holder is an account, and the bytes of copies and content that are stored for it.
 type Holder struct{ Account, Bytes int64 }
 

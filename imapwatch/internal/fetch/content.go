@@ -5,12 +5,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/ingest"
 	"github.com/imaphook/imaphook/internal/mailread"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // mostCopied is how many bytes a batch of several messages may copy into the store. The
@@ -19,11 +21,11 @@ const mostCopied = 32 << 20
 
 // ReadContent fetches what the descriptions of identified candidates do not tell: the text
 // of those that have events, and the source of those that must be parsed or copied. A
-// candidate gets a Fault if any of that is missing.
-func (r *Reader) ReadContent(candidates []*ingest.Candidate) error {
+// candidate gets a Fault if any of that is missing. What is to be stored is first added to claim.
+func (r *Reader) ReadContent(candidates []*ingest.Candidate, claim *room.Claim) error {
 	needs := r.account.Settings.Needs()
-	copies := newCopier(r.ctx, r.account, needs, r.batch.Folder)
-	plan, err := r.planContent(candidates, needs, copies)
+	copies := newCopier(r.ctx, r.account, needs, r.batch.Folder, claim)
+	plan, err := planContent(r.prepare(candidates, needs), needs, copies)
 	if err != nil {
 		return err
 	}
@@ -50,12 +52,65 @@ func (r *Reader) ReadContent(candidates []*ingest.Candidate) error {
 		}
 		// Text that is too long may be so only because of the files in it.
 		m.Truncated = m.Truncated || m.textCut && needs.Text() && !filesMayBeInText
-		if filesMayBeInText || copies.limitFor(m, m.Undetermined) > 0 {
+		wantsCopy := copies.limitFor(m, m.Undetermined) > 0
+		if wantsCopy {
+			if err := copies.admit(m); err != nil {
+				return err
+			}
+		}
+		if (filesMayBeInText || wantsCopy) && !m.Postponed() {
 			plan.whole = append(plan.whole, m)
 		}
 	}
-	whole := wholeReader{conn: r.conn, account: r.account, needs: needs, copies: copies, allowance: r.allowance, tolerate: r.Tolerate}
-	return whole.readAll(plan.whole)
+	whole := wholeReader{
+		conn: r.conn, account: r.account, folder: r.batch.Folder.ID, needs: needs, copies: copies, allowance: r.allowance, tolerate: r.Tolerate,
+	}
+	if err := whole.readAll(plan.whole); err != nil {
+		return err
+	}
+	shareWaits(candidates)
+	return nil
+}
+
+// prepare finds what is wanted of each candidate, and returns those that can be read now. The
+// DKIM keys of all are looked up together, and a message whose keys are slow to come is left to wait.
+func (r *Reader) prepare(candidates []*ingest.Candidate, needs *settings.Needs) []*message {
+	folder := r.batch.Folder
+	messages := make([]*message, 0, len(candidates))
+	for _, candidate := range candidates {
+		m := r.messages[candidate.UID]
+		if m.Postponed() || !m.Described {
+			continue
+		}
+		m.applyClassification(needs)
+		m.planInspection(needs, r.account.ID, &folder.Folder)
+		if m.needsSource(needs) {
+			r.account.Keys.begin(folder.ID, m)
+		}
+		messages = append(messages, m)
+	}
+	for _, m := range messages {
+		if m.keys != nil && !m.keys.Await() {
+			r.account.Keys.postpone(folder.ID, m)
+		}
+	}
+	return slices.DeleteFunc(messages, (*message).Postponed)
+}
+
+// shareWaits has all the candidates that are one message wait together. A view can show a new
+// message twice, and if one entered the index alone, the other would no longer be new.
+func shareWaits(candidates []*ingest.Candidate) {
+	for _, waiting := range candidates {
+		if waiting.Awaits == "" || waiting.Key != 0 {
+			continue
+		}
+		for _, m := range candidates {
+			if m.Message == waiting.Message && m.Awaits == "" {
+				m.Awaits = waiting.Awaits
+				m.RoomNeeded = waiting.RoomNeeded
+			}
+		}
+	}
 }
 
 // contentPlan says how the content of each message is to be fetched.
@@ -67,20 +122,22 @@ type contentPlan struct {
 	weight     contentWeight
 }
 
-func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Needs, copies *copier) (contentPlan, error) {
+// planContent leaves out the messages for which the store has no room.
+func planContent(messages []*message, needs *settings.Needs, copies *copier) (contentPlan, error) {
 	plan := contentPlan{bySections: map[string][]*message{}}
-	for _, candidate := range candidates {
-		m := r.messages[candidate.UID]
-		if m.Postponed() || !m.Described {
-			continue
-		}
-		m.applyClassification(needs)
-		m.planInspection(needs, r.account.ID, &r.batch.Folder.Folder)
+	for _, m := range messages {
 		if err := copies.retainExisting(m); err != nil {
 			return plan, err
 		}
 		mayBeCopied := copies.limitFor(m, m.Undetermined) > 0
 		needsSource := m.needsSource(needs) || m.inspectionNeedsSource(needs)
+		readsWhole := needsSource || mayBeCopied && m.Size < smallMessage && copies.wantedWithoutText(m)
+		if err := claimRoom(m, copies, mayBeCopied, readsWhole); err != nil {
+			return plan, err
+		}
+		if m.Postponed() {
+			continue
+		}
 		if mayBeCopied {
 			plan.weight.toCopy += m.Size
 		}
@@ -89,7 +146,7 @@ func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Nee
 			plan.weight.unpacks = plan.weight.unpacks || filelist.NeedsSource(&m.Message.Message, event.Inspection{Unpack: m.wanted.Unpack})
 		}
 		switch {
-		case needsSource, mayBeCopied && m.Size < smallMessage && copies.wantedWithoutText(m):
+		case readsWhole:
 			plan.whole = append(plan.whole, m)
 			if needs.Text() {
 				plan.weight.text += min(m.Size, mailread.MaxBody)
@@ -99,6 +156,17 @@ func (r *Reader) planContent(candidates []*ingest.Candidate, needs *settings.Nee
 		}
 	}
 	return plan, nil
+}
+
+// claimRoom claims what a message is known to need before any of its body is fetched. Where its text
+// may yet show that no copy is wanted, the copy is left for later.
+func claimRoom(m *message, copies *copier, mayBeCopied, readsWhole bool) error {
+	if mayBeCopied && (readsWhole || m.history.Awaits == db.RoomForCopy || copies.wantedWithoutText(m)) {
+		if err := copies.admit(m); err != nil || m.Postponed() {
+			return err
+		}
+	}
+	return copies.room.claimForContent(m)
 }
 
 func (p *contentPlan) addInParts(m *message) {

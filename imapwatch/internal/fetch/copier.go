@@ -6,6 +6,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // copier decides which of a batch's messages are copied into the store, so that their
@@ -16,10 +17,11 @@ type copier struct {
 	accountID string
 	needs     *settings.Needs
 	folder    *event.Folder
+	room      storeRoom
 }
 
-func newCopier(ctx context.Context, account *Account, needs *settings.Needs, f *db.Folder) *copier {
-	return &copier{account.Store.NewCopier(ctx, account.Row), account.ID, needs, &f.Folder}
+func newCopier(ctx context.Context, account *Account, needs *settings.Needs, f *db.Folder, claim *room.Claim) *copier {
+	return &copier{account.Store.NewCopier(ctx, account.Row), account.ID, needs, &f.Folder, storeRoom{ctx, claim, needs}}
 }
 
 // limitFor returns the size up to which a message is to be copied, given the parts of it
@@ -55,31 +57,54 @@ func (c *copier) retainExisting(m *message) error {
 	return err
 }
 
+// admit claims room for the copy of a message, and has the message wait if there is none. If only its
+// source can show whether a webhook wants it, it is read once all the same, without being copied.
+func (c *copier) admit(m *message) error {
+	granted, err := c.room.claimForCopy(m)
+	if !granted && (m.history.Awaits == db.RoomForCopy || c.limitFor(m, 0) > 0) {
+		m.Awaits = db.RoomForCopy
+	}
+	return err
+}
+
 // begin returns the writer for a message's source. It discards the source if no copy is wanted.
 func (c *copier) begin(m *message) *limitedCopy {
 	if limit := c.limitFor(m, m.Undetermined); limit > 0 {
-		return &limitedCopy{c.store.Begin(m.Message), limit}
+		return &limitedCopy{to: c.store.Begin(m.Message), of: m, room: c.room, limit: limit}
 	}
 	return &limitedCopy{}
 }
 
-// limitedCopy writes a copy, and abandons it if the message proves larger than the limit.
+// limitedCopy writes a copy, and abandons it if the message proves larger than the limit, or
+// than the room that it can get.
 type limitedCopy struct {
-	to   *db.NewCopy
-	left int64
+	to          *db.NewCopy
+	of          *message
+	room        storeRoom
+	size, limit int64
+	lacksRoom   bool
 }
 
 func (c *limitedCopy) Write(p []byte) (int, error) {
-	c.left -= int64(len(p))
-	if c.to == nil || c.left < 0 {
+	c.size += int64(len(p))
+	if c.to == nil || c.size > c.limit || c.lacksRoom {
 		return len(p), nil
+	}
+	// The size that a server states can be too low, so the claim grows with the copy.
+	granted, err := c.room.claimFor(c.of, room.Copy, max(c.size, c.of.Size))
+	if !granted {
+		c.lacksRoom = true
+		return len(p), err
 	}
 	return c.to.Write(p)
 }
 
+// onlyLacksRoom reports whether the message, once it has been read, is within the limit but not copied.
+func (c *limitedCopy) onlyLacksRoom() bool { return c.lacksRoom && c.size <= c.limit }
+
 // finish reports whether there is a complete copy.
 func (c *limitedCopy) finish() bool {
-	if c.to == nil || c.left < 0 {
+	if c.to == nil || c.size > c.limit || c.lacksRoom {
 		return false
 	}
 	c.to.Finish()

@@ -35,7 +35,7 @@ func (r *Reader) Hash(candidates []*ingest.Candidate) error {
 func (r *Reader) HashAnonymous(candidates []*ingest.Candidate) error {
 	var anonymous []*ingest.Candidate
 	for _, m := range candidates {
-		if m.EmailMessageID == "" && m.Entered && m.Fault == nil && cmp.Or(m.FetchedHash, m.BodyHash) == 0 && m.Size <= ChunkSize {
+		if m.EmailMessageID == "" && m.Entered && m.Fault == nil && !m.Postponed() && cmp.Or(m.FetchedHash, m.BodyHash) == 0 && m.Size <= ChunkSize {
 			anonymous = append(anonymous, m)
 		}
 	}

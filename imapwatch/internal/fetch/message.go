@@ -3,10 +3,12 @@ package fetch
 import (
 	"cmp"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/profile"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
+	"github.com/imaphook/imaphook/internal/dnscache"
 	"github.com/imaphook/imaphook/internal/ingest"
 	"github.com/imaphook/imaphook/internal/mailread"
 	"github.com/imaphook/imaphook/internal/mailread/sender"
@@ -34,6 +36,16 @@ type message struct {
 	// headerKind and headerAuthentication are what its header alone tells.
 	headerKind           event.Kind
 	headerAuthentication *event.Authentication
+	// keyNames are the DKIM keys that its header names, and keys their look-ups once those have begun.
+	keyNames []string
+	keys     *dnscache.Set
+
+	// history is how it has fared before this attempt.
+	history db.Unread
+	// textSize is the size of its text parts, or of all of it if those are not known.
+	textSize int64
+	// claimed is how many bytes of the store's room it has been granted.
+	claimed int64
 }
 
 func (r *Reader) newMessage(fetched *client.Message) *message {
@@ -43,6 +55,7 @@ func (r *Reader) newMessage(fetched *client.Message) *message {
 		minimum:     MinimumSizeOf(fetched, r.conn.Profile()),
 		innerHeader: fetched.Structure != nil && fetched.Structure.Type == misdescribedMessage,
 	}
+	m.history = r.batch.History(fetched.UID)
 	m.Attempt = r.attemptAt(fetched.UID)
 	m.Recipient = mailread.Recipient(&m.Message.Message, r.account.Settings.Email)
 	m.keepFields(fetched.Header, needs)
@@ -55,7 +68,7 @@ func (r *Reader) newMessage(fetched *client.Message) *message {
 
 func (r *Reader) attemptAt(uid uint32) ingest.Attempt {
 	waited := r.batch.History(uid).Waited
-	return ingest.Attempt{Retry: r.batch.Retried != nil, Waited: waited, Last: waited >= r.account.Settings.UnreadableAfter}
+	return ingest.Attempt{Retry: waited > 0, Waited: waited, Last: waited >= r.account.Settings.UnreadableAfter}
 }
 
 // keepFields keeps the header fields that webhooks need.
@@ -73,6 +86,7 @@ func (m *message) keepFields(header []byte, needs *settings.Needs) {
 func (m *message) readStructure(fetched *client.Message, server *profile.Profile, needs *settings.Needs) {
 	root := fetched.Structure
 	m.Structured = root != nil && !contradicts(root, fetched.Header)
+	m.textSize = fetched.Size
 	if !m.Structured {
 		m.mustParse = true
 		return
@@ -86,6 +100,17 @@ func (m *message) readStructure(fetched *client.Message, server *profile.Profile
 		m.mustParse = m.mustParse || len(root.Children) == 0 && !root.Agrees(fetched.Header)
 		m.texts = mailread.TextParts(root)
 		m.root = root
+		m.measureTexts()
+	}
+}
+
+func (m *message) measureTexts() {
+	if m.mustParse {
+		return
+	}
+	m.textSize = 0
+	for _, text := range m.texts {
+		m.textSize += text.Part.Size
 	}
 }
 
@@ -105,6 +130,7 @@ func (m *message) classify(fetched *client.Message, needs *settings.Needs, accou
 		m.headerAuthentication = &result
 	} else {
 		m.Undetermined |= event.SenderPart
+		m.keyNames = sender.KeyNames(fetched.Header)
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/memory"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
-	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // failuresToGiveUp is how many messages may fail when each is asked for alone, before the
@@ -40,9 +39,7 @@ type Account struct {
 	Row      db.Account
 	Store    *db.Store
 	Settings *settings.Settings
-	// LookupTXT finds DKIM keys, and Lookups is the account's share of the queries for them.
-	LookupTXT func(name string) ([]string, error)
-	Lookups   budget.Share
+	Keys     *Keys
 }
 
 // Reader reads one batch, in as many steps as the caller needs.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/index"
@@ -35,6 +36,7 @@ func smallSourceOf(m *client.Message) []byte {
 type wholeReader struct {
 	conn      *client.Conn
 	account   *Account
+	folder    int64
 	needs     *settings.Needs
 	copies    *copier
 	allowance *memory.Allowance
@@ -72,8 +74,11 @@ func (r *wholeReader) readAll(messages []*message) error {
 			failures = 0
 			continue
 		}
-		failures++
 		m.Fault = cause
+		if errors.Is(cause, ErrNoRoomToUnpack) {
+			continue
+		}
+		failures++
 		incomplete := errors.Is(cause, ErrWithheld) || errors.Is(cause, errCutShort)
 		if !incomplete && r.tolerate(cause) != nil {
 			return cause
@@ -113,6 +118,9 @@ func (r *wholeReader) prefetch(messages []*message) (sources map[uint32][]byte, 
 
 // read reads one message, from the server unless it was prefetched in full.
 func (r *wholeReader) read(m *message, prefetched []byte) error {
+	if m.stillLacksRoomToUnpack() {
+		return ErrNoRoomToUnpack
+	}
 	storedCopy := r.copies.begin(m)
 	defer storedCopy.discard()
 	chunks := chunksOf(r.conn, m.UID, m.minimum)
@@ -131,9 +139,21 @@ func (r *wholeReader) read(m *message, prefetched []byte) error {
 	if err != nil {
 		return err
 	}
+	if m.keys != nil && m.keys.TakeMissed() {
+		// Its source names other keys than the header that the server gave.
+		r.account.Keys.postpone(r.folder, m)
+		return nil
+	}
+	if parsed.TempDiskFull && m.mayWaitToUnpack() {
+		return ErrNoRoomToUnpack
+	}
 	m.keepParsed(&parsed, authentication, r.needs)
 	if chunks.short {
 		return errCutShort
+	}
+	if storedCopy.onlyLacksRoom() && r.copies.limitFor(m, 0) > 0 {
+		m.Awaits = db.RoomForCopy
+		m.RoomNeeded = max(storedCopy.size, m.Size) + m.contentSize(r.needs)
 	}
 	if storedCopy.finish() {
 		m.Copier = r.copies.store
@@ -147,7 +167,8 @@ func (r *wholeReader) parse(m *message, source io.Reader) (mailread.Whole, *even
 	account := r.account.Settings
 	opts := mailread.Options{Account: account.Email, Inspection: m.wanted}
 	if m.Undetermined&event.SenderPart != 0 {
-		return ParseAndAuthenticate(source, opts, account.AuthservID, r.account.LookupTXT)
+		r.account.Keys.begin(r.folder, m)
+		return ParseAndAuthenticate(source, opts, account.AuthservID, m.keys.LookupTXT)
 	}
 	parsed, err := opts.Read(source)
 	return parsed, nil, err

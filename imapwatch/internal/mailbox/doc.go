@@ -12,5 +12,5 @@
 // Troubles outlive connections. Only Wakeup is safe for concurrent use.
 //
 // A folder's Origin says how its older mail came into sight. The package ingest explains
-// each value. db.Unread is a message that could not be fetched, and is not about \Seen.
+// each value. db.Unread is a message that is set aside, and is not about \Seen.
 package mailbox

@@ -61,7 +61,9 @@ func (b *Mailbox) Load(stored db.Mailbox) {
 		b.Add(&Folder{Row: row})
 	}
 	for _, u := range stored.Unread {
-		u.Due = Earlier(u.Due, time.Now().Add(longestRetryWait)) // The clock may have been set back.
+		if IsUnreadable(u) {
+			u.Due = Earlier(u.Due, time.Now().Add(longestRetryWait)) // The clock may have been set back.
+		}
 		f := b.ByID(u.Folder)
 		f.SetAside = append(f.SetAside, u)
 	}

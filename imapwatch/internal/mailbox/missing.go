@@ -23,7 +23,7 @@ func (b *Mailbox) MayHideMail(f *Folder) bool {
 		// It has failed to open. If that goes on for long, nobody can be moving mail into it.
 		return b.Troubles.FailsOnlyRecently(f)
 	}
-	return f.Watched() && (f.fault != nil || !f.Indexed() || len(f.SetAside) > 0 || f.UnverifiedBelow != 0)
+	return f.Watched() && (f.fault != nil || !f.Indexed() || f.SetAside.mayBeIndexedMail() || f.UnverifiedBelow != 0)
 }
 
 // CanProveDeletions reports whether a search could show that a message is in no folder.

@@ -11,8 +11,8 @@ import (
 // longestRetryWait is the longest wait between two attempts at a message that is set aside.
 const longestRetryWait = time.Minute
 
-// SetAside holds, in order of UID, the messages of a folder that the server lists but has
-// not given in full. The position has passed them, and the store keeps their UIDs, so they
+// SetAside holds, in order of UID, the messages of a folder that the server has not given
+// in full, or that wait for room or for DNS. The position has passed them, and the store keeps their UIDs, so they
 // are asked for again even after a restart.
 type SetAside []db.Unread
 
@@ -40,7 +40,7 @@ func (s *SetAside) Remove(test func(uid uint32) bool) (removed []db.Unread) {
 	return removed
 }
 
-// NextRetry returns when the first of the messages is due, or zero if there are none.
+// NextRetry returns when the first of the messages is due, or zero if none has a time.
 func (s SetAside) NextRetry() (next time.Time) {
 	for _, u := range s {
 		next = Earlier(next, u.Due)
@@ -51,7 +51,7 @@ func (s SetAside) NextRetry() (next time.Time) {
 // DueBatch returns the message that has been due longest, and the due messages after it that
 // can be fetched in the same way.
 func (s SetAside) DueBatch(now time.Time) []db.Unread {
-	due := slices.DeleteFunc(slices.Clone(s), func(u db.Unread) bool { return u.Due.After(now) })
+	due := slices.DeleteFunc(slices.Clone(s), func(u db.Unread) bool { return u.Due.IsZero() || u.Due.After(now) })
 	if len(due) == 0 {
 		return nil
 	}
@@ -68,5 +68,7 @@ func Postponed(u db.Unread, cause error, limit time.Duration, now time.Time) db.
 	u.Waited += wait
 	u.Due = now.Add(wait)
 	u.Cause = cause.Error()
+	u.Awaits = ""
+	u.Unmatched = false
 	return u
 }

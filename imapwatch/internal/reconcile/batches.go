@@ -85,7 +85,7 @@ func (in *intake) takeOlder(f *mailbox.Folder) error {
 	if f.Origin != db.OriginCreated {
 		defer in.box.NoteIndexing()
 	}
-	setAsideBefore := len(f.SetAside)
+	unreadableBefore := f.SetAside.Count(mailbox.IsUnreadable)
 	b := newBatch(f, page.UIDs, f.Origin)
 	b.advance = func(present []*ingest.Candidate) {
 		f.CountVanished(len(page.UIDs) - len(present))
@@ -94,9 +94,9 @@ func (in *intake) takeOlder(f *mailbox.Folder) error {
 	if _, err := in.take(b); err != nil {
 		return err
 	}
-	if len(f.SetAside)-setAsideBefore == len(page.UIDs) && len(page.UIDs) >= memory.SmallBatch {
+	if f.SetAside.Count(mailbox.IsUnreadable)-unreadableBefore == len(page.UIDs) && len(page.UIDs) >= memory.SmallBatch {
 		// Nothing of this batch could be read, so the rest would only be set aside too.
-		return fmt.Errorf("%w: %s", session.ErrUnreadable, f.SetAside[0].Cause)
+		return fmt.Errorf("%w: %s", session.ErrUnreadable, f.SetAside.LastFault())
 	}
 	if f.Indexed() && f.Messages > memory.LargestBatch {
 		in.log.Info("older mail is indexed", "folder", f.Name, "messages", f.Messages)

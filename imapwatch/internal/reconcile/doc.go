@@ -9,7 +9,7 @@
 // A message or a folder that cannot be read delays no other mail, and is recorded in the
 // mailbox. It does delay all deletions, since it could be where a missing message went. Any
 // error that is returned ends the session, or requires the mailbox to be loaded again
-// (index.MustReload).
+// (index.MustReload). New mail that waits for room in the store or for DNS delays nothing.
 //
 // A view is a folder such as \All that only shows the mail of others. A window is a limit that
 // makes a server show only a folder's newest messages. A batch's origin says how its messages were
@@ -18,6 +18,7 @@
 // Each part uses only those below it in this list:
 //
 //	Reconciler   one round of work; surveys of all folders
+//	waits        makes mail due that has waited for room in the store, or for DNS
 //	backfill     verifies folders and indexes older mail, when nothing else is due
 //	deletions    searches for missing messages
 //	folderList   folders that were created, deleted, renamed or excluded

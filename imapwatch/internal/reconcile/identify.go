@@ -12,11 +12,12 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/ingest"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // read learns all that is needed to record a batch, or returns memory.ErrTooHeavy. It leaves
 // out the messages that have gone, and gives a fault to those that it could not read or identify.
-func (in *intake) read(b batch, allowance *memory.Allowance) (candidates []*ingest.Candidate, err error) {
+func (in *intake) read(b batch, allowance *memory.Allowance, claim *room.Claim) (candidates []*ingest.Candidate, err error) {
 	reader := fetch.NewReader(in.ctx, in.session.Conn(), &in.account, in.box.LastSized, b.Batch, allowance)
 	causesNoEvents := b.Origin == db.OriginFirstLook && b.Retried == nil && in.account.Settings.StartFrom == settings.StartFrom{}
 	if causesNoEvents && in.box.Server.Labels {
@@ -31,7 +32,7 @@ func (in *intake) read(b batch, allowance *memory.Allowance) (candidates []*inge
 		return nil, err
 	}
 	in.box.Snapshot(in.index.Account).Decide(b.Folder, candidates)
-	if err := reader.ReadContent(candidates); err != nil {
+	if err := reader.ReadContent(candidates, claim); err != nil {
 		return nil, err
 	}
 	if err := reader.HashAnonymous(candidates); err != nil {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -17,6 +16,7 @@ import (
 	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/ingest"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // intake puts messages of the open folder into the index, a batch and a commit at a time.
@@ -58,13 +58,18 @@ func newBatch(f *mailbox.Folder, uids []uint32, origin db.FolderOrigin) batch {
 func (in *intake) take(b batch) (int, error) {
 	began := time.Now()
 	allowance := memory.NewAllowance(in.index.Memory, len(b.UIDs))
-	defer func() { allowance.Release() }()
-	candidates, err := in.read(b, allowance)
+	claim := in.index.Store.Room().NewClaim(in.index.Account.Number)
+	defer func() {
+		allowance.Release()
+		claim.Cancel()
+	}()
+	candidates, err := in.read(b, allowance, claim)
 	for errors.Is(err, memory.ErrTooHeavy) && len(b.UIDs) == 1 {
 		allowance.Release()
+		claim.Cancel()
 		allowance, err = memory.Await(in.ctx, in.index.Memory, allowance.Weight())
 		if err == nil {
-			candidates, err = in.read(b, allowance)
+			candidates, err = in.read(b, allowance, claim)
 		}
 	}
 	// A connection that ended over a single message leaves that message with a fault, to be committed.
@@ -88,8 +93,8 @@ func (in *intake) take(b batch) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	in.startCommit(change, allowance)
-	allowance = nil // The commit releases it.
+	in.startCommit(change, allowance, claim)
+	allowance, claim = nil, nil // The commit releases them.
 	if !b.overlapped || lost != nil {
 		err = in.awaitCommit()
 	}
@@ -110,52 +115,13 @@ func (in *intake) record(b batch, candidates []*ingest.Candidate) (*db.Change, e
 	return change, nil
 }
 
-// setAside adds to a change which of a batch's messages are to be asked for again. Once the
-// account's UnreadableAfter has passed, a message is indexed with whatever is known of it.
-func (in *intake) setAside(change *db.Change, b batch, candidates []*ingest.Candidate) {
-	f := b.folder
-	now := time.Now()
-	firstAttempt := b.Retried == nil
-	if !firstAttempt {
-		change.Resolved = f.SetAside.Remove(func(uid uint32) bool {
-			_, inBatch := slices.BinarySearch(b.UIDs, uid)
-			return inBatch
-		})
-	}
-	for _, m := range candidates {
-		if m.Fault != nil && m.Attempt.Last {
-			in.log.Warn("a message could not be read in time; going on with what is known", "folder", f.Name, "uid", m.UID, "error", m.Fault)
-		}
-		if !m.Postponed() {
-			continue
-		}
-		u := b.History(m.UID)
-		if firstAttempt && u.Origin == ingest.Live && in.box.StartingPoint().Indexing {
-			// It may be older mail that was moved. When it is read, indexing may be over, so its date must decide.
-			u.Origin = db.OriginCreated
-		}
-		if in.session.Err() != nil {
-			// Either its structure or its content ends the connection, so the attempts take turns.
-			u.NoStructure = !u.NoStructure
-		}
-		change.SetAside = append(change.SetAside, mailbox.Postponed(u, m.Fault, in.account.Settings.UnreadableAfter, now))
-	}
-	if len(change.SetAside) == 0 {
-		return
-	}
-	if firstAttempt {
-		in.log.Warn("the server lists mail that it does not give; asking again", "folder", f.Name,
-			"messages", len(change.SetAside), "error", change.SetAside[0].Cause)
-	}
-	f.SetAside.Add(change.SetAside)
-}
-
-func (in *intake) startCommit(change *db.Change, allowance *memory.Allowance) {
+func (in *intake) startCommit(change *db.Change, allowance *memory.Allowance, claim *room.Claim) {
 	done := make(chan error, 1)
 	in.committing = done
 	go func() {
 		err := background.Recover(func() error { return in.index.Commit(in.ctx, change) })
 		allowance.Release()
+		claim.Close()
 		done <- err
 	}()
 }

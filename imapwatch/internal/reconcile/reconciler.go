@@ -15,6 +15,7 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/session"
 	"github.com/imaphook/imaphook/imapwatch/internal/settings"
 	"github.com/imaphook/imaphook/internal/budget"
+	"github.com/imaphook/imaphook/internal/dnscache"
 )
 
 // Config is what a Reconciler is made from. All of it is required.
@@ -26,12 +27,13 @@ type Config struct {
 	Index    *index.Index
 	Settings *settings.Settings
 	Log      *slog.Logger
-	// LookupTXT finds DKIM keys.
-	LookupTXT func(name string) ([]string, error)
-	// BatchSize outlives sessions.
-	BatchSize *memory.BatchSize
-	// These are the watcher's shares of the budget's pools.
-	LargeBatches, Lookups budget.Share
+	// DNS finds DKIM keys.
+	DNS *dnscache.Client
+	// BatchSize and RoomReview outlive sessions.
+	BatchSize  *memory.BatchSize
+	RoomReview *RoomReview
+	// LargeBatches is the watcher's share of that pool.
+	LargeBatches budget.Share
 	// OnProgress is called after each batch of messages has been committed.
 	OnProgress func()
 }
@@ -47,10 +49,12 @@ type Reconciler struct {
 	folders   *folderList
 	backfill  *backfill
 	deletions *deletions
+	waits     *waits
 }
 
 // New wires the parts. Their work with the store lasts no longer than ctx.
 func New(ctx context.Context, c Config) *Reconciler {
+	keys := fetch.NewKeys(c.DNS)
 	verify := &verifier{ctx: ctx, session: c.Session, box: c.Mailbox, index: c.Index}
 	depart := &departures{ctx: ctx, session: c.Session, box: c.Mailbox, index: c.Index, verifier: verify, log: c.Log}
 	take := &intake{
@@ -58,7 +62,7 @@ func New(ctx context.Context, c Config) *Reconciler {
 		session: c.Session,
 		box:     c.Mailbox,
 		index:   c.Index,
-		account: fetch.Account{ID: c.Index.AccountID, Row: c.Index.Account, Store: c.Index.Store, Settings: c.Settings, LookupTXT: c.LookupTXT, Lookups: c.Lookups},
+		account: fetch.Account{ID: c.Index.AccountID, Row: c.Index.Account, Store: c.Index.Store, Settings: c.Settings, Keys: keys},
 		others:  crossCheck{session: c.Session, box: c.Mailbox, account: c.Index.Account, selection: &c.Settings.Selection, departures: depart},
 		log:     c.Log,
 
@@ -95,12 +99,16 @@ func New(ctx context.Context, c Config) *Reconciler {
 		folders:   folders,
 		backfill:  &backfill{ctx: ctx, session: c.Session, box: c.Mailbox, wakeup: c.Wakeup, index: c.Index, syncer: sync, intake: take, largeBatches: c.LargeBatches},
 		deletions: &deletions{ctx: ctx, timers: &c.Session.Timers, box: c.Mailbox, index: c.Index, pollInterval: c.Settings.PollInterval},
+		waits:     &waits{ctx: ctx, box: c.Mailbox, index: c.Index, settings: c.Settings, keys: keys, review: c.RoomReview},
 	}
 }
 
 // CatchUp begins a round of work. It syncs as few folders as the notices and the timers allow.
 func (r *Reconciler) CatchUp() error {
 	r.syncer.notePushServed()
+	if _, err := r.waits.check(); err != nil {
+		return err
+	}
 	if err := r.push.Subscribe(); err != nil {
 		return err
 	}
@@ -112,6 +120,16 @@ func (r *Reconciler) CatchUp() error {
 		return r.survey(due.Poll)
 	}
 	return r.syncer.syncDue()
+}
+
+// WaitPeriod returns how often CheckWaits is to be called between rounds. It is zero if no mail
+// waits for room in the store or for DNS.
+func (r *Reconciler) WaitPeriod() time.Duration { return r.waits.checkPeriod() }
+
+// CheckWaits reports whether a round is needed for such mail. It does not use the connection.
+func (r *Reconciler) CheckWaits() bool {
+	over, err := r.waits.check()
+	return over || err != nil // The round meets the same error, and reports it.
 }
 
 // Finish ends a round of work. It gives a turn to the work that can wait, and leaves the

@@ -19,7 +19,7 @@ type Spool struct {
 }
 
 // New reads r to its end. It fails if r does, or with an *os.PathError if the temporary file
-// cannot be written. The caller closes the Spool.
+// cannot be written. That wraps syscall.ENOSPC if there is no Room for it. The caller closes the Spool.
 func New(r io.Reader) (*Spool, error) {
 	start, err := io.ReadAll(io.LimitReader(r, largestInMemory))
 	if err != nil {
@@ -36,7 +36,7 @@ func New(r io.Reader) (*Spool, error) {
 	// open file, so Close tries again.
 	_ = os.Remove(file.Name())
 	s := &Spool{file: file}
-	size, err := io.Copy(file, io.MultiReader(bytes.NewReader(start), r))
+	size, err := copyWithinRoom(file, io.MultiReader(bytes.NewReader(start), r))
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
