@@ -34,6 +34,18 @@ func TestATokenIsShownOnceAndLastsUntilItIsRevoked(t *testing.T) {
 	r.do("DELETE /api/v1/tokens/"+made.text("id"), "").is(http.StatusNotFound)
 }
 
+func TestARevokedTokenLocksOutNobodyElseAtItsAddress(t *testing.T) {
+	r := newRig(t).start(private)
+	revoked := r.do("POST /api/v1/tokens", `{"account": "desk"}`).is(http.StatusCreated)
+	inForce := r.do("POST /api/v1/tokens", `{"account": "desk"}`).is(http.StatusCreated)
+	r.do("DELETE /api/v1/tokens/"+revoked.text("id"), "").is(http.StatusNoContent)
+	testbed.Until(t, "the revoked token to be slowed", func() bool {
+		return r.as("Bearer "+revoked.text("token"), "GET "+desk, "").status == http.StatusTooManyRequests
+	})
+	r.as("Bearer "+inForce.text("token"), "GET "+desk, "").is(http.StatusOK)
+	r.get(desk).is(http.StatusOK)
+}
+
 func TestATokenDoesNotOpenALaterAccountOfTheSameID(t *testing.T) {
 	r := newRig(t).start(private)
 	for _, spec := range []string{`{}`, `{"account": "sales"}`} {

@@ -30,9 +30,11 @@ type Nonces interface {
 
 // Gate checks credentials. It is safe for concurrent use.
 type Gate struct {
-	config   func() *config.Config
-	store    *db.Store
-	throttle throttle
+	config func() *config.Config
+	store  *db.Store
+	// Wrong tokens have their own throttle, so that one customer's revoked token does not lock out
+	// the operator, whose requests may come from the same address.
+	secrets, tokens throttle
 }
 
 // New returns a gate that follows the configuration in force.
@@ -107,16 +109,17 @@ func asOperator(err error) (Scope, error) { return Scope{Operator: err == nil}, 
 // tryToken is try for credentials that may be a token instead of the operator's.
 func (g *Gate) tryToken(r *http.Request, token, wrong string, operator func(*config.API) bool) (Scope, error) {
 	scope, err := g.scopeOf(r.Context(), token)
-	if err == nil {
-		err = g.try(r, wrong, func(api *config.API) bool {
-			scope.Operator = operator(api)
-			return scope != Scope{}
-		})
-	}
 	if err != nil {
 		return Scope{}, err
 	}
-	return scope, nil
+	// A token is too long to guess, so one that is in force need not wait for its address's failures.
+	if scope != (Scope{}) && g.config().API != nil {
+		return scope, nil
+	}
+	if strings.HasPrefix(token, tokenPrefix) {
+		return asOperator(g.tryThrottled(&g.tokens, r, wrong, operator))
+	}
+	return asOperator(g.try(r, wrong, operator))
 }
 
 // NeedsForm reports whether a request's credentials can be checked only with its
@@ -127,13 +130,17 @@ func NeedsForm(r *http.Request) bool {
 	return mediaType == "application/x-www-form-urlencoded" && !strings.EqualFold(scheme, "Bearer") && !strings.EqualFold(scheme, "Basic")
 }
 
-// try hears one guess, unless its client must wait.
+// try hears one guess at the operator's credentials, unless its client must wait.
 func (g *Gate) try(r *http.Request, wrong string, right func(*config.API) bool) error {
+	return g.tryThrottled(&g.secrets, r, wrong, right)
+}
+
+func (g *Gate) tryThrottled(by *throttle, r *http.Request, wrong string, right func(*config.API) bool) error {
 	cfg := g.config()
 	if cfg.API == nil {
 		return refuse("the API is off; set api in the configuration")
 	}
-	wait, admitted := g.throttle.admit(clientOf(r, cfg.PublicURL), right(cfg.API))
+	wait, admitted := by.admit(clientOf(r, cfg.PublicURL), right(cfg.API))
 	switch {
 	case admitted:
 		return nil

@@ -1,6 +1,8 @@
 package render
 
 import (
+	"io"
+
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/footprint"
@@ -47,16 +49,26 @@ func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) int6
 	return bytes
 }
 
-// keepMemory keeps as much of the reservation for rendering as sending the body takes, and releases the rest.
+// keepMemory keeps as much of the reservation for rendering as sending the body takes, and releases
+// the rest. A stream's buffers are released once it has been written, since the receiver may then
+// take long to answer.
 func (b *Body) keepMemory(reserved *budget.Reservation) {
-	switch {
-	case b.Stream != nil:
-		reserved.Shrink(int64(cap(b.Bytes)) + footprint.Stream)
-	case len(b.Bytes) > uncountedBody:
-		reserved.Shrink(int64(cap(b.Bytes)))
-	default:
-		reserved.Release()
+	b.reserved = reserved
+	held := int64(cap(b.Bytes))
+	if len(b.Bytes) <= uncountedBody {
+		held = 0
+	}
+	if b.Stream == nil {
+		reserved.Shrink(held)
 		return
 	}
-	b.reserved = reserved
+	reserved.Shrink(held + footprint.Stream)
+	write := b.Stream.Write
+	b.Stream.Write = func(w io.Writer) error {
+		err := write(w)
+		if err == nil {
+			reserved.Shrink(held)
+		}
+		return err
+	}
 }

@@ -76,6 +76,9 @@ func TestOnlyALargeBodyIsStreamedAndHoldsMemory(t *testing.T) {
 		if large {
 			got = new(bytes.Buffer)
 			must(t, body.Stream.Write(got))
+			if held := opts.Budget.Memory.Held(); held != 0 {
+				t.Errorf("%d bytes are held while the answer is awaited", held)
+			}
 		}
 		if got.String() != source || body.ID != deliveries[0].Event.ID {
 			t.Errorf("%d bytes: the body %q is not the message under its event's id", size, body.ID)
