@@ -88,7 +88,7 @@ type storedEvent struct {
 // of that message's bodies and headers.
 type Size struct{ Event, Content int64 }
 
-// readEvents returns the events that a clause picks. Their messages have no
+// readEvents returns the events that a condition picks, but for those of erased accounts. Their messages have no
 // bodies, and only the headers that filters named when they were indexed. If
 // largest is maxInline, an event of a message is deferred if a record of it is
 // larger than that, or if the page is full.
@@ -106,7 +106,8 @@ func readEvents(r sqldb.Runner, largest int, clause string, args ...any) ([]stor
 			CASE WHEN octet_length(m.summary) <= ? THEN m.summary ELSE '' END,
 			octet_length(e.detail) + coalesce(octet_length(m.summary), 0),
 			`+contentSize+`
-		FROM events e LEFT JOIN accounts a ON a.number = e.account LEFT JOIN messages m ON m.id = e.message `+clause,
+		FROM events e LEFT JOIN accounts a ON a.number = e.account LEFT JOIN messages m ON m.id = e.message
+		WHERE `+notErasedOrStop+` AND `+clause,
 		append([]any{largest, largest}, args...)...,
 	).Each(func() error {
 		found = append(found, storedEvent{Event: event.Event{Type: event.Type(kind), AccountID: account}, size: size})
@@ -131,7 +132,7 @@ func readEvents(r sqldb.Runner, largest int, clause string, args ...any) ([]stor
 
 // eventsAt returns the events that have these sequence numbers, in order.
 func eventsAt(r sqldb.Runner, largest int, sequences sqldb.List) ([]storedEvent, error) {
-	return readEvents(r, largest, `WHERE e.id IN (?...) ORDER BY e.id`, sequences)
+	return readEvents(r, largest, `e.id IN (?...) ORDER BY e.id`, sequences)
 }
 
 // EventQuery picks a page of the log.
@@ -183,7 +184,7 @@ func (s *Store) eventPage(ctx context.Context, q EventQuery) ([]storedEvent, err
 		}
 		q.Before = min(q.Before, watermark)
 	}
-	query, args := `WHERE e.id > ? AND e.id < ?`, []any{q.After, q.Before}
+	query, args := `e.id > ? AND e.id < ? AND e.`+notErased, []any{q.After, q.Before}
 	// Only the narrowest condition may be read by its index, which "+ 0" sees to.
 	rare := q.Type != "" && q.Type != event.MessageCreated && q.Type != event.FolderAdded && q.Message == 0
 	order := `e.id`

@@ -116,7 +116,7 @@ func withEvents(r sqldb.Runner, found []Delivery, largest int) ([]Delivery, erro
 			found[i].Event, found[i].Size, found[i].Deferred = &events[at].Event, events[at].size, events[at].deferred
 		}
 	}
-	// An event is missing only if it was removed, with its deliveries, just now.
+	// An event is missing only if it was removed just now, or if its account is being erased.
 	return slices.DeleteFunc(found, func(d Delivery) bool { return d.Event == nil }), nil
 }
 
@@ -154,6 +154,7 @@ func (o LazyOutbox) Deliveries(ctx context.Context, q DeliveryQuery) ([]Delivery
 	case q.Account != 0 && q.Webhook == 0 && q.Event == 0: // As for events.
 		account, ofAccount, order = ` AND account IN (?...) AND id <> -1`, sqldb.List{q.Account}, ` ORDER BY account DESC, id DESC LIMIT ?`
 	}
+	query += ` AND ` + notErased
 	if q.Webhook != 0 {
 		query, args = query+webhook, append(args, q.Webhook)
 	}

@@ -29,7 +29,7 @@ func (o LazyOutbox) Due(ctx context.Context, q DueQuery) (due []Delivery, next t
 	if q.Backwards {
 		order = `ORDER BY due DESC, id DESC LIMIT ?`
 	}
-	due, err = readDeliveries(o.store.read(ctx), selectDeliveries+lane+`AND due <= ? AND id NOT IN (?...) `+order,
+	due, err = readDeliveries(o.store.read(ctx), selectDeliveries+lane+`AND due <= ? AND id NOT IN (?...) AND `+stillToSend+` `+order,
 		q.Webhook, int64(q.Lane), micros(q.Now), sqldb.List(q.Except), q.Limit)
 	if err != nil || len(due) == q.Limit || q.Lane == LaneUntried || q.Lane == LaneHistory {
 		return due, time.Time{}, err

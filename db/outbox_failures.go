@@ -104,6 +104,10 @@ type Notice struct {
 }
 
 func logNotice(tx sqldb.Runner, webhook int64, n Notice) (*event.Event, error) {
+	n, wanted, err := withoutErased(tx, webhook, n)
+	if err != nil || !wanted {
+		return nil, err
+	}
 	entries := []Entry{{Event: event.Event{Type: event.WebhookFailure, Error: n.Text}, Routes: []Route{{Webhook: webhook}}}}
 	return &entries[0].Event, logEvents(tx, Account{Number: n.Account}, entries)
 }

@@ -2,7 +2,6 @@ package db
 
 import (
 	"context"
-	"math"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
@@ -66,6 +65,11 @@ func (s *Store) SendMissed(ctx context.Context, webhook int64, entries []Entry) 
 		var made, revived sqldb.List
 		sent = make([]bool, len(entries))
 		for i, e := range entries {
+			if erased, err := isErased(tx, e.Of.AccountNumber()); err != nil {
+				return err
+			} else if erased {
+				continue
+			}
 			got, stopped, err := earlierDelivery(tx, webhook, &e)
 			sent[i] = !got
 			if err == nil && !got && stopped == 0 {
@@ -105,21 +109,4 @@ func rememberDelivered(tx sqldb.Runner, deliveries sqldb.List) error {
 		WHERE d.id IN (?...) AND d.state || '' = 'delivered' AND (e.type = 'message.created' OR e.type = 'message.folder_added')
 		GROUP BY e.message, d.webhook
 		ON CONFLICT (message, webhook) DO UPDATE SET as_new = 1 WHERE excluded.as_new = 1`, deliveries)
-}
-
-// purgeDelivered forgets which messages a webhook got, in one pass.
-func (s *Store) purgeDelivered(ctx context.Context, webhook int64) error {
-	for after := int64(math.MinInt64); ; {
-		keys, err := s.read(ctx).Query(`SELECT message FROM delivered_messages WHERE message > ? AND webhook = ? ORDER BY message`+chunkLimit, after, webhook).Numbers()
-		if err != nil || len(keys) == 0 {
-			return err
-		}
-		err = s.write(ctx, func(tx sqldb.Runner) error {
-			return tx.Exec(`DELETE FROM delivered_messages WHERE message IN (?...) AND webhook = ?`, keys, webhook)
-		})
-		after = keys[len(keys)-1]
-		if err != nil {
-			return err
-		}
-	}
 }

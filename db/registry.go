@@ -48,7 +48,9 @@ type Registration struct {
 	Origin Origin
 	// Dormant is when it left the file, and Deleted when it was deleted.
 	Created, Dormant, Deleted time.Time
-	// Definition is what Define was given.
+	// Erased is when an account's erasure began. It is then Deleted too.
+	Erased time.Time
+	// Definition is what Define was given, or an Erasure's Remembered.
 	Definition event.Secret
 	lease      Lease
 }
@@ -80,17 +82,23 @@ func (s *Store) registrations(r sqldb.Runner, kind Kind, clause string, args ...
 		found                     []Registration
 		row                       Registration
 		created, dormant, deleted int64
+		erased                    int64
 		sealed                    []byte
 	)
-	err := r.Query(`SELECT id, number, epoch, origin, created, dormant, deleted, definition FROM `+kind.table()+` `+clause, args...).
+	erasedColumn := `0`
+	if kind == AccountKind {
+		erasedColumn = `erased`
+	}
+	err := r.Query(`SELECT id, number, epoch, origin, created, dormant, deleted, `+erasedColumn+`, definition FROM `+kind.table()+` `+clause, args...).
 		Each(func() (err error) {
 			row.Created, row.Dormant, row.Deleted, row.Definition = fromMicros(created), fromMicros(dormant), fromMicros(deleted), ""
+			row.Erased = fromMicros(erased)
 			if len(sealed) > 0 {
 				row.Definition, err = s.unseal(sealed)
 			}
 			found = append(found, row)
 			return err
-		}, &row.ID, &row.Number, &row.lease.epoch, &row.Origin, &created, &dormant, &deleted, &sealed)
+		}, &row.ID, &row.Number, &row.lease.epoch, &row.Origin, &created, &dormant, &deleted, &erased, &sealed)
 	return found, err
 }
 

@@ -100,13 +100,18 @@ func (s *Store) Delete(ctx context.Context, account string, webhooks []string) e
 		if err := edit(tx, AccountKind, account, `deleted = ?, definition = NULL`, now); err != nil {
 			return err
 		}
-		for _, id := range webhooks {
-			if err := edit(tx, WebhookKind, id, `deleted = ?`, now); err != nil && !errors.Is(err, ErrNotFound) {
-				return err
-			}
-		}
-		return nil
+		return markDeleted(tx, webhooks, now)
 	})
+}
+
+// markDeleted passes over the webhooks that are deleted already, or gone.
+func markDeleted(tx sqldb.Runner, webhooks []string, now int64) error {
+	for _, id := range webhooks {
+		if err := edit(tx, WebhookKind, id, `deleted = ?`, now); err != nil && !errors.Is(err, ErrNotFound) {
+			return err
+		}
+	}
+	return nil
 }
 
 func edit(tx sqldb.Runner, kind Kind, id, assignments string, value any) error {

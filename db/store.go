@@ -31,7 +31,7 @@
 // The engines and their shared dialect are in internal/sqldb. The files here are
 // named by subject:
 //
-//	store     opening, migrations, secrets, backup, room, retention, purging, moving to PostgreSQL
+//	store     opening, migrations, secrets, backup, room, retention, erasure, moving to PostgreSQL
 //	registry  which accounts and webhooks exist, their tokens and last health
 //	index     folders, positions, messages, their lists, threads and invitations; Commit
 //	eventlog  what happened, in order
@@ -87,6 +87,7 @@ type Store struct {
 	fileKey event.Secret
 	faults  *faults
 	room    *room.Ledger
+	wiping  wipeState
 	// report is the last one given to SaveReport on PostgreSQL, for a node that joins again.
 	report  atomic.Pointer[[]byte]
 	holders liveHolders
@@ -131,10 +132,11 @@ func (s *Store) Close() error { return s.engine.Close() }
 
 // Warnings says what is lost or unsafe, and what to do about it.
 func (s *Store) Warnings() []string {
+	warnings := slices.Concat(s.faults.warnings, s.wiping.warnings())
 	if !s.keyFileChanged() {
-		return s.faults.warnings
+		return warnings
 	}
-	return append(slices.Clip(s.faults.warnings), fmt.Sprintf("the key file %s has been lost or changed, so the store will not open again; "+
+	return append(warnings, fmt.Sprintf("the key file %s has been lost or changed, so the store will not open again; "+
 		"put back the store's own before imaphook is stopped", KeyFile(s.location)))
 }
 

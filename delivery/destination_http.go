@@ -19,8 +19,9 @@ type httpDestination struct {
 	format   *format.Format
 	url      string
 	timeout  time.Duration
-	// held is QueueOptions.Held.
-	held func() bool
+	// held and withdrawn are those of QueueOptions.
+	held      func() bool
+	withdrawn func(*db.Delivery) bool
 }
 
 func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery) (response, error) {
@@ -32,6 +33,11 @@ func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery)
 	// Rendering may have waited long enough for another node to take the queue over.
 	if h.held != nil && !h.held() {
 		return response{}, context.Canceled
+	}
+	for i := range deliveries {
+		if h.withdrawn != nil && h.withdrawn(&deliveries[i]) {
+			return response{}, context.Canceled
+		}
 	}
 	result := h.poster.Do(ctx, h.request(&body))
 	return response{

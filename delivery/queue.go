@@ -55,6 +55,9 @@ type QueueOptions struct {
 	// Held reports whether this node still holds the lease on the webhook. While it does not,
 	// no further delivery is sent. If Held is nil, the node always does.
 	Held func() bool
+	// Withdrawn is asked just before each request whether a delivery has been taken out of the store
+	// since it was read. If so, the request is not made, and the queue reads its deliveries again.
+	Withdrawn func(*db.Delivery) bool
 	// Budget is what the queue shares with the rest of the process. If it is nil, the queue has one of its own.
 	Budget *budget.Budget
 }
@@ -100,7 +103,7 @@ func NewQueue(opts QueueOptions) *Queue {
 	w, renderer := opts.Webhook, newRenderer(opts)
 	callbacks := &httpDestination{
 		renderer: renderer, poster: opts.Sender.poster(w, opts.Restricted),
-		format: w.format(), url: w.CallbackURL, timeout: w.Timeout, held: opts.Held,
+		format: w.format(), url: w.CallbackURL, timeout: w.Timeout, held: opts.Held, withdrawn: opts.Withdrawn,
 	}
 	return &Queue{opts: opts, renderer: renderer, callbacks: callbacks, wakeups: newWakeups()}
 }

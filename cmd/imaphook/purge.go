@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 
@@ -18,9 +20,11 @@ func newPurge() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "purge [--account ID | --webhook ID | --all]",
-		Short: "Forget an account or webhook that has left the file",
-		Long: `Forget a dormant account or webhook for good: its position, its index and its
-deliveries, waiting ones too. What is still in use is refused.
+		Short: "Erase an account or webhook that has left the file",
+		Long: `Erase a dormant or deleted account for good: its position, mail, events, copies
+and deliveries, waiting ones too. When the command ends, the mail can no longer
+be read in a SQLite store's files. A dormant webhook loses its deliveries.
+What is still in use is refused.
 
 With no flag, only list what could be purged.`,
 		Example: `  imaphook purge
@@ -38,25 +42,34 @@ With no flag, only list what could be purged.`,
 			return show(cmd, leftoverList{each(parts.Catalog.Leftovers(), newLeftoverRow)})
 		}),
 	}
-	addIDFlag(cmd, db.AccountKind, &account, "`ID` of a dormant account")
+	addIDFlag(cmd, db.AccountKind, &account, "`ID` of a dormant or deleted account")
 	addIDFlag(cmd, db.WebhookKind, &webhook, "`ID` of a dormant webhook")
-	cmd.Flags().BoolVar(&all, "all", false, "forget everything that is dormant")
+	cmd.Flags().BoolVar(&all, "all", false, "erase everything that is dormant")
 	cmd.MarkFlagsMutuallyExclusive("account", "webhook", "all")
 	addJSONFlag(cmd)
 	return cmd
 }
 
 func purge(cmd *cobra.Command, parts *daemon.Parts, leftovers ...catalog.Leftover) error {
+	// The files are wiped after a refusal too, which finishes a purge that was cut short.
+	err := purgeEach(cmd.Context(), parts.Catalog, leftovers)
+	if err := errors.Join(err, parts.WipeStore(cmd.Context())); err != nil {
+		return err
+	}
+	return show(cmd, purgedList{each(leftovers, newLeftoverRow)})
+}
+
+func purgeEach(ctx context.Context, c *catalog.Catalog, leftovers []catalog.Leftover) error {
 	for _, l := range leftovers {
-		forget := parts.Catalog.PurgeWebhook
+		forget := c.PurgeWebhook
 		if l.Kind == db.AccountKind {
-			forget = parts.Catalog.PurgeAccount
+			forget = c.PurgeAccount
 		}
-		if err := forget(cmd.Context(), l.ID); err != nil {
+		if err := forget(ctx, l.ID); err != nil {
 			return err
 		}
 	}
-	return show(cmd, purgedList{each(leftovers, newLeftoverRow)})
+	return nil
 }
 
 type leftoverRow struct {

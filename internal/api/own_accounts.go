@@ -42,6 +42,11 @@ type accountChange struct {
 	Body   config.AccountSpec
 }
 
+type accountDeletion struct {
+	ID    string `path:"id"`
+	Purge bool   `query:"purge" doc:"Erase its mail, events, deliveries and copies now, and send nothing more for it but account.stopped. This also works on an account that is dormant, or was deleted before. Without it, what is owed is delivered, and the account is erased an hour after that"`
+}
+
 func (api ownAPI) addAccounts() {
 	answer(api, operation{id: "list-accounts", route: "GET /accounts", summary: "List accounts, with their health"},
 		func(ctx context.Context, in *accountsRequest) (page[accountView], error) {
@@ -62,8 +67,13 @@ func (api ownAPI) addAccounts() {
 		func(ctx context.Context, in *accountChange) (accountView, error) {
 			return accountReply(api.updateAccount(ctx, in.ID, in.Body, in.Verify))
 		})
-	perform(api, operation{"delete-account", "DELETE /accounts/{id}", "Delete an account and its webhooks", http.StatusNoContent},
-		func(ctx context.Context, in *byID) error { return api.Catalog.DeleteAccount(ctx, in.ID) })
+	perform(api, operation{"delete-account", "DELETE /accounts/{id}", "Delete an account and its webhooks, or erase them at once", http.StatusNoContent},
+		func(ctx context.Context, in *accountDeletion) error {
+			if in.Purge {
+				return api.Catalog.EraseAccount(ctx, in.ID)
+			}
+			return api.Catalog.DeleteAccount(ctx, in.ID)
+		})
 	perform(api, operation{"sync-account", "POST /accounts/{id}/sync", "Look at all of an account's folders now", http.StatusAccepted},
 		func(ctx context.Context, in *byID) error { return api.Pipeline.Sync(ctx, in.ID) })
 }

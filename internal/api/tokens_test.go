@@ -56,6 +56,8 @@ func TestATokenDoesNotOpenALaterAccountOfTheSameID(t *testing.T) {
 	bearer := "Bearer " + r.token(`{"account": "sales"}`)
 	r.as(bearer, "PUT /api/v1/accounts/sales", spec).is(http.StatusForbidden)
 	r.as(bearer, "DELETE /api/v1/accounts/sales", "").is(http.StatusForbidden)
+	r.as(bearer, "DELETE /api/v1/accounts/sales?purge=true", "").is(http.StatusForbidden)
+	r.as(bearer, "DELETE /api/v1/accounts/desk?purge=true", "").is(http.StatusNotFound)
 
 	r.do("DELETE /api/v1/accounts/sales", "").is(http.StatusNoContent)
 	testbed.Until(t, "the id is free", func() bool { return r.do("POST /api/v1/accounts", spec).status == http.StatusCreated })

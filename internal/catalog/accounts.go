@@ -18,7 +18,7 @@ func (c *Catalog) CreateAccount(ctx context.Context, spec config.AccountSpec, te
 		return "", err
 	}
 	if old := c.Accounts.ByID(def.ID); old != nil && old.IsDeleted() {
-		if err := c.reclaim(ctx, old); err != nil {
+		if err := c.reclaimAccount(ctx, old); err != nil {
 			return "", err
 		}
 	} else if old != nil && terms.Verify {
@@ -66,17 +66,13 @@ func (c *Catalog) checkAccount(ctx context.Context, spec config.AccountSpec) (co
 }
 
 // DeleteAccount removes an account that the API made, with the webhooks made
-// for it. They still deliver what they owe, account.stopped included; then the
-// account's mail is forgotten.
+// for it. They still deliver what they owe, account.stopped included; then
+// PurgeDeleted erases the account.
 func (c *Catalog) DeleteAccount(ctx context.Context, id string) error {
 	return c.edit(ctx, func(ctx context.Context) error {
 		if _, err := c.Accounts.editable(id); err != nil {
 			return err
 		}
-		var webhooks []string
-		for _, w := range c.madeFor(id) {
-			webhooks = append(webhooks, w.ID)
-		}
-		return apierr.OrNotFound(c.store.Delete(ctx, id, webhooks), "account", id)
+		return apierr.OrNotFound(c.store.Delete(ctx, id, idsOf(c.madeFor(id))), "account", id)
 	})
 }

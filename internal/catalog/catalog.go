@@ -38,6 +38,8 @@ type Catalog struct {
 	// the catalog last followed it.
 	editing  sync.Mutex
 	revision int64
+	// emptying holds the Numbers of the erased accounts whose mail this process is deleting.
+	emptying sync.Map
 }
 
 // Subscriber is told of changes. Any of its functions may be nil. They may read
@@ -80,6 +82,9 @@ func New(cfg *config.Config, store *db.Store, sender *delivery.Sender, log *slog
 func Open(ctx context.Context, cfg *config.Config, store *db.Store, sender *delivery.Sender) (*Catalog, error) {
 	c := New(cfg, store, sender, slog.New(slog.DiscardHandler))
 	c.inDaemon = false
+	if err := c.freeIDs(ctx, cfg); err != nil {
+		return nil, err
+	}
 	if err := c.registerNew(ctx, cfg); err != nil {
 		return nil, err
 	}

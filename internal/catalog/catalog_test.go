@@ -95,7 +95,7 @@ func TestSubscribersAreToldOnlyOfWhatAFileChanges(t *testing.T) {
 	if _, err := r.Accounts.Defined("desk"); err == nil || apierr.From(err).Status != http.StatusConflict {
 		t.Errorf("a dormant account is defined: %v", err)
 	}
-	r.expect(r.PurgeAccount(ctx, "desk"), "desk purged")
+	r.expect(r.PurgeAccount(ctx, "desk"), "desk undefined", "desk purged")
 }
 
 func TestACommandsEditIsFollowed(t *testing.T) {

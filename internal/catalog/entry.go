@@ -25,6 +25,9 @@ func (e *Entry) entry() *Entry { return e }
 // IsDeleted reports whether it is kept only until its last callbacks are sent.
 func (e *Entry) IsDeleted() bool { return !e.Deleted.IsZero() }
 
+// IsErased reports whether it is an account of which only account.stopped is still to be sent.
+func (e *Entry) IsErased() bool { return !e.Erased.IsZero() }
+
 // Account is one version of an account. It holds secrets.
 type Account struct {
 	Entry
@@ -100,6 +103,10 @@ func resolve[Stored, Def any](r db.Registration, inFile *Def, check func(Stored)
 
 func newAccount(cfg *config.Config, r db.Registration, inFile *config.Account) *Account {
 	a := &Account{Entry: newEntry(cfg, r)}
+	if a.IsErased() {
+		a.Info = rememberedInfo(string(r.Definition))
+		return a
+	}
 	a.Def, a.Problem = resolve(r, inFile, cfg.Account)
 	if a.Defined() {
 		a.Info = InfoOf(a.Def)
@@ -141,7 +148,7 @@ func NewSubscription(w *config.Webhook, row db.Webhook) *delivery.Subscription {
 // same ignores the epoch, which comes with the lease.
 func (e *Entry) same(other *Entry) bool {
 	return e.Number == other.Number && e.Origin == other.Origin && e.Dormant.Equal(other.Dormant) && e.Deleted.Equal(other.Deleted) &&
-		e.Guarded == other.Guarded && fmt.Sprint(e.Problem) == fmt.Sprint(other.Problem)
+		e.Erased.Equal(other.Erased) && e.Guarded == other.Guarded && fmt.Sprint(e.Problem) == fmt.Sprint(other.Problem)
 }
 
 // same reports whether old can stay in a's place, and so keep running.
@@ -151,8 +158,13 @@ func (a *Account) same(old *Account) bool {
 
 // same reports whether old can stay in w's place, and so keep running.
 func (w *Webhook) same(old *Webhook) bool {
-	return old != nil && w.Entry.same(&old.Entry) && w.Shared == old.Shared &&
-		reflect.DeepEqual(w.Vendor, old.Vendor) && reflect.DeepEqual(w.settings(), old.settings())
+	return old != nil && w.Entry.same(&old.Entry) && w.SendsLike(old)
+}
+
+// SendsLike reports whether two versions of a webhook make the same requests, as they do if one has only been marked as deleted.
+func (w *Webhook) SendsLike(other *Webhook) bool {
+	return w == other || w.Guarded == other.Guarded && w.Shared == other.Shared &&
+		reflect.DeepEqual(w.Vendor, other.Vendor) && reflect.DeepEqual(w.settings(), other.settings())
 }
 
 // settings leaves out the compiled filter, and Active, which the store holds.

@@ -12,6 +12,9 @@ import (
 // ApplyFile puts a configuration in force. What it no longer names goes dormant.
 // If it reuses an id of the API's, nothing changes and the error is db.ErrTaken.
 func (c *Catalog) ApplyFile(ctx context.Context, cfg *config.Config) error {
+	if err := c.freeIDs(ctx, cfg); err != nil {
+		return err
+	}
 	c.editing.Lock()
 	defer c.editing.Unlock()
 	accounts, webhooks := idsIn(cfg)

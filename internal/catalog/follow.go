@@ -141,12 +141,18 @@ type Remembered struct {
 	Info delivery.AccountInfo `json:"info"`
 }
 
+func rememberedInfo(text string) delivery.AccountInfo {
+	var r Remembered
+	_ = json.Unmarshal([]byte(text), &r) // An account that was never synced has no report.
+	return r.Info
+}
+
 // recallInfo finds what callbacks tell of the accounts that are no longer defined.
 func (c *Catalog) recallInfo(ctx context.Context, accounts map[string]*Account) error {
 	var numbers []int64
 	unknown := map[int64]*Account{}
 	for id, a := range accounts {
-		if a == nil || a.Defined() {
+		if a == nil || a.Defined() || a.IsErased() {
 			continue
 		}
 		if old := c.Accounts.ByID(id); old != nil && old.Number == a.Number {
@@ -160,9 +166,7 @@ func (c *Catalog) recallInfo(ctx context.Context, accounts map[string]*Account) 
 	}
 	checkups, err := c.store.Checkups(ctx, numbers)
 	for number, checkup := range checkups {
-		var r Remembered
-		_ = json.Unmarshal([]byte(checkup.Report), &r) // An account that was never synced has no report.
-		unknown[number].Info = r.Info
+		unknown[number].Info = rememberedInfo(checkup.Report)
 	}
 	return err
 }

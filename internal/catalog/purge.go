@@ -2,15 +2,15 @@ package catalog
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/apierr"
-	"github.com/imaphook/imaphook/internal/background"
 )
 
-// deletionGrace is how long a deleted account's last events stay readable.
+// deletionGrace is how long a deleted account's events stay readable after its last callback.
 const deletionGrace = time.Hour
 
 // Leftover is an account or webhook that can be purged.
@@ -19,11 +19,11 @@ type Leftover struct {
 	ID   string
 }
 
-// Leftovers lists what is dormant, and the deleted accounts not yet forgotten.
+// Leftovers lists what is dormant, and the deleted accounts not yet erased.
 func (c *Catalog) Leftovers() (found []Leftover) {
 	running := c.DaemonRunning()
 	for _, a := range c.Accounts.All() {
-		if a.purgeable(db.AccountKind, a.Defined(), running) == nil {
+		if !a.IsErased() && a.purgeable(db.AccountKind, a.Defined(), running) == nil {
 			found = append(found, Leftover{db.AccountKind, a.ID})
 		}
 	}
@@ -48,22 +48,14 @@ func (e *Entry) purgeable(kind db.Kind, defined, running bool) error {
 	return nil
 }
 
-// PurgeAccount forgets a dormant or deleted account: its position, index, events
-// and deliveries, and the webhooks that the API made for it.
+// PurgeAccount erases a dormant or deleted account as EraseAccount does, and waits until its mail
+// is deleted. It takes up an erasure that was cut short.
 func (c *Catalog) PurgeAccount(ctx context.Context, id string) error {
-	a := c.Accounts.ByID(id)
-	if a == nil {
-		return apierr.NotFound("account", id)
-	}
-	if err := a.purgeable(db.AccountKind, a.Defined(), c.DaemonRunning()); err != nil {
+	a, err := c.beginErasure(ctx, id, func(a *Account) error { return a.purgeable(db.AccountKind, a.Defined(), c.DaemonRunning()) })
+	if err != nil {
 		return err
 	}
-	for _, w := range c.madeFor(id) {
-		if err := c.store.PurgeWebhook(ctx, w.Webhook()); err != nil {
-			return err
-		}
-	}
-	return c.finish(ctx, c.store.PurgeAccount(ctx, a.Account()))
+	return c.advanceErasure(ctx, a)
 }
 
 // PurgeWebhook forgets a dormant webhook and its deliveries.
@@ -90,40 +82,42 @@ func (c *Catalog) madeFor(accountID string) []*Webhook {
 	})
 }
 
-// PurgeDeleted forgets the accounts that were deleted an hour before now, and
-// owe nothing.
-func (c *Catalog) PurgeDeleted(ctx context.Context, now time.Time) error {
+func idsOf(webhooks []*Webhook) (ids []string) {
+	for _, w := range webhooks {
+		ids = append(ids, w.ID)
+	}
+	return ids
+}
+
+// PurgeDeleted erases the deleted accounts that have owed nothing for an hour before now, and
+// those that were deleted the whole of retention before it.
+func (c *Catalog) PurgeDeleted(ctx context.Context, now time.Time) (err error) {
 	for _, a := range c.Accounts.All() {
-		if a.IsDeleted() && now.Sub(a.Deleted) > deletionGrace {
-			if _, err := c.purgeIfDelivered(ctx, a, now); err != nil {
-				return err
-			}
+		if a.IsDeleted() {
+			err = errors.Join(err, c.purgeIfDue(ctx, a, now))
 		}
 	}
-	return nil
+	return err
 }
 
-// purgeIfDelivered forgets a deleted account once nothing of it is owed, or once
-// that has waited for the whole of retention.
-func (c *Catalog) purgeIfDelivered(ctx context.Context, a *Account, now time.Time) (purged bool, err error) {
-	owes, err := c.store.Owes(ctx, db.AccountKind, a.Number)
-	if err != nil || owes && now.Sub(a.Deleted) < c.Config().Retention {
-		return false, err
-	}
-	return true, c.PurgeAccount(ctx, a.ID)
-}
-
-// reclaim frees the id of a deleted account. Its account.stopped may have been
-// stored a moment ago, so that is given a moment to be delivered.
-func (c *Catalog) reclaim(ctx context.Context, a *Account) error {
-	const timeout, pause = 3 * time.Second, 50 * time.Millisecond
-	for range timeout / pause {
-		if purged, err := c.purgeIfDelivered(ctx, a, time.Now()); purged || err != nil {
+func (c *Catalog) purgeIfDue(ctx context.Context, a *Account, now time.Time) error {
+	if now.Sub(a.Deleted) < c.Config().Retention {
+		if a.IsErased() || now.Sub(a.Deleted) < deletionGrace {
+			return nil
+		}
+		owed, last, err := c.eraser().Owed(ctx, a.Account())
+		if err != nil || owed || now.Sub(last) < deletionGrace {
 			return err
 		}
-		if !background.Sleep(ctx, pause, nil) {
-			return ctx.Err()
-		}
 	}
-	return apierr.Conflict("the deleted account %q still has callbacks to deliver; wait, purge it, or use another id", a.ID)
+	return c.eraseWhole(ctx, a)
+}
+
+// eraseWhole erases a deleted account, and gives up whatever it still owes.
+func (c *Catalog) eraseWhole(ctx context.Context, a *Account) error {
+	// The account is named by its Number, since its id may have passed to another meanwhile.
+	if err := c.edit(ctx, func(ctx context.Context) error { return c.eraser().Begin(ctx, db.Erasure{Account: a.Account()}) }); err != nil {
+		return err
+	}
+	return c.finishErasure(ctx, a)
 }

@@ -16,8 +16,10 @@ import (
 // from then on.
 func (c *Catalog) CreateWebhook(ctx context.Context, spec config.WebhookSpec, vendor Vendor) (id string, err error) {
 	spec.ID = cmp.Or(spec.ID, newID())
-	if c.Webhooks.ByID(spec.ID) != nil {
-		return "", taken(db.WebhookKind, spec.ID)
+	if old := c.Webhooks.ByID(spec.ID); old != nil {
+		if err := c.reclaimWebhook(ctx, old); err != nil {
+			return "", err
+		}
 	}
 	return spec.ID, c.saveWebhook(ctx, webhookDefinition{spec, vendor}, nil)
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/connect"
 	"github.com/imaphook/imaphook/internal/connect/discovery"
+	"github.com/imaphook/imaphook/internal/pipeline"
 )
 
 const (
@@ -104,6 +105,7 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts Options) error {
+	p.rebuildStore(ctx, server)
 	running, stop := context.WithCancel(ctx)
 	p.wire(running, cfg)
 	p.Connect = connect.New(p.Store, p.Catalog, opts.Discovery, p.Pipeline.Sync, p.Log)
@@ -134,6 +136,7 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	loops.Go(func() { _ = p.Store.Verify(running) }) // Damage becomes the store's fault, which health reports.
 	loops.Go(func() { p.Pipeline.Reviewer.Run(running) })
 	loops.Go(func() { p.retention.Run(running) })
+	loops.Go(func() { pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.Run(running) })
 	loops.Go(func() { runWatchdog(running, p.Health.Alive, p.Log) })
 	loops.Go(func() { reportStatus(running, p.Health.Summary) })
 	loops.Go(func() { paceCollector(running, p.Pipeline.Watchers.Unready, cfg.MemoryBudget) })

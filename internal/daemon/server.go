@@ -70,14 +70,19 @@ func (s *server) awaitDatabase(ctx context.Context, log *slog.Logger, step func(
 		}
 		if !waiting {
 			log.Error("the database is away; waiting for it", "error", err)
-			mux := http.NewServeMux()
-			mux.Handle("GET /healthz", probe(func() string { return "" }))
-			mux.Handle("/", probe(func() string { return "waiting for the database; see the log" }))
-			s.routes.Store(mux)
-			s.start(ctx, log)
+			s.answerUnready(ctx, log, "waiting for the database; see the log")
 		}
 		background.Sleep(ctx, background.StoreRetry, nil)
 	}
+}
+
+// answerUnready says that the daemon is healthy, and answers all else with 503 and the reason, until route is called.
+func (s *server) answerUnready(ctx context.Context, log *slog.Logger, reason string) {
+	mux := http.NewServeMux()
+	mux.Handle("GET /healthz", probe(func() string { return "" }))
+	mux.Handle("/", probe(func() string { return reason }))
+	s.routes.Store(mux)
+	s.start(ctx, log)
 }
 
 // route replaces the routes with those of the present configuration.

@@ -26,7 +26,7 @@ type watchSpec struct {
 	row db.Account
 }
 
-// queueSpec is what a queue is started from. If it changes, the queue is restarted.
+// queueSpec is what a queue is started from. If its row or its settings change, the queue is restarted.
 type queueSpec struct {
 	webhook *catalog.Webhook
 	// row carries the lease under which the queue writes.

@@ -9,7 +9,8 @@
 //
 // [Pipeline] follows the catalog and the leases, and decides what runs. [Watchers] and
 // [Queues] hold what is running. [Reviewer] turns the watchers' statuses into stored
-// health, account events and failures of webhooks. [Retention] removes old data.
+// health, account events and failures of webhooks. [Retention] removes old data,
+// and [Erasures] that of erased accounts.
 //
 // A pipeline that is told of no changes runs nothing. A command uses one like that to
 // read mail and to render callbacks.
@@ -115,6 +116,7 @@ func (p *Pipeline) Subscriber() catalog.Subscriber {
 func (p *Pipeline) apply(ctx context.Context, change catalog.Change) {
 	p.changing.Lock()
 	defer p.changing.Unlock()
+	p.QueueFactory.erased.note(change.Accounts)
 	accounts, webhooks := p.assigned.update(change)
 	p.Watchers.stop(accounts, p.assigned)
 	p.reroute(change.Webhooks)

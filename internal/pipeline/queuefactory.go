@@ -24,6 +24,7 @@ type QueueFactory struct {
 	log       *slog.Logger
 	attempted func(delivery.Attempt)
 	watchers  *Watchers
+	erased    erasedAccounts
 }
 
 func newQueueFactory(opts Options, watchers *Watchers) *QueueFactory {
@@ -44,7 +45,7 @@ func (f *QueueFactory) build(spec queueSpec) *delivery.Queue {
 	return delivery.NewQueue(delivery.QueueOptions{
 		Store: f.store, Row: spec.row, Webhook: w.Def.Webhook, Restricted: w.Guarded, Sender: f.sender, Accounts: f.accountInfo,
 		PublicURL: w.Shared.PublicURL, ApplicationID: w.Shared.ApplicationID, Retention: w.Shared.Retention, Log: f.log,
-		Source: f.openSource, MailServer: f.mailServer,
+		Source: f.openSource, MailServer: f.mailServer, Withdrawn: f.erased.withdrawn,
 		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.act,
 	})
 }

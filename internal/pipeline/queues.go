@@ -90,7 +90,8 @@ func (qs *Queues) reconcile(ctx context.Context, webhooks []int64, assigned *ass
 	for _, number := range webhooks {
 		spec, wanted := assigned.queueSpec(number)
 		q := qs.get(number)
-		if wanted && q != nil && q.queueSpec == spec {
+		// A restart waits for the requests in flight, and so would the deletion of an account whose receiver hangs.
+		if wanted && q != nil && q.row == spec.row && q.webhook.SendsLike(spec.webhook) {
 			continue
 		}
 		if wanted {

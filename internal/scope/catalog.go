@@ -39,6 +39,14 @@ func (c Catalog) DeleteAccount(ctx context.Context, id string) error {
 	return c.catalog.DeleteAccount(ctx, id)
 }
 
+// EraseAccount is for an operator. It cannot be undone, and a token is often in a customer's hands.
+func (c Catalog) EraseAccount(ctx context.Context, id string) error {
+	if err := cmp.Or(c.account(ctx, id), operatorOnly(ctx)); err != nil {
+		return err
+	}
+	return c.catalog.EraseAccount(ctx, id)
+}
+
 // CheckWebhook is for an operator, like the connect links that it serves.
 func (c Catalog) CheckWebhook(ctx context.Context, spec config.WebhookSpec) error {
 	if err := operatorOnly(ctx); err != nil {

@@ -7,6 +7,8 @@ import (
 	"net/url"
 	"path/filepath"
 	"strings"
+
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // allowShrinking takes effect on an empty file, or at the next VACUUM.
@@ -27,15 +29,23 @@ func (s *SQLite) FreePages(ctx context.Context) (free, total int64, err error) {
 	return free, total, err
 }
 
-// Rebuild writes the whole file anew, and makes it Shrinkable. It needs free disk of twice
-// the space in use, and no other write can be made meanwhile. It is one transaction, so a
-// failure or a kill changes nothing.
+// Rebuild writes the whole file anew, and makes it Shrinkable. No other write can be made
+// meanwhile. It is one transaction, so a failure or a kill changes nothing.
 func (s *SQLite) Rebuild(ctx context.Context) error {
+	free, total, err := s.FreePages(ctx)
+	if err != nil {
+		return err
+	}
+	// What is in use is written to a temporary file and then to the log, with a little overhead.
+	needed := (total - free) * 21 / 10
+	if disk, known := room.DiskOf(s.path); known && disk.Free < needed {
+		return fmt.Errorf("it needs %d MiB of free disk, and has %d", needed>>20+1, disk.Free>>20)
+	}
 	// SQLite builds the copy in a file without a name. That is kept beside the store, because
 	// the usual folder may be in memory, or on a disk that is not meant to hold mail. The
 	// setting is the whole process's, so it is put back.
-	folder := strings.ReplaceAll(filepath.Dir(s.path), "'", "''")
-	err := s.maintain(ctx, fmt.Sprintf(`PRAGMA temp_store_directory = '%s'; %s VACUUM`, folder, allowShrinking))
+	folder := strings.ReplaceAll(filepath.Dir(realPath(s.path)), "'", "''")
+	err = s.maintain(ctx, fmt.Sprintf(`PRAGMA temp_store_directory = '%s'; %s VACUUM`, folder, allowShrinking))
 	ctx = context.WithoutCancel(ctx)
 	// The log is now as large as the store. If a reader is using it, a later checkpoint cuts it.
 	_ = s.EmptyLog(ctx)
