@@ -135,8 +135,12 @@ func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) (released sqldb.L
 	)
 	for i := range p.Outcomes {
 		o := &p.Outcomes[i]
+		attempt, err := attemptToKeep(tx, o)
+		if err != nil {
+			return nil, err
+		}
 		for _, id := range o.Deliveries {
-			log.of[id] = &o.Attempt
+			log.of[id] = attempt
 		}
 		if o.State == Delivered {
 			delivered = append(delivered, o.Deliveries...)
@@ -150,7 +154,7 @@ func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) (released sqldb.L
 			used = 0
 		}
 		failed += len(o.Deliveries)
-		err := log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?`,
+		err = log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?`,
 			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, sqldb.List(o.Deliveries))
 		if err != nil {
 			return nil, err

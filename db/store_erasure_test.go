@@ -157,3 +157,25 @@ func TestPurgingAWebhookReleasesWhatOnlyItNeeded(t *testing.T) {
 		wantSame(t, "rows", o.rows("contents", "attempts", "actions", "copies", "copy_chunks", "copy_uses"), []int{contents, 0, 0, 0, 0, 0})
 	})
 }
+
+func TestAReplyToASharedBatchGoesWithAnyMember(t *testing.T) {
+	eachOutbox(t, func(t *testing.T, o *outbox) {
+		ctx := t.Context()
+		erased, shared, apart := o.add(o.sales, event.Event{}), o.add(o.desk, event.Event{}), o.add(o.desk, event.Event{})
+		succeed(t, o.SealBatch(ctx, o.hook, 7, []int64{erased, shared}))
+		o.end(Waiting, time.Now(), erased, shared)
+		o.end(Waiting, time.Now(), apart)
+		o.beginErasure(o.sales)
+		succeed(t, NewEraser(o.Store).Empty(ctx, o.sales))
+		o.end(Delivered, time.Time{}, erased, shared)
+		for id, want := range map[int64][]bool{shared: {false, false}, apart: {true}} {
+			_, attempts, err := o.Delivery(ctx, id)
+			succeed(t, err)
+			var replied []bool
+			for _, a := range attempts {
+				replied = append(replied, a.Reply != "")
+			}
+			wantSame(t, "attempts that have a reply", replied, want)
+		}
+	})
+}

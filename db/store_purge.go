@@ -114,6 +114,9 @@ func (p purger) mail(ctx context.Context, account Account, kept event.Type) erro
 	if err := p.copies(ctx, account); err != nil {
 		return err
 	}
+	if err := p.sharedReplies(ctx, account); err != nil {
+		return err
+	}
 	err := p.rows(ctx, purgeDeliveries, deliveriesWithSizes+`WHERE account IN (?...) AND id <> -1
 		AND coalesce((SELECT type FROM events e WHERE e.id = deliveries.id / 1000000), '-') <> ? AND id > ? ORDER BY account, id`, own, string(kept))
 	if err != nil {

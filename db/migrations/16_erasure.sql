@@ -14,3 +14,5 @@ CREATE INDEX failures_of_account ON failures (account);
 CREATE INDEX alarms_of_account ON alarms (account);
 CREATE INDEX connect_links_of_owner ON connect_links (owner, number);
 CREATE INDEX connect_links_of_account ON connect_links (account);
+DROP INDEX batched_deliveries;
+CREATE INDEX batched_deliveries ON deliveries (batch) WHERE batch <> 0;
