@@ -73,6 +73,9 @@ func releaseCopies(tx sqldb.Runner, column string, values sqldb.List) error {
 	if err := tx.Insert("copy_holds (copy, holder, expires)", later); err != nil {
 		return err
 	}
+	if now, err = withinLogRoom(tx, now); err != nil {
+		return err
+	}
 	_, err = dropCopies(tx, now)
 	return err
 }

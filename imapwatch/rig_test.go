@@ -47,6 +47,8 @@ type rig struct {
 	// dial, if set, replaces the network.
 	dial   func(ctx context.Context, network, address string) (net.Conn, error)
 	budget *budget.Budget
+	// dns, if set, has the DKIM keys.
+	dns *testbed.DNS
 	// prefix is the server's namespace, which is left out of the names in events.
 	prefix string
 	// routes are given to new mail.
@@ -135,6 +137,9 @@ func (r *rig) newWatcher() {
 		r.watcher.SetDial(r.dial)
 	} else if *showWire {
 		r.watcher.SetDial(dialLogged(r.t))
+	}
+	if r.dns != nil {
+		r.watcher.SetResolver(r.dns.Resolver)
 	}
 	r.watcher.SetNeeds(r.needs)
 }

@@ -45,4 +45,3 @@ func TestAnswersAreKeptForAWhile(t *testing.T) {
 		})
 	}
 }
-

@@ -2,8 +2,12 @@ package room
 
 import (
 	"context"
+	"errors"
 	"time"
 )
+
+// longestWait is long enough for copies that are being delivered to be released.
+const longestWait = 6 * time.Second
 
 // Claim is the room that one account has been granted for one commit. One goroutine uses it at a time.
 type Claim struct {
@@ -26,6 +30,22 @@ func (c *Claim) Add(ctx context.Context, kind Kind, bytes int64) error {
 		return err
 	}
 	return ErrFull
+}
+
+// Await is Add for a caller that has no better way to try again. It waits a few seconds for room.
+func (c *Claim) Await(ctx context.Context, kind Kind, bytes int64) error {
+	deadline := time.Now().Add(longestWait)
+	for {
+		err := c.Add(ctx, kind, bytes)
+		if !errors.Is(err, ErrFull) || time.Now().After(deadline) {
+			return err
+		}
+		select {
+		case <-time.After(shortestReuse):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 }
 
 func (c *Claim) tryAdd(kind Kind, bytes int64) bool {

@@ -51,10 +51,12 @@ func releaseReserveToOpen(path string) {
 	}
 }
 
+func isDiskFull(err error) bool { return err != nil && sqliteCode(err) == codes.SQLITE_FULL }
+
 // makeRoom follows a transaction that has failed and been rolled back. If the disk was full, it
 // frees what it can, and reports whether to run the transaction again. attempt counts from zero.
 func makeRoom(tx Runner, path string, failure error, attempt int) bool {
-	if sqliteCode(failure) != codes.SQLITE_FULL || attempt > 1 {
+	if !isDiskFull(failure) || attempt > 1 {
 		return false
 	}
 	// SQLite checkpoints only after a commit, so a log that cannot grow would never be begun again.

@@ -27,16 +27,33 @@ type Space struct {
 
 // Space measures the store and its disk.
 func (s *SQLite) Space(ctx context.Context) (Space, error) {
-	space := Space{Capacity: room.Unlimited, ForLog: room.Unlimited}
+	space := Space{Capacity: room.Unlimited}
 	err := s.Reader(ctx).Query(`
 		SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size`,
 	).One(&space.Used)
 	path := realPath(s.path)
-	if disk, known := room.DiskOf(path); known {
-		space.ForLog = disk.Free + max(fileSize(walFile(path)), 0)
+	if space.ForLog = roomForLog(path); space.ForLog < room.Unlimited {
 		space.Capacity = space.ForLog + max(fileSize(path), 0) + max(fileSize(reserveFile(path)), 0)
 	}
 	return space, err
+}
+
+// roomForLog returns how large the log of the file at a real path could be, or room.Unlimited.
+func roomForLog(path string) int64 {
+	disk, known := room.DiskOf(path)
+	if !known {
+		return room.Unlimited
+	}
+	return disk.Free + max(fileSize(walFile(path)), 0)
+}
+
+// RoomToDelete returns how many bytes one write may safely delete. On SQLite they all pass through
+// the log, which shares its room with the other writes of the commit and with the next checkpoint.
+func (r Runner) RoomToDelete() int64 {
+	if writer, ok := r.executor.(*writerStatements); ok {
+		return roomForLog(realPath(writer.path)) / 4
+	}
+	return room.Unlimited
 }
 
 // realPath follows symbolic links, as SQLite does to place the log.

@@ -92,6 +92,7 @@ func jsonArray(numbers List) string {
 type writerStatements struct {
 	*statements
 	conn     *sql.Conn
+	path     string
 	prepared map[string]driverStatement
 	values   []driver.NamedValue
 }

@@ -20,7 +20,6 @@ type groupWriter struct {
 	running    sync.WaitGroup
 	stop       func() error
 	hooks      *Hooks
-	path       string
 	// checkFiles fails if the store or its log has been deleted or replaced.
 	checkFiles func() error
 }
@@ -42,9 +41,8 @@ func startGroupWriter(ctx context.Context, pool *sql.DB, path string, hooks *Hoo
 	}
 	w := &groupWriter{
 		hooks:      hooks,
-		path:       path,
 		checkFiles: watchFiles(path),
-		statements: &writerStatements{statements: &statements{prepare: conn.PrepareContext, hooks: hooks}, conn: conn, prepared: map[string]driverStatement{}},
+		statements: &writerStatements{statements: &statements{prepare: conn.PrepareContext, hooks: hooks}, conn: conn, path: path, prepared: map[string]driverStatement{}},
 		jobs:       make(chan writeJob),
 		stopping:   make(chan struct{}),
 	}
@@ -104,8 +102,12 @@ func (w *groupWriter) gather(first writeJob) []writeJob {
 func (w *groupWriter) commitGroup(tx Runner, group []writeJob) {
 	for len(group) > 0 {
 		failed, err := w.tryGroup(tx, group)
-		for attempt := 0; makeRoom(tx, w.path, err, attempt); attempt++ {
+		for attempt := 0; makeRoom(tx, w.statements.path, err, attempt); attempt++ {
 			failed, err = w.tryGroup(tx, group)
+		}
+		if isDiskFull(err) && len(group) > 1 {
+			w.commitEachAlone(tx, group)
+			return
 		}
 		if failed < 0 {
 			for _, job := range group {
@@ -115,6 +117,13 @@ func (w *groupWriter) commitGroup(tx Runner, group []writeJob) {
 		}
 		group[failed].done <- err
 		group = slices.Delete(group, failed, failed+1)
+	}
+}
+
+// commitEachAlone is for a group that is too large for the disk. The log can be begun again between its jobs.
+func (w *groupWriter) commitEachAlone(tx Runner, group []writeJob) {
+	for _, job := range group {
+		w.commitGroup(tx, []writeJob{job})
 	}
 }
 

@@ -29,6 +29,8 @@ type DNS struct {
 
 	mu      sync.Mutex
 	records map[string][]dnsmessage.ResourceBody
+	// held has, for a name, the replies that are kept back until Release.
+	held map[string][]func()
 }
 
 // NewDNS starts a name server.
@@ -37,7 +39,7 @@ func NewDNS(t TB) *DNS {
 	socket, err := net.ListenPacket("udp", address(0))
 	must(t, "listen", err)
 	t.Cleanup(func() { socket.Close() })
-	d := &DNS{records: map[string][]dnsmessage.ResourceBody{}}
+	d := &DNS{records: map[string][]dnsmessage.ResourceBody{}, held: map[string][]func(){}}
 	d.Resolver = &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, _, _ string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "udp", socket.LocalAddr().String())
 	}}
@@ -47,7 +49,8 @@ func NewDNS(t TB) *DNS {
 			if err != nil {
 				return
 			}
-			_, _ = socket.WriteTo(d.answer(packet[:n]), client) // The client asks again.
+			name, reply := d.answer(packet[:n])
+			d.sendUnlessHeld(name, func() { _, _ = socket.WriteTo(reply, client) }) // The client asks again.
 		}
 	}()
 	return d
@@ -68,21 +71,51 @@ func (d *DNS) SRV(name string, priority uint16, host string, port int) {
 	d.add(name, &dnsmessage.SRVResource{Priority: priority, Port: uint16(port), Target: dnsmessage.MustNewName(host + ".")})
 }
 
+// TXT adds a text record of up to 255 bytes.
+func (d *DNS) TXT(name, text string) { d.add(name, &dnsmessage.TXTResource{TXT: []string{text}}) }
+
+// Hold keeps the server silent about a name until release is called.
+func (d *DNS) Hold(name string) (release func()) {
+	name += "."
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.held[name] = nil
+	return func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		for _, send := range d.held[name] {
+			send()
+		}
+		delete(d.held, name)
+	}
+}
+
+func (d *DNS) sendUnlessHeld(name string, send func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if replies, held := d.held[name]; held {
+		d.held[name] = append(replies, send)
+	} else {
+		send()
+	}
+}
+
 func (d *DNS) add(name string, record dnsmessage.ResourceBody) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.records[name+"."] = append(d.records[name+"."], record)
 }
 
-func (d *DNS) answer(packet []byte) []byte {
+func (d *DNS) answer(packet []byte) (name string, reply []byte) {
 	var m dnsmessage.Message
 	if m.Unpack(packet) != nil || len(m.Questions) != 1 {
-		return nil
+		return "", nil
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	asked := m.Questions[0]
-	records, known := d.records[strings.ToLower(asked.Name.String())]
+	name = strings.ToLower(asked.Name.String())
+	records, known := d.records[name]
 	m.Response, m.Authoritative, m.Additionals = true, true, nil
 	if !known {
 		m.RCode = dnsmessage.RCodeNameError
@@ -94,13 +127,15 @@ func (d *DNS) answer(packet []byte) []byte {
 			kind = dnsmessage.TypeMX
 		case *dnsmessage.SRVResource:
 			kind = dnsmessage.TypeSRV
+		case *dnsmessage.TXTResource:
+			kind = dnsmessage.TypeTXT
 		}
 		if kind == asked.Type {
 			m.Answers = append(m.Answers, dnsmessage.Resource{Header: dnsmessage.ResourceHeader{Name: asked.Name, Class: asked.Class}, Body: record})
 		}
 	}
-	reply, _ := m.Pack() // Its names were checked when they were added.
-	return reply
+	reply, _ = m.Pack() // Its names were checked when they were added.
+	return name, reply
 }
 
 // Web is an HTTPS server for many names. Patterns of its mux name a host.

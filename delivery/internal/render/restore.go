@@ -13,6 +13,7 @@ import (
 	"github.com/imaphook/imaphook/internal/filelist"
 	"github.com/imaphook/imaphook/internal/footprint"
 	"github.com/imaphook/imaphook/internal/mailread"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 var errMailServer = errors.New("the message could not be read again from its mail server")
@@ -86,7 +87,7 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		o.found = new(event.Message)
 		filelist.Adopt(o.found, &m.Message)
 	}
-	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || errors.Is(err, db.ErrFenced) || ctx.Err() != nil {
+	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || errors.Is(err, db.ErrFenced) || errors.Is(err, room.ErrFull) || ctx.Err() != nil {
 		return o, err
 	}
 	// A truncated message is one that the watcher already failed to read, so a retry would not help.
@@ -151,6 +152,11 @@ func (r *restorer) restoreCopy(ctx context.Context, d *db.Delivery, m *db.Messag
 	}
 	// Another delivery of the same message may have restored it while this one waited for its turn.
 	if err := r.useCopy(ctx, d, o); !errors.Is(err, db.ErrNotFound) {
+		return err
+	}
+	claim := r.store.Room().NewClaim(d.Account)
+	defer claim.Close()
+	if err := claim.Await(ctx, room.Copy, m.Size); err != nil {
 		return err
 	}
 	reserved, err := r.reserve(ctx, d, true, footprint.Fetching(m.Size, m.Size))
