@@ -80,14 +80,22 @@ func (o *office) got(webhook string, n int) carried {
 	return body.Message
 }
 
-func (o *office) rows(table string) (n int) {
+func (o *office) onPostgres() bool { return strings.HasPrefix(o.database, "postgres") }
+
+func (o *office) openStore() *sql.DB {
 	o.t.Helper()
 	driver, location := "pgx", o.database
-	if !strings.HasPrefix(location, "postgres") {
+	if !o.onPostgres() {
 		driver, location = "sqlite", "file:"+o.store()+"?_pragma=busy_timeout(30000)"
 	}
 	store, err := sql.Open(driver, location)
 	succeed(o.t, err)
+	return store
+}
+
+func (o *office) rows(table string) (n int) {
+	o.t.Helper()
+	store := o.openStore()
 	defer store.Close()
 	succeed(o.t, store.QueryRow("SELECT count(*) FROM "+table).Scan(&n))
 	return n
