@@ -163,6 +163,24 @@ func TestARetainedCopyLastsUntilTheCommitAndNoLonger(t *testing.T) {
 	})
 }
 
+func TestACommitFailsIfItsCopyHasGone(t *testing.T) {
+	eachOutbox(t, func(t *testing.T, o *outbox) {
+		ctx, abandon := context.WithCancel(t.Context())
+		m, ids := o.addCopied(largeMail, withCopy(o.hook))
+		retained, written := mailChange(m, event.Message{}, withCopy(o.hook)), mailChange(o.newMessage(), event.Message{}, withCopy(o.hook))
+		written.Copies = o.copyOf(ctx, written.Messages[0], largeMail)
+		retained.Copies = o.NewCopier(ctx, o.desk)
+		_, err := retained.Copies.Retain(m)
+		succeed(t, err)
+		o.end(Delivered, time.Time{}, ids...)
+		abandon()
+		o.awaitNoCopies()
+		for _, c := range []*Change{retained, written} {
+			wantSame(t, "refused", errors.Is(o.Commit(t.Context(), o.desk, c), errCopyRemoved), true)
+		}
+	})
+}
+
 func TestCopiesOfOneMessageAtOnceEndAsOneThatGoesWithTheLastDelivery(t *testing.T) {
 	eachOutbox(t, func(t *testing.T, o *outbox) {
 		other := o.otherProcess()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -135,7 +136,7 @@ func (c *Copier) flush() error {
 	return err
 }
 
-var errCopyRemoved = errors.New("the copy of a message was removed while it was being written")
+var errCopyRemoved = errors.New("the copy of a message was removed before its commit")
 
 // save stores the chunks that are not yet stored. It may be repeated.
 func (n *NewCopy) save(tx sqldb.Runner, message int64) error {
@@ -206,7 +207,22 @@ func (c *Copier) commit(tx sqldb.Runner, deliveries []newDelivery) error {
 		}
 		delete(unpublished, n.of.Key)
 	}
+	if err := lockRetained(tx, slices.Collect(maps.Keys(unpublished))); err != nil {
+		return err
+	}
 	return c.release(tx)
+}
+
+// lockRetained fails if one of some messages has lost its copy, as it can once the Copier has ended.
+func lockRetained(tx sqldb.Runner, messages sqldb.List) error {
+	if len(messages) == 0 {
+		return nil
+	}
+	found, err := tx.Query(`SELECT id FROM copies WHERE message IN (?...) ORDER BY id FOR UPDATE`, messages).Numbers()
+	if err == nil && len(found) < len(messages) {
+		return errCopyRemoved
+	}
+	return err
 }
 
 // Retain reports whether a stored message has a copy already, and if so keeps that

@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -22,9 +23,10 @@ const mostCopied = 32 << 20
 // ReadContent fetches what the descriptions of identified candidates do not tell: the text
 // of those that have events, and the source of those that must be parsed or copied. A
 // candidate gets a Fault if any of that is missing. What is to be stored is first added to claim.
-func (r *Reader) ReadContent(candidates []*ingest.Candidate, claim *room.Claim) error {
+// The copies wait for their commit until copying ends.
+func (r *Reader) ReadContent(copying context.Context, candidates []*ingest.Candidate, claim *room.Claim) error {
 	needs := r.account.Settings.Needs()
-	copies := newCopier(r.ctx, r.account, needs, r.batch.Folder, claim)
+	copies := newCopier(copying, r.account, needs, r.batch.Folder, claim)
 	plan, err := planContent(r.prepare(candidates, needs), needs, copies)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"context"
 	"slices"
 
 	"github.com/imaphook/imaphook/db"
@@ -17,7 +18,8 @@ import (
 
 // read learns all that is needed to record a batch, or returns memory.ErrTooHeavy. It leaves
 // out the messages that have gone, and gives a fault to those that it could not read or identify.
-func (in *intake) read(b batch, allowance *memory.Allowance, claim *room.Claim) (candidates []*ingest.Candidate, err error) {
+// What it has copied is dropped when copying ends, unless a commit has claimed it.
+func (in *intake) read(copying context.Context, b batch, allowance *memory.Allowance, claim *room.Claim) (candidates []*ingest.Candidate, err error) {
 	reader := fetch.NewReader(in.ctx, in.session.Conn(), &in.account, in.box.LastSized, b.Batch, allowance)
 	causesNoEvents := b.Origin == db.OriginFirstLook && b.Retried == nil && in.account.Settings.StartFrom == settings.StartFrom{}
 	if causesNoEvents && in.box.Server.Labels {
@@ -32,7 +34,7 @@ func (in *intake) read(b batch, allowance *memory.Allowance, claim *room.Claim) 
 		return nil, err
 	}
 	in.box.Snapshot(in.index.Account).Decide(b.Folder, candidates)
-	if err := reader.ReadContent(candidates, claim); err != nil {
+	if err := reader.ReadContent(copying, candidates, claim); err != nil {
 		return nil, err
 	}
 	if err := reader.HashAnonymous(candidates); err != nil {

@@ -59,17 +59,19 @@ func (in *intake) take(b batch) (int, error) {
 	began := time.Now()
 	allowance := memory.NewAllowance(in.index.Memory, len(b.UIDs))
 	claim := in.index.Store.Room().NewClaim(in.index.Account.Number)
+	copying, dropCopies := context.WithCancel(in.ctx)
 	defer func() {
 		allowance.Release()
 		claim.Cancel()
+		dropCopies()
 	}()
-	candidates, err := in.read(b, allowance, claim)
+	candidates, err := in.read(copying, b, allowance, claim)
 	for errors.Is(err, memory.ErrTooHeavy) && len(b.UIDs) == 1 {
 		allowance.Release()
 		claim.Cancel()
 		allowance, err = memory.Await(in.ctx, in.index.Memory, allowance.Weight())
 		if err == nil {
-			candidates, err = in.read(b, allowance, claim)
+			candidates, err = in.read(copying, b, allowance, claim)
 		}
 	}
 	// A connection that ended over a single message leaves that message with a fault, to be committed.
@@ -93,8 +95,8 @@ func (in *intake) take(b batch) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	in.startCommit(change, allowance, claim)
-	allowance, claim = nil, nil // The commit releases them.
+	in.startCommit(change, allowance, claim, dropCopies)
+	allowance, claim, dropCopies = nil, nil, func() {} // The commit releases them.
 	if !b.overlapped || lost != nil {
 		err = in.awaitCommit()
 	}
@@ -115,13 +117,14 @@ func (in *intake) record(b batch, candidates []*ingest.Candidate) (*db.Change, e
 	return change, nil
 }
 
-func (in *intake) startCommit(change *db.Change, allowance *memory.Allowance, claim *room.Claim) {
+func (in *intake) startCommit(change *db.Change, allowance *memory.Allowance, claim *room.Claim, dropCopies func()) {
 	done := make(chan error, 1)
 	in.committing = done
 	go func() {
 		err := background.Recover(func() error { return in.index.Commit(in.ctx, change) })
 		allowance.Release()
 		claim.Close()
+		dropCopies()
 		done <- err
 	}()
 }
