@@ -181,7 +181,7 @@ func (o LazyOutbox) Deliveries(ctx context.Context, q DeliveryQuery) ([]Delivery
 // fewWait reports whether 2,000 deliveries at most wait for a webhook, or for any.
 func (o LazyOutbox) fewWait(ctx context.Context, webhook int64) bool {
 	waiting, err := o.store.read(ctx).Query(`SELECT id FROM deliveries WHERE state = 'waiting' AND webhook BETWEEN ? AND ?
-		ORDER BY webhook, lane, due LIMIT 1 OFFSET 2000`, webhook, cmp.Or(webhook, math.MaxInt64)).Numbers()
+		ORDER BY webhook, lane, account LIMIT 1 OFFSET 2000`, webhook, cmp.Or(webhook, math.MaxInt64)).Numbers()
 	return err == nil && len(waiting) == 0 // The query that follows meets the same error.
 }
 

@@ -46,6 +46,15 @@ func (o LazyOutbox) Due(ctx context.Context, q DueQuery) (due []Delivery, next t
 // inOrder is the condition of the index ordered_deliveries.
 const inOrder = `state = 'waiting' AND ordered AND lane <> 3`
 
+// orderedHeads finds the earliest waiting delivery of each account of an ordered webhook, which is its argument.
+const orderedHeads = `
+	WITH RECURSIVE heads (id) AS (
+		SELECT (SELECT id FROM deliveries WHERE webhook = ? AND ` + inOrder + ` ORDER BY account, id LIMIT 1)
+		UNION ALL
+		SELECT (SELECT id FROM deliveries WHERE webhook = d.webhook AND account > d.account AND ` + inOrder + ` ORDER BY account, id LIMIT 1)
+		FROM heads JOIN deliveries d ON d.id = heads.id
+	)`
+
 // Heads is [Store.Heads].
 func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next time.Time, err error) {
 	type head struct{ id, lane, due int64 }
@@ -53,13 +62,7 @@ func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next
 		heads []head
 		h     head
 	)
-	err = o.store.read(ctx).Query(`
-		WITH RECURSIVE heads (id) AS (
-			SELECT (SELECT id FROM deliveries WHERE webhook = ? AND `+inOrder+` ORDER BY account, id LIMIT 1)
-			UNION ALL
-			SELECT (SELECT id FROM deliveries WHERE webhook = d.webhook AND account > d.account AND `+inOrder+` ORDER BY account, id LIMIT 1)
-			FROM heads JOIN deliveries d ON d.id = heads.id
-		)
+	err = o.store.read(ctx).Query(orderedHeads+`
 		SELECT d.id, d.lane, d.due FROM heads JOIN deliveries d ON d.id = heads.id WHERE d.account NOT IN (?...)`,
 		q.Webhook, sqldb.List(q.Except),
 	).Each(func() error {

@@ -27,6 +27,7 @@ func (s *Store) Load(ctx context.Context, deliveries []Delivery) ([]Delivery, er
 
 // Due returns the first deliveries of a lane that are due. If they are fewer
 // than the limit, it also says when the next one will be, or zero for never.
+// It sorts the whole lane; [LazyOutbox.DueOf] does not.
 func (s *Store) Due(ctx context.Context, q DueQuery) (due []Delivery, next time.Time, err error) {
 	if due, next, err = s.Lazy().Due(ctx, q); err == nil {
 		due, err = s.Load(ctx, due)

@@ -155,8 +155,8 @@ func (s *Store) SetVerified(ctx context.Context, webhook int64, receiver string)
 	})
 }
 
-// PrepareQueue readies a webhook's waiting deliveries to be read, by Heads if
-// ordered and else by Due. What was last tried after now, by a clock that has
+// PrepareQueue readies a webhook's waiting deliveries to be read, in order
+// or else by lane. What was last tried after now, by a clock that has
 // since been set back, becomes due at once.
 func (s *Store) PrepareQueue(ctx context.Context, w Webhook, ordered bool, now time.Time) error {
 	var was bool

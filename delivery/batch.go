@@ -1,7 +1,9 @@
 package delivery
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -12,11 +14,10 @@ import (
 // maxBatchBytes is the stored size at which a batch is full, however few members it has.
 const maxBatchBytes = 4 << 20
 
-// batcher groups deliveries into jobs, for a format that has batches. A batch that has been
+// batcher makes jobs of an outbox's deliveries, for a format that has batches. A batch that has been
 // sent before keeps its members, even if the webhook's limits have changed since.
 type batcher struct {
-	store  *db.Store
-	claims *claims
+	outbox *outbox
 	format *format.Format
 	// limits is zero if the webhook makes no new batches.
 	limits Batch
@@ -24,51 +25,65 @@ type batcher struct {
 	withContent bool
 }
 
-// openBatch is a new batch that is still taking members.
+// openBatch is a new batch that is still taking members. They stay in their buffers until it is sent.
 type openBatch struct {
-	members []db.Delivery
+	parts   []batchPart
+	members int
 	bytes   int64
+	full    bool
 }
 
-// group turns a page of deliveries into jobs in buf. Unless flush is set, deliveries that do not
-// fill a batch are left in the store until more arrive or the batch's timeout has passed.
-func (b *batcher) group(ctx context.Context, buf *readAhead, page []db.Delivery, flush bool, now time.Time) error {
-	var batches []*openBatch
-	// open is keyed by account, or by zero if accounts may share a batch.
-	open := map[int64]*openBatch{}
-	for i := range page {
-		d := &page[i]
-		if !b.canJoin(d) {
-			if err := b.pushAsStored(ctx, buf, d); err != nil {
-				return err
+// batchPart says how many of the first deliveries in an account's buffer are in a batch.
+type batchPart struct {
+	account *account
+	members int
+}
+
+// mixesAccounts reports whether a batch may have the deliveries of several accounts.
+func (b *batcher) mixesAccounts() bool {
+	return !b.outbox.ordered && b.format.Batching != format.PerAccount
+}
+
+// least returns how many deliveries to read of an account that has none buffered.
+func (b *batcher) least() int {
+	if b.mixesAccounts() {
+		return 1
+	}
+	return max(1, b.limits.MaxSize)
+}
+
+// next makes a job from a buffer that is not empty. It returns nil if the deliveries do not fill a
+// batch, and leaves them in the store until more arrive or the batch's timeout has passed. A probe does not wait so.
+func (b *batcher) next(ctx context.Context, a *account, index db.Lane, probe bool, now time.Time) (*job, error) {
+	var batch openBatch
+	if err := b.extend(ctx, &batch, a, index, probe, now); err != nil {
+		return nil, err
+	}
+	buf := &a.buffers[index]
+	if n := batch.members; n == 0 || n < len(buf.ready) && !batch.full && !b.outbox.ordered {
+		// The batch has stopped at a delivery that cannot join it, which need not wait for it.
+		first := buf.ready[n]
+		copy(buf.ready[1:], buf.ready[:n])
+		buf.ready[0] = first
+		return b.takeAsStored(ctx, a, index, now)
+	}
+	if !batch.full && b.mixesAccounts() {
+		for _, other := range b.outbox.turns.upcoming(a, index, b.outbox.pageSize) {
+			if err := b.extend(ctx, &batch, other, index, probe, now); err != nil {
+				return nil, err
 			}
-			continue
-		}
-		var key int64
-		if buf.ordered || b.format.Batching == format.PerAccount {
-			key = d.Account
-		}
-		if open[key] == nil {
-			open[key] = &openBatch{}
-			batches = append(batches, open[key])
-		}
-		full, err := b.extend(ctx, open[key], d, buf.ordered)
-		if err != nil {
-			return err
-		}
-		if full {
-			b.pushNew(buf, open[key])
-			delete(open, key)
 		}
 	}
-	if len(open) > 0 && !flush && b.mayWait(buf, now) {
-		return nil
+	if !batch.full && !probe && b.putOff(&batch, index, now) {
+		return nil, nil
 	}
-	buf.flushAt = time.Time{}
-	for _, batch := range batches {
-		b.pushNew(buf, batch)
+	j := &job{newBatch: true}
+	for _, part := range batch.parts {
+		j.members = append(j.members, b.outbox.take(part.account, index, part.members, now)...)
 	}
-	return nil
+	// The store gives a batch's members in this order when it is retried.
+	slices.SortFunc(j.members, func(x, y db.Delivery) int { return cmp.Compare(x.ID, y.ID) })
+	return j, nil
 }
 
 // canJoin reports whether a delivery may be put in a new batch. The format's lifecycle event may
@@ -77,66 +92,79 @@ func (b *batcher) canJoin(d *db.Delivery) bool {
 	return b.limits.MaxSize > 0 && d.Batch == 0 && (d.Deferred || render.EventName(b.format, d) != b.format.Lifecycle)
 }
 
-// extend adds a delivery to a batch. An ordered page holds only the first delivery of each
-// account, so in that case extend also reads those that follow it.
-func (b *batcher) extend(ctx context.Context, batch *openBatch, d *db.Delivery, ordered bool) (full bool, err error) {
-	if !ordered {
-		return b.add(batch, d), nil
-	}
-	// These are the account's waiting deliveries in order, with large events left to be loaded later.
-	waiting, err := b.store.Lazy().Line(ctx, d.Webhook, d.Account, b.limits.MaxSize)
-	for i := range waiting {
-		// Nothing may overtake a delivery that cannot join, so the batch ends there.
-		if !b.canJoin(&waiting[i]) || b.add(batch, &waiting[i]) {
-			return true, nil
+// extend adds an account's deliveries to a batch, until that is full or one cannot join.
+func (b *batcher) extend(ctx context.Context, batch *openBatch, a *account, index db.Lane, probe bool, now time.Time) error {
+	buf, n := &a.buffers[index], 0
+	for !batch.full {
+		if n == len(buf.ready) && buf.more {
+			how := reading{least: b.limits.MaxSize, probe: probe}
+			if n == 0 {
+				how.least = b.least()
+			}
+			if err := b.outbox.read(ctx, a, index, how, now); err != nil {
+				return err
+			}
 		}
+		if n == len(buf.ready) {
+			break
+		}
+		if !b.canJoin(&buf.ready[n]) {
+			batch.full = b.outbox.ordered // Nothing may overtake the delivery, so the batch cannot grow.
+			break
+		}
+		b.add(batch, &buf.ready[n])
+		n++
 	}
-	return false, err
+	if n > 0 {
+		batch.parts = append(batch.parts, batchPart{a, n})
+	}
+	return nil
 }
 
-func (b *batcher) add(batch *openBatch, d *db.Delivery) (full bool) {
-	batch.members = append(batch.members, *d)
+func (b *batcher) add(batch *openBatch, d *db.Delivery) {
+	batch.members++
 	batch.bytes += d.Size.Event
 	if b.withContent {
 		batch.bytes += d.Size.Content
 	}
-	return len(batch.members) == b.limits.MaxSize || batch.bytes >= maxBatchBytes
+	batch.full = batch.members == b.limits.MaxSize || batch.bytes >= maxBatchBytes
 }
 
-// mayWait reports whether the batches that are not full may wait for more members. It starts their timeout.
-func (b *batcher) mayWait(buf *readAhead, now time.Time) bool {
-	if buf.flushAt.IsZero() {
-		buf.flushAt = now.Add(b.limits.Timeout)
+// putOff starts the timeout of a batch that is not full. If the batch may wait for more members,
+// putOff returns its deliveries to the store, and reports true.
+func (b *batcher) putOff(batch *openBatch, index db.Lane, now time.Time) bool {
+	flushAt := now.Add(b.limits.Timeout)
+	for _, part := range batch.parts {
+		flushAt = earliest(flushAt, part.account.buffers[index].flushAt)
 	}
-	if buf.more {
-		// The next page may fill them. But if this page gave no job, the next would be the same page.
-		return len(buf.ready) > 0
+	if !now.Before(flushAt) || b.outbox.flushIfCrowded(index, now) {
+		return false
 	}
-	if buf.nextDue.IsZero() || buf.flushAt.Before(buf.nextDue) {
-		buf.nextDue = buf.flushAt
+	for _, part := range batch.parts {
+		buf := &part.account.buffers[index]
+		buf.flushAt = flushAt
+		if part.members == len(buf.ready) { // Otherwise it also has a delivery that goes alone, and keeps its turn.
+			b.outbox.putOff(part.account, index, flushAt, now)
+		}
 	}
-	return now.Before(buf.flushAt)
+	return true
 }
 
-// pushNew makes a job of a new batch, unless it is empty or has been pushed already.
-func (b *batcher) pushNew(buf *readAhead, batch *openBatch) {
-	if len(batch.members) > 0 {
-		buf.push(&job{members: batch.members, newBatch: true}, b.claims)
-		batch.members = nil
+// takeAsStored makes a job of a buffer's first delivery alone or, if it belongs to a stored batch, of that whole batch.
+func (b *batcher) takeAsStored(ctx context.Context, a *account, index db.Lane, now time.Time) (*job, error) {
+	o, batch := b.outbox, a.buffers[index].ready[0].Batch
+	if batch == 0 {
+		return &job{members: o.take(a, index, 1, now)}, nil
 	}
-}
-
-// pushAsStored makes a job of a delivery alone or, if it belongs to a stored batch, of that whole batch.
-func (b *batcher) pushAsStored(ctx context.Context, buf *readAhead, d *db.Delivery) (err error) {
-	if b.claims.has(d.ID) {
-		return nil // An earlier member of its batch was in the same page.
+	members, err := o.store.Lazy().Batch(ctx, batch)
+	if err != nil {
+		return nil, err
 	}
-	members := []db.Delivery{*d}
-	if d.Batch != 0 {
-		members, err = b.store.Lazy().Batch(ctx, d.Batch)
+	first := o.take(a, index, 1, now)[0]
+	if !slices.ContainsFunc(members, func(d db.Delivery) bool { return d.ID == first.ID }) {
+		o.release(first.ID, now) // It has been removed since it was read.
+		return nil, nil
 	}
-	if len(members) > 0 {
-		buf.push(&job{members: members}, b.claims)
-	}
-	return err
+	o.takeBatch(members, now)
+	return &job{members: members}, nil
 }

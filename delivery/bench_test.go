@@ -50,15 +50,19 @@ func cpuTime(b *testing.B) time.Duration {
 // the front of a backlog.
 func BenchmarkDrain(b *testing.B) {
 	for _, c := range []struct {
-		backlog int
-		ordered bool
-	}{{0, false}, {100_000, false}, {1_000_000, false}, {0, true}, {100_000, true}} {
-		b.Run(fmt.Sprintf("backlog=%d,ordered=%t", c.backlog, c.ordered), func(b *testing.B) {
+		backlog, accounts int
+		ordered           bool
+	}{
+		{0, 1, false}, {100_000, 1, false}, {1_000_000, 1, false}, {0, 10, false}, {0, 1000, false},
+		{0, 1, true}, {100_000, 1, true}, {0, 1000, true},
+	} {
+		b.Run(fmt.Sprintf("backlog=%d,accounts=%d,ordered=%t", c.backlog, c.accounts, c.ordered), func(b *testing.B) {
 			r, done, left := newRig(b, "", Webhook{Ordered: c.ordered}), make(chan struct{}), b.N
 			r.sendTo(bareReceiver(b, func() {}))
 			must(b, r.store.PrepareQueue(b.Context(), r.opts.Row, c.ordered, time.Now()))
-			for n := b.N + c.backlog; n > 0; n -= 1000 {
-				r.mail(numbered(min(n, 1000))...)
+			step := min(1000, max(1, b.N/c.accounts))
+			for n := b.N + c.backlog; n > 0; n -= step {
+				r.mailFor(fmt.Sprint("account", n/step%c.accounts), numbered(min(n, step))...)
 			}
 			r.opts.Log, r.opts.Observe = slog.New(slog.DiscardHandler), func(Attempt) {
 				left--

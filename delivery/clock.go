@@ -15,9 +15,17 @@ func (c *clock) now() time.Time { return c.started.Add(time.Since(c.started)).Ro
 
 // wakeBy makes the dispatcher run again no later than at, if that is in the future.
 func (c *clock) wakeBy(at, now time.Time) {
-	if at.After(now) && (c.wakeAt.IsZero() || at.Before(c.wakeAt)) {
-		c.wakeAt = at
+	if at.After(now) {
+		c.wakeAt = earliest(c.wakeAt, at)
 	}
+}
+
+// earliest returns the earlier of two times, where zero stands for never.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
 }
 
 // reached reports whether a time has come. If it has not, the dispatcher runs again when it does.

@@ -13,11 +13,11 @@ import (
 type destination interface {
 	// deliver makes one attempt with one delivery, or with the members of a batch. It blocks
 	// until the receiver has answered, the attempt has timed out or ctx has ended. It is
-	// called concurrently, up to the webhook's Concurrency.
+	// called concurrently. It uses the permit just before it sends, or else returns errPermitRevoked.
 	//
 	// Whatever the receiver does, even if it cannot be reached, is a response. An error means
 	// that the attempt failed on our side; job.fail says what follows from each kind.
-	deliver(ctx context.Context, deliveries []db.Delivery) (response, error)
+	deliver(ctx context.Context, deliveries []db.Delivery, permit *permit) (response, error)
 }
 
 // response is what a receiver made of an attempt.

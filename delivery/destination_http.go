@@ -24,7 +24,7 @@ type httpDestination struct {
 	withdrawn func(*db.Delivery) bool
 }
 
-func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery) (response, error) {
+func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery, permit *permit) (response, error) {
 	body, err := h.renderer.Render(ctx, deliveries)
 	if err != nil {
 		return response{}, err
@@ -38,6 +38,9 @@ func (h *httpDestination) deliver(ctx context.Context, deliveries []db.Delivery)
 		if h.withdrawn != nil && h.withdrawn(&deliveries[i]) {
 			return response{}, context.Canceled
 		}
+	}
+	if !permit.use() {
+		return response{}, errPermitRevoked
 	}
 	result := h.poster.Do(ctx, h.request(&body))
 	return response{
@@ -63,6 +66,6 @@ var errNoFailureURL = errors.New("the webhook no longer has a failure_notif_url"
 // webhook's failure URL was removed.
 type noFailureURL struct{}
 
-func (noFailureURL) deliver(context.Context, []db.Delivery) (response, error) {
+func (noFailureURL) deliver(context.Context, []db.Delivery, *permit) (response, error) {
 	return response{}, errNoFailureURL
 }

@@ -16,7 +16,7 @@ type channelDestination struct {
 	verdicts chan format.Verdict
 }
 
-func (c channelDestination) deliver(_ context.Context, deliveries []db.Delivery) (response, error) {
+func (c channelDestination) deliver(_ context.Context, deliveries []db.Delivery, _ *permit) (response, error) {
 	c.offered <- deliveries
 	return response{verdict: <-c.verdicts, Attempt: db.Attempt{At: time.Now()}}, nil
 }
@@ -26,7 +26,7 @@ func TestTheScheduleWorksWithoutHTTP(t *testing.T) {
 		r := newRig(t, "", Webhook{Ordered: true, Retry: []time.Duration{time.Hour}}.WithDefaults())
 		r.mail("one", "two")
 		to := channelDestination{make(chan []db.Delivery), make(chan format.Verdict)}
-		d := newDispatcher(&r.opts, destinations{callbacks: to, notices: noFailureURL{}}, newWakeups(), func(*Outage) {})
+		d := newDispatcher(&r.opts, destinations{callbacks: to, notices: noFailureURL{}}, newWakeups(), new(status))
 		ctx, cancel := context.WithCancel(t.Context())
 		ended := make(chan error)
 		go func() { ended <- d.run(ctx) }()

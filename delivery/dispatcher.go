@@ -18,8 +18,8 @@ const (
 	recordGrace  = 3 * time.Second
 )
 
-// dispatcher is the event loop of a running Queue. It takes due deliveries from the outbox, gives
-// them to the workers as jobs, decides the outcome of each finished job, and has the recorder
+// dispatcher is the event loop of a running Queue. It takes jobs from its endpoints, gives
+// them to the workers, decides the outcome of each finished job, and has the recorder
 // store it. Only the loop's goroutine uses the dispatcher and its parts, so they need no locks.
 type dispatcher struct {
 	store   *db.Store
@@ -33,18 +33,17 @@ type dispatcher struct {
 	log  func() *slog.Logger
 
 	wakeups *wakeups
-	// publishOutage is called when the callback URL goes down, and with nil when it is back.
-	publishOutage func(*Outage)
+	status  *status
 
 	clock              *clock
-	callbacks, notices endpoint
-	outbox             outbox
+	callbacks, notices *endpoint
 	runner             runner
 	workers            workers
 	recorder           recorder
 	health             health
 	handshake          handshake
 	attempts           attemptLog
+	shortages          shortageReporter
 
 	// paused and resumed are as last read from the store. resumed is the time of the latest resume.
 	paused  bool
@@ -61,7 +60,7 @@ type dispatcher struct {
 }
 
 // newDispatcher copies what it needs from opts, whose defaults must have been filled in.
-func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, publishOutage func(*Outage)) *dispatcher {
+func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status *status) *dispatcher {
 	w, clock := opts.Webhook, &clock{started: time.Now()}
 	needs := w.renderSettings().Needs()
 	// The logger is made for each line, since most queues are idle and never need one.
@@ -78,17 +77,17 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, publis
 		held:          opts.Held,
 		log:           log,
 		wakeups:       wakeups,
-		publishOutage: publishOutage,
+		status:        status,
 		clock:         clock,
-		callbacks:     newCallbackEndpoint(w, opts.Retention),
-		notices:       newNoticeEndpoint(),
-		outbox:        newOutbox(opts.Store, opts.Row.Number, w, needs.StoredContent(), clock),
+		callbacks:     newCallbackEndpoint(opts, clock),
+		notices:       newNoticeEndpoint(opts, clock),
 		runner:        runner{store: opts.Store, row: opts.Row, to: to},
 		workers:       workers{results: make(chan *job, 2*w.Concurrency)},
 		recorder:      recorder{store: opts.Store, row: opts.Row, written: make(chan error, 1)},
 		health:        health{format: w.format(), started: clock.started},
 		handshake:     handshake{required: to.handshake != nil, receiverID: to.receiverID},
 		attempts:      attemptLog{webhook: id, log: log, observe: opts.Observe, clock: clock},
+		shortages:     shortageReporter{webhook: id, latest: &status.shortage},
 		stale:         true,
 	}
 }
@@ -146,15 +145,17 @@ func (d *dispatcher) advance(ctx, work context.Context) {
 	if d.workers.busy == 0 {
 		d.workers.stop()
 	}
-	d.outbox.claims.compact()
+	d.shortages.report(d.callbacks, now)
+	d.callbacks.compact(now)
+	d.notices.compact(now)
 }
 
 // dispatch acts on Wake and Refresh, and starts requests. Its errors are the store's.
 func (d *dispatcher) dispatch(ctx context.Context, now time.Time) error {
 	newDeliveries, stateChanged := d.wakeups.take()
 	if newDeliveries {
-		d.callbacks.noteNew()
-		d.notices.noteNew()
+		d.callbacks.noteNew(now)
+		d.notices.noteNew(now)
 	}
 	d.stale = d.stale || stateChanged
 	if d.stale {
@@ -169,12 +170,12 @@ func (d *dispatcher) dispatch(ctx context.Context, now time.Time) error {
 		return nil
 	}
 	if !d.paused && !d.health.stopped() && d.ensureHandshake(now) {
-		if err := d.startRequests(ctx, &d.callbacks, now); err != nil {
+		if err := d.startRequests(ctx, d.callbacks, now); err != nil {
 			return err
 		}
 	}
 	// Failure notifications are sent even while callbacks are not.
-	return d.startRequests(ctx, &d.notices, now)
+	return d.startRequests(ctx, d.notices, now)
 }
 
 // reload reads the webhook's stored state, and drops the deliveries that were read ahead.
@@ -199,12 +200,12 @@ func (d *dispatcher) reload(ctx context.Context, now time.Time) error {
 		}
 		d.handshake.retryAt = time.Time{}
 		d.callbacks.outage = outage{}
-		d.publishOutage(nil)
+		d.status.outage.Store(nil)
 	}
 	d.prepared = true
 	d.stale = false
-	d.outbox.dropAll(d.callbacks.buffers)
-	d.outbox.dropAll(d.notices.buffers)
+	d.callbacks.outbox.reset(now)
+	d.notices.outbox.reset(now)
 	return nil
 }
 
@@ -246,7 +247,8 @@ func (d *dispatcher) stop(work context.Context, abort func()) error {
 		}
 	}
 	d.attempts.summarize(d.clock.now().Add(logPeriod))
-	d.publishOutage(nil)
+	d.status.outage.Store(nil)
+	d.status.shortage.Store(nil)
 	if d.fenced {
 		return db.ErrFenced
 	}

@@ -11,18 +11,20 @@ import (
 
 // finishJob decides the outcome of a job that a worker has returned, and adds it to the next write.
 func (d *dispatcher) finishJob(j *job) {
-	now, ep := d.clock.now(), d.endpointOf(j)
-	ep.countInFlight(j, -1)
+	now := d.clock.now()
 	d.workers.busy--
-	switch {
-	case j.failure == interrupted:
-		d.outbox.claims.release(j)
-		d.outbox.dropAll(ep.buffers)
-		if !errors.Is(j.err, context.Canceled) {
-			d.handleStoreError(j.err)
-		}
-	case j.isHandshake:
+	if j.isHandshake {
 		d.finishHandshake(j, now)
+		return
+	}
+	ep := d.endpointOf(j.members[0].Lane)
+	ep.finish(j, now)
+	switch {
+	case j.failure == displaced:
+		ep.outbox.putBack(j.members, now)
+	case j.failure == interrupted:
+		ep.outbox.putBack(j.members, now)
+		d.noteInterruption(j)
 	case j.failure == obsolete:
 		d.log().Warn("delivery skipped", "delivery", j.members[0].ID, "reason", j.Error)
 		d.pending(now).add(j, db.Outcome{State: db.Skipped, Lane: j.members[0].Lane})
@@ -33,14 +35,25 @@ func (d *dispatcher) finishJob(j *job) {
 	}
 }
 
-func (d *dispatcher) endpointOf(j *job) *endpoint {
-	if j.isNotice() {
-		return &d.notices
+func (d *dispatcher) endpointOf(lane db.Lane) *endpoint {
+	if lane == db.LaneNotices {
+		return d.notices
 	}
-	return &d.callbacks
+	return d.callbacks
+}
+
+func (d *dispatcher) noteInterruption(j *job) {
+	if !errors.Is(j.err, context.Canceled) {
+		d.handleStoreError(j.err)
+	}
 }
 
 func (d *dispatcher) finishHandshake(j *job, now time.Time) {
+	d.handshake.running = false
+	if j.failure == interrupted {
+		d.noteInterruption(j)
+		return
+	}
 	if j.Error == "" {
 		d.handshake.succeed()
 		d.log().Info("handshake done")
@@ -58,7 +71,7 @@ func (d *dispatcher) finishHandshake(j *job, now time.Time) {
 // finishUnsent handles a job whose body could not be made. That uses up an attempt, but
 // says nothing about the receiver.
 func (d *dispatcher) finishUnsent(ep *endpoint, j *job, now time.Time) {
-	o := db.Outcome{State: db.Dead, Lane: db.LaneRetried}
+	o := db.Outcome{State: db.Dead, Lane: ep.retryLane()}
 	if wait, more := ep.retries.after(j.members[0].Tries + 1); more && j.failure != renderImpossible {
 		o.State = db.Waiting
 		o.Due = now.Add(wait)
@@ -89,9 +102,9 @@ func (d *dispatcher) trackOutage(ep *endpoint, j *job, now time.Time) (stillDown
 	case !j.unreachable:
 		if ep.outage.isDown() {
 			d.log().Info("the receiver is back", "url", ep.configKey(), "after", now.Sub(ep.outage.since).Round(time.Second))
-			d.changeOutage(ep, nil)
+			d.changeOutage(ep, nil, now)
 		}
-		ep.outage = outage{}
+		ep.outage = outage{answeredAt: now, answeredFor: j.account.number}
 		return false
 	case ep.outage.isDown():
 		return true
@@ -101,16 +114,16 @@ func (d *dispatcher) trackOutage(ep *endpoint, j *job, now time.Time) (stillDown
 		// These failed only because of the outage, so they are due as soon as it ends.
 		p := d.pending(now)
 		p.Hastened = append(p.Hastened, postponed...)
-		d.changeOutage(ep, &Outage{time.Now(), j.Error})
+		d.changeOutage(ep, &Outage{time.Now(), j.Error}, now)
 	}
 	return false
 }
 
 // changeOutage is called when an outage begins, and with nil when it ends.
-func (d *dispatcher) changeOutage(ep *endpoint, current *Outage) {
-	d.outbox.dropAll(ep.buffers)
+func (d *dispatcher) changeOutage(ep *endpoint, current *Outage, now time.Time) {
+	ep.outbox.reset(now)
 	if !ep.forNotices {
-		d.publishOutage(current)
+		d.status.outage.Store(current)
 	}
 }
 
@@ -119,7 +132,7 @@ func (d *dispatcher) updateHealth(j *job, o *db.Outcome, now time.Time) {
 	before := d.health.state
 	d.health.noteAttempt(j.verdict, j.Error, o.Probe, now)
 	if after := &d.health.state; d.health.stopped() && !before.Condition.Stopped() {
-		d.outbox.dropAll(d.callbacks.buffers)
+		d.callbacks.outbox.reset(now)
 		d.log().Error("the webhook is stopped until it is resumed", "state", after.Condition, "reason", after.Reason)
 		d.notify(j, fmt.Sprintf("The webhook is disabled (state: %s) until it is resumed: %s.", after.Condition, after.Reason), now)
 	}

@@ -3,8 +3,6 @@ package delivery
 import (
 	"context"
 	"time"
-
-	"github.com/imaphook/imaphook/db"
 )
 
 // While requests are in flight, outcomes are gathered so that they can share a transaction.
@@ -16,7 +14,7 @@ const (
 
 // pending returns the progress that the next write will store.
 func (d *dispatcher) pending(now time.Time) *progress {
-	return d.recorder.open(now, min(d.outbox.claims.len(), recordSize+d.concurrency))
+	return d.recorder.open(now, min(d.callbacks.outbox.claims.len(), recordSize+d.concurrency))
 }
 
 // saveHealth makes the next write store the webhook's health.
@@ -51,7 +49,7 @@ func (d *dispatcher) startWrite(ctx context.Context) {
 }
 
 // finishWrite handles the end of a write. It releases the deliveries whose outcomes are now
-// stored, and marks the buffers for which the store has something new.
+// stored, and tells the endpoints what is new in the store.
 func (d *dispatcher) finishWrite(err error) {
 	p := d.recorder.finish(err)
 	if err != nil {
@@ -62,23 +60,19 @@ func (d *dispatcher) finishWrite(err error) {
 		d.storeFailing = false
 		d.log().Info("the queue can use the database again")
 	}
+	now := d.clock.now()
 	for i := range p.Outcomes {
 		o := &p.Outcomes[i]
-		d.outbox.claims.releaseIDs(o.Deliveries)
-		if o.State == db.Waiting && o.Lane == db.LaneNotices {
-			d.notices.noteRetry()
-		} else if o.State == db.Waiting || d.ordered {
-			d.callbacks.noteRetry()
-		}
+		d.endpointOf(o.Lane).noteRecorded(o, now)
 	}
 	if len(p.Hastened) > 0 {
-		d.callbacks.noteRetry()
-		d.notices.noteRetry()
+		d.callbacks.noteRetry(now)
+		d.notices.noteRetry(now)
 	}
 	if len(p.Notices) > 0 {
-		d.notices.noteNew()
+		d.notices.noteNew(now)
 	}
 	for _, j := range p.failedProbes {
-		d.endpointOf(j).outage.noteFailedProbe(j)
+		d.endpointOf(j.members[0].Lane).outage.noteFailedProbe(j)
 	}
 }

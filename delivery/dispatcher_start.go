@@ -23,35 +23,17 @@ func (d *dispatcher) startRequests(ctx context.Context, ep *endpoint, now time.T
 		}
 		return d.probe(ctx, ep, now)
 	}
-	for i := range ep.buffers {
-		buf := &ep.buffers[i]
-		for d.hasRoom(ep) {
-			// If there are several places, retries leave one free, so that events on which the
-			// receiver hangs cannot hold up new mail.
-			if buf.lane == db.LaneRetried && ep.retrying >= max(1, d.concurrency-1) {
-				break
-			}
-			j, err := d.outbox.next(ctx, buf, now)
-			if err != nil {
-				return err
-			}
-			if j == nil {
-				break
-			}
-			d.start(ep, j)
+	for d.mayRecordMore() {
+		j, err := ep.next(ctx, now)
+		if j == nil {
+			return err
 		}
+		d.workers.start(j)
 	}
 	return nil
 }
 
-func (d *dispatcher) hasRoom(ep *endpoint) bool {
-	return ep.inFlight < d.concurrency && (ep.pace == 0 || ep.inFlight == 0) && d.recorder.unrecorded() < maxUnrecorded
-}
-
-func (d *dispatcher) start(ep *endpoint, j *job) {
-	ep.countInFlight(j, 1)
-	d.workers.start(j)
-}
+func (d *dispatcher) mayRecordMore() bool { return d.recorder.unrecorded() < maxUnrecorded }
 
 // ensureHandshake reports whether the receiver has agreed to callbacks. If it has not, and
 // a handshake is due, it starts one.
@@ -62,34 +44,26 @@ func (d *dispatcher) ensureHandshake(now time.Time) bool {
 		}
 		return true
 	}
-	if d.callbacks.inFlight == 0 && d.clock.reached(d.handshake.retryAt, now) {
-		d.start(&d.callbacks, &job{isHandshake: true})
+	if !d.handshake.running && d.callbacks.places.taken() == 0 && d.clock.reached(d.handshake.retryAt, now) {
+		d.handshake.running = true
+		d.workers.start(&job{isHandshake: true})
 	}
 	return false
 }
 
-// probe sends one delivery to a receiver that is down, if the next probe is due. It prefers
-// deliveries that have never been tried, since those that failed may be the cause of the outage.
+// probe sends one delivery to a receiver that is down, if the next probe is due.
 func (d *dispatcher) probe(ctx context.Context, ep *endpoint, now time.Time) error {
-	if !d.hasRoom(ep) || !d.clock.reached(ep.outage.nextProbe(), now) {
+	if !d.mayRecordMore() || !d.clock.reached(ep.outage.nextProbe(), now) {
 		return nil
 	}
-	for _, lane := range [...]db.Lane{db.LaneUntried, db.LaneHistory, db.LaneRetried} {
-		if int(lane) >= len(ep.buffers) {
-			continue
-		}
-		j, err := d.outbox.nextProbe(ctx, &ep.buffers[lane], ep.outage.probeNewest(), now)
-		if err != nil {
-			return err
-		}
-		if j != nil {
-			ep.outage.noteProbe(now)
-			d.clock.wakeBy(ep.outage.nextProbe(), now)
-			j.probedAt = now
-			d.start(ep, j)
-			return nil
-		}
+	j, err := ep.nextProbe(ctx, now)
+	if j == nil {
+		return err
 	}
+	ep.outage.noteProbe(ep.hasUnprobed(), now)
+	d.clock.wakeBy(ep.outage.nextProbe(), now)
+	j.isProbe = true
+	d.workers.start(j)
 	return nil
 }
 
@@ -102,7 +76,7 @@ func (d *dispatcher) expire(ctx context.Context, ep *endpoint, now time.Time) er
 	}
 	span := ep.retries.span()
 	// The queue's clock and the system's may differ. The earlier cutoff spares more deliveries.
-	cutoff := probe.probedAt.Add(-span)
+	cutoff := probe.started.Add(-span)
 	if wall := probe.At.Round(0).Add(-span); wall.Before(cutoff) {
 		cutoff = wall
 	}
@@ -112,13 +86,12 @@ func (d *dispatcher) expire(ctx context.Context, ep *endpoint, now time.Time) er
 		return nil
 	}
 	reason := fmt.Sprintf("given up, as the receiver stayed down past the %s that retries last: %s", span, probe.Error)
-	n, err := d.store.Expire(ctx, d.row, db.Expiry{
-		Notices: ep.forNotices, Before: cutoff, Except: d.outbox.claims.ids(), Reason: reason, Actions: d.actions,
-	})
+	running := ep.outbox.claims.ids(func(claim) bool { return true })
+	n, err := d.store.Expire(ctx, d.row, db.Expiry{Notices: ep.forNotices, Before: cutoff, Except: running, Reason: reason, Actions: d.actions})
 	if n > 0 {
 		d.log().Error("deliveries are dead; replay sends them again", "count", n, "reason", reason)
 		d.notifyDead(probe, reason, now)
-		d.outbox.dropAll(ep.buffers)
+		ep.outbox.reset(now)
 	}
 	return err
 }

@@ -1,5 +1,6 @@
 // Package delivery sends the callbacks that wait in the store's outbox. Each webhook
-// has a Queue of its own, so a receiver that is slow or down delays no other.
+// has a Queue of its own, so a receiver that is slow or down delays no other. Within a queue,
+// accounts take turns and have fair shares of the requests in flight.
 //
 // # Guarantees
 //
@@ -25,12 +26,13 @@
 // [NewSubscription] tells it which deliveries to store with each event, and a [Queue]
 // sends those through a [Sender]. [Formats] and [EventNames] list the choices.
 //
-// [MessageData], [InvitationData], [MarkVerified] and the Held and Budget fields of
+// [MessageData], [InvitationData], [MarkVerified], [Queue.Shortage] and the Held and Budget fields of
 // [QueueOptions] are exported for imaphook's own daemon. Other programs should not need them.
 //
 // # Layout
 //
 // This package decides what is due and what follows each attempt, starting in dispatcher.go.
+// Which account is next is in turns.go, and whether it may start in places.go.
 // It reaches receivers only through the interface in destination.go. Below it,
 // internal/render makes the body of a callback, internal/post makes one HTTP attempt, and
 // internal/format describes each vendor's format.

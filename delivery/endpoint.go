@@ -12,28 +12,53 @@ import (
 type endpoint struct {
 	forNotices bool
 	retries    retrySchedule
-	// buffers are in order of priority. There is either one for each lane of callbacks,
-	// indexed by db.Lane, or a single one.
-	buffers []readAhead
-	// inFlight counts the running jobs, and retrying those of them that have failed before.
-	inFlight, retrying int
-	// If pace is set, only one job runs at a time, and none starts before notBefore.
+	clock      *clock
+	outbox     outbox
+	// batcher is nil if the format has no batches.
+	batcher *batcher
+	places  places
+	// forAllAccounts is set if the webhook has no Account. severalAccounts is what the store last said of their number.
+	forAllAccounts, severalAccounts bool
+	recheckSharingAt                time.Time
+	// If pace is set, there is only one place, and no job starts before notBefore.
 	pace      time.Duration
 	notBefore time.Time
 	outage    outage
 }
 
-func newCallbackEndpoint(w Webhook, retention time.Duration) endpoint {
-	// LaneHistory has the older mail that start_from asks for. It comes last, so it delays no new mail.
-	buffers := []readAhead{{lane: db.LaneUntried}, {lane: db.LaneRetried}, {lane: db.LaneHistory}}
-	if w.Ordered {
-		buffers = []readAhead{{ordered: true}}
+func newEndpoint(opts *QueueOptions, clock *clock, lanes ...db.Lane) *endpoint {
+	return &endpoint{
+		clock:          clock,
+		outbox:         outbox{store: opts.Store, webhook: opts.Row.Number, pageSize: usualPageSize, searches: newSearches(lanes...)},
+		places:         places{size: opts.Webhook.Concurrency},
+		forAllAccounts: opts.Webhook.Account == "",
 	}
-	return endpoint{retries: newRetrySchedule(w, retention), buffers: buffers, pace: w.Pace}
 }
 
-func newNoticeEndpoint() endpoint {
-	return endpoint{forNotices: true, retries: retrySchedule{waits: format.Notice().Retry}, buffers: []readAhead{{lane: db.LaneNotices}}}
+func newCallbackEndpoint(opts *QueueOptions, clock *clock) *endpoint {
+	w, lanes := opts.Webhook, []db.Lane{db.LaneUntried, db.LaneRetried, db.LaneHistory}
+	if w.Ordered {
+		lanes = lanes[:1]
+	}
+	ep := newEndpoint(opts, clock, lanes...)
+	ep.retries = newRetrySchedule(w, opts.Retention)
+	ep.outbox.ordered = w.Ordered
+	ep.outbox.pageSize = max(usualPageSize, 2*w.Batch.MaxSize)
+	ep.pace = w.Pace
+	if w.Pace > 0 {
+		ep.places.size = 1
+	}
+	if f := w.format(); f.Batching != format.NoBatches {
+		ep.batcher = &batcher{outbox: &ep.outbox, format: f, limits: w.Batch, withContent: w.renderSettings().Needs().StoredContent()}
+	}
+	return ep
+}
+
+func newNoticeEndpoint(opts *QueueOptions, clock *clock) *endpoint {
+	ep := newEndpoint(opts, clock, db.LaneNotices)
+	ep.forNotices = true
+	ep.retries = retrySchedule{waits: format.Notice().Retry}
+	return ep
 }
 
 // configKey names the endpoint in the log, where its URL must not appear.
@@ -44,31 +69,50 @@ func (ep *endpoint) configKey() string {
 	return "callback_url"
 }
 
-// countInFlight is called with 1 when a job starts, and with -1 when it ends.
-func (ep *endpoint) countInFlight(j *job, change int) {
-	ep.inFlight += change
-	if !j.isHandshake && j.members[0].Lane == db.LaneRetried {
-		ep.retrying += change
+// retryLane is the lane in which the endpoint's deliveries wait after a failure.
+func (ep *endpoint) retryLane() db.Lane {
+	if ep.forNotices {
+		return db.LaneNotices
 	}
+	return db.LaneRetried
 }
 
 // noteNew is called when new deliveries have been stored. They can be in any lane but the retries.
-func (ep *endpoint) noteNew() {
+func (ep *endpoint) noteNew(now time.Time) {
 	ep.outage.hasNew = true
-	for i := range ep.buffers {
-		if buf := &ep.buffers[i]; buf.lane != db.LaneRetried {
-			buf.more = true
-		}
+	for _, lane := range [...]db.Lane{db.LaneUntried, db.LaneHistory, db.LaneNotices} {
+		ep.outbox.searches.expect(lane, now)
 	}
 }
 
-// noteRetry is called when an outcome has been stored that leaves something to send: a retry
-// or, for an ordered webhook, the account's next event.
-func (ep *endpoint) noteRetry() {
-	if len(ep.buffers) == 1 {
-		ep.buffers[0].more = true
-	} else {
-		ep.buffers[db.LaneRetried].more = true
+// noteRetry is called when the store has been given a retry that is due at this time.
+func (ep *endpoint) noteRetry(due time.Time) {
+	ep.outbox.searches.expect(ep.outbox.indexOf(ep.retryLane()), due)
+}
+
+// noteRecorded is called when an outcome has been stored.
+func (ep *endpoint) noteRecorded(o *db.Outcome, now time.Time) {
+	for _, id := range o.Deliveries {
+		ep.outbox.release(id, now)
+	}
+	if o.State == db.Waiting {
+		ep.noteRetry(o.Due)
+	}
+}
+
+// finish frees the place of a job that a worker has returned.
+func (ep *endpoint) finish(j *job, now time.Time) {
+	ep.places.finish(j, now)
+	ep.outbox.turns.update(j.account, now)
+}
+
+// compact frees what an idle endpoint does not need.
+func (ep *endpoint) compact(now time.Time) {
+	atRest := ep.outbox.claims.len() == 0
+	ep.outbox.turns.forgetIdle(atRest, ep.clock, now)
+	if atRest {
+		ep.outbox.claims.compact()
+		ep.places.compact()
 	}
 }
 
@@ -87,10 +131,7 @@ func (ep *endpoint) keepPace(r *response, now time.Time) {
 // outcome decides whether a job that was sent is delivered, dead or to be retried, and when.
 // A failure while the receiver is stillDown does not use up one of the job's retries.
 func (ep *endpoint) outcome(j *job, stillDown bool, now time.Time) db.Outcome {
-	o := db.Outcome{State: db.Waiting, Lane: db.LaneRetried, Probe: stillDown, LinksUntil: j.linksUntil}
-	if ep.forNotices {
-		o.Lane = db.LaneNotices
-	}
+	o := db.Outcome{State: db.Waiting, Lane: ep.retryLane(), Probe: stillDown, LinksUntil: j.linksUntil}
 	if j.verdict == format.Done {
 		o.State = db.Delivered
 	} else if stillDown {

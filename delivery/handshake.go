@@ -30,7 +30,9 @@ type handshake struct {
 	receiverID string
 
 	// done is set if callbacks may be sent.
-	done    bool
+	done bool
+	// running is set while a worker is asking the receiver.
+	running bool
 	retryAt time.Time
 	backoff time.Duration
 }

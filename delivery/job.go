@@ -12,16 +12,23 @@ import (
 	"github.com/imaphook/imaphook/internal/background"
 )
 
-// job is one attempt: at a delivery, at a batch or at the handshake. From its start until it
-// comes back as a result, only its worker may touch it.
+// job is one attempt: at a delivery, at a batch or at the handshake.
 type job struct {
+	// These belong to the dispatcher. account is the one whose place the job has, and is nil for a
+	// handshake. standing is the account's at the start.
+	account  *account
+	standing standing
+	started  time.Time
+	// isProbe is set if the job was started as a probe of a receiver that is down.
+	isRetry, isProbe bool
+	permit           permit
+
+	// From the job's start until it comes back as a result, only its worker may touch the rest.
 	// members is empty for a handshake.
 	members     []db.Delivery
 	isHandshake bool
 	// newBatch is set if the members are not yet stored as a batch.
 	newBatch bool
-	// probedAt is when the job was started, if it is a probe of a receiver that is down.
-	probedAt time.Time
 
 	// The worker fills in the rest. For a handshake it sets only Error, if the receiver did not agree.
 	response
@@ -37,6 +44,9 @@ const (
 	// interrupted means that the store failed or the queue is stopping. The attempt is not
 	// counted, and the deliveries are read again.
 	interrupted failure = iota + 1
+	// displaced means that the job lost its place while it was stuck before sending. The attempt
+	// is not counted, and the deliveries wait for another turn.
+	displaced
 	// obsolete means that the webhook has changed, and has no use for the deliveries. They are skipped.
 	obsolete
 	// renderFailed means that the body could not be made. That counts as a failed attempt.
@@ -51,6 +61,9 @@ func (j *job) fail(err error) {
 	_, storeFailed := errors.AsType[*db.Error](err)
 	_, permanent := errors.AsType[render.PermanentError](err)
 	switch {
+	case errors.Is(err, errPermitRevoked):
+		j.failure = displaced
+		return
 	case storeFailed, j.isHandshake, errors.Is(err, db.ErrFenced), errors.Is(err, context.Canceled):
 		j.failure = interrupted
 		j.err = err
@@ -68,6 +81,9 @@ func (j *job) fail(err error) {
 
 // isNotice reports whether the job is a failure notification.
 func (j *job) isNotice() bool { return !j.isHandshake && j.members[0].Lane == db.LaneNotices }
+
+// isSlow reports whether the job has run for long enough to count as stuck.
+func (j *job) isSlow(now time.Time) bool { return now.Sub(j.started) >= stallTime }
 
 func (j *job) ids() []int64 {
 	ids := make([]int64, len(j.members))
@@ -119,7 +135,7 @@ func (r *runner) deliver(ctx context.Context, j *job) (err error) {
 	if j.isNotice() {
 		to = r.to.notices
 	}
-	j.response, err = to.deliver(ctx, j.members)
+	j.response, err = to.deliver(ctx, j.members, &j.permit)
 	return err
 }
 

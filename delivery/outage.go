@@ -20,14 +20,16 @@ type outage struct {
 	// it, and postponed holds the ids of the deliveries that they put off until a retry.
 	failures  int
 	postponed []int64
+	// answeredAt is when the receiver last answered, and answeredFor is the Number of that job's account.
+	answeredAt  time.Time
+	answeredFor int64
 
 	// since is when the receiver went down, or zero.
 	since     time.Time
 	lastProbe time.Time
 	backoff   time.Duration
-	probes    int
-	// hasNew is set if deliveries have been stored since the last probe.
-	hasNew bool
+	// hasNew is set if deliveries have been stored since the last probe, and hurry if another account's are yet to be tried.
+	hasNew, hurry bool
 	// failedProbe is the latest probe whose failure has been stored, until it is taken.
 	failedProbe *job
 	nextExpiry  time.Time
@@ -41,6 +43,10 @@ func (o *outage) noteUnreachable(j *job, now time.Time) (began bool, postponed [
 	if j.retryAfter == 0 { // A wait that the receiver asked for must be kept.
 		o.postponed = append(o.postponed, j.ids()...)
 	}
+	// If the receiver has answered another account while this job hung, the job says nothing about the receiver.
+	if j.isSlow(now) && o.answeredAt.After(j.started) && o.answeredFor != j.account.number {
+		return false, nil
+	}
 	o.failures++
 	if o.failures < failuresUntilDown {
 		return false, nil
@@ -52,22 +58,18 @@ func (o *outage) noteUnreachable(j *job, now time.Time) (began bool, postponed [
 
 // nextProbe returns when the next probe is due. New deliveries shorten the wait.
 func (o *outage) nextProbe() time.Time {
-	if o.hasNew {
+	if o.hasNew || o.hurry {
 		return o.lastProbe.Add(minBackoff)
 	}
 	return o.lastProbe.Add(o.backoff)
 }
 
-// probeNewest reports whether the next probe should be the newest delivery rather than the oldest.
-// They take turns, so that a run of events on which the receiver hangs cannot prolong the outage.
-func (o *outage) probeNewest() bool { return o.hasNew || o.probes%2 == 1 }
-
-// noteProbe is called when a probe starts.
-func (o *outage) noteProbe(now time.Time) {
+// noteProbe is called when a probe starts. hurry brings the next one forward, as new deliveries do.
+func (o *outage) noteProbe(hurry bool, now time.Time) {
 	o.lastProbe = now
 	o.backoff = nextBackoff(o.backoff)
-	o.probes++
 	o.hasNew = false
+	o.hurry = hurry
 }
 
 // noteFailedProbe is called when a probe's failure has been stored.

@@ -2,142 +2,282 @@ package delivery
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/delivery/internal/format"
 )
 
-// usualPageSize is how many deliveries are read from the store at a time.
-const usualPageSize = 256
+const (
+	// usualPageSize is how many deliveries are read from the store at a time, of all accounts together.
+	usualPageSize = 256
+	// One buffered delivery keeps its whole page in memory, so all buffers are dropped after so many pages.
+	maxPagesKept = 4
+)
 
-// outbox reads one webhook's due deliveries from the store, a page at a time, and hands them
-// out as jobs. It never hands out a delivery again before its claim has been released.
-// A page holds only small events; a large one is loaded when it is rendered.
+// outbox reads an endpoint's due deliveries from the store into a buffer for each account. It never
+// reads a delivery again before its claim has been released. A page holds only small events; a
+// large one is loaded when it is rendered.
 type outbox struct {
-	store    *db.Store
-	webhook  int64
-	clock    *clock
-	claims   *claims
+	store   *db.Store
+	webhook int64
+	// ordered makes it ignore lanes, and offer only the earliest waiting callbacks of each account.
+	ordered  bool
 	pageSize int
-	// batchSize is the most deliveries in a new batch, or zero.
-	batchSize int
-	// batcher is nil if the format has no batches.
-	batcher *batcher
+	claims   claims
+	turns    turns
+	searches searches
+	// buffered counts the deliveries that have been read since the buffers were last dropped.
+	buffered int
+	// leftOver counts those that have been put off since the last search.
+	leftOver int
 }
 
-// newOutbox returns the outbox of the webhook that has this Number. withContent says
-// that its bodies include the content that is stored beside each event.
-func newOutbox(store *db.Store, number int64, w Webhook, withContent bool, clock *clock) outbox {
-	o := outbox{store: store, webhook: number, clock: clock, claims: &claims{}, batchSize: w.Batch.MaxSize}
-	o.pageSize = max(usualPageSize, 2*w.Batch.MaxSize)
-	if w.Ordered { // Each delivery in the page may become a whole batch.
-		o.pageSize = max(w.Concurrency, usualPageSize/max(w.Batch.MaxSize, 1))
+// search finds the accounts that have deliveries due, in the lanes in which that may have changed.
+func (o *outbox) search(ctx context.Context, clock *clock, now time.Time) (err error) {
+	lanes := o.searches.due(clock, now)
+	if len(lanes) == 0 {
+		return nil
 	}
-	if f := w.format(); f.Batching != format.NoBatches {
-		o.batcher = &batcher{store: store, claims: o.claims, format: f, limits: w.Batch, withContent: withContent}
-	}
-	return o
-}
-
-// readAhead buffers the jobs that have been read from one lane and not yet started.
-type readAhead struct {
-	lane db.Lane
-	// ordered makes it ignore lanes, and hold the earliest waiting callback of each account.
-	ordered bool
-	ready   []*job
-	// When ready is empty, the store is read again at once if more is set, and otherwise at nextDue.
-	more    bool
-	nextDue time.Time
-	// flushAt is when batches that are not full must be sent anyway, or zero if none is waiting.
-	flushAt time.Time
-}
-
-// push claims a job's deliveries, and puts the job at the end of the buffer.
-func (buf *readAhead) push(j *job, claims *claims) {
-	claims.add(j)
-	buf.ready = append(buf.ready, j)
-}
-
-// next returns a buffer's next job, or nil if none is due. In that case the clock wakes the dispatcher when one is.
-func (o *outbox) next(ctx context.Context, buf *readAhead, now time.Time) (*job, error) {
-	return o.take(ctx, buf, db.DueQuery{Now: now, Limit: o.pageSize}, false)
-}
-
-// nextProbe is next for a receiver that is down. It reads no further ahead than one job, and does
-// not wait for a batch to fill. With newest, it prefers the newest untried delivery to the oldest.
-func (o *outbox) nextProbe(ctx context.Context, buf *readAhead, newest bool, now time.Time) (*job, error) {
-	q := db.DueQuery{Now: now, Limit: 1}
-	if o.batchSize > 0 && !buf.ordered {
-		q.Limit = o.batchSize
+	var heads []db.Head
+	if o.ordered {
+		heads, err = o.store.Lazy().OrderedHeads(ctx, o.webhook)
 	} else {
-		q.Backwards = newest && buf.lane == db.LaneUntried
-	}
-	j, err := o.take(ctx, buf, q, true)
-	if j != nil {
-		o.drop(buf)
-	}
-	return j, err
-}
-
-// take returns the first job of a buffer, which it fills by q if necessary. With flush, batches that are not full do not wait.
-func (o *outbox) take(ctx context.Context, buf *readAhead, q db.DueQuery, flush bool) (*job, error) {
-	if len(buf.ready) == 0 && (buf.more || !buf.nextDue.IsZero() && o.clock.reached(buf.nextDue, q.Now)) {
-		if err := o.fill(ctx, buf, q, flush); err != nil {
-			o.drop(buf)
-			return nil, err
-		}
-		o.clock.wakeBy(buf.nextDue, q.Now)
-	}
-	if len(buf.ready) == 0 {
-		buf.ready = nil
-		return nil, nil
-	}
-	j := buf.ready[0]
-	buf.ready[0] = nil
-	buf.ready = buf.ready[1:]
-	return j, nil
-}
-
-// fill reads a page into an empty buffer.
-func (o *outbox) fill(ctx context.Context, buf *readAhead, q db.DueQuery, flush bool) (err error) {
-	var page []db.Delivery
-	q.Webhook = o.webhook
-	q.Lane = buf.lane
-	if buf.ordered {
-		q.Except = o.claims.accounts()
-		page, buf.nextDue, err = o.store.Lazy().Heads(ctx, q)
-	} else {
-		q.Except = o.claims.ids()
-		page, buf.nextDue, err = o.store.Lazy().Due(ctx, q)
+		heads, err = o.store.Lazy().LaneHeads(ctx, o.webhook, lanes, o.claims.ids(func(c claim) bool {
+			a := o.turns.accounts[c.account]
+			return a == nil || !a.buffers[c.lane].more // Otherwise the result changes nothing.
+		}))
 	}
 	if err != nil {
 		return err
 	}
-	buf.more = len(page) == q.Limit
-	if o.batcher != nil && buf.lane != db.LaneNotices {
-		return o.batcher.group(ctx, buf, page, flush, q.Now)
-	}
-	jobs := make([]job, len(page))
-	buf.ready = make([]*job, 0, len(page))
-	for i := range page {
-		jobs[i].members = page[i : i+1]
-		buf.push(&jobs[i], o.claims)
+	o.searches.noteDone(lanes, len(heads), now)
+	o.leftOver = 0
+	for _, head := range heads {
+		if head.Due.After(now) {
+			o.searches.expect(o.indexOf(head.Lane), head.Due)
+			clock.wakeBy(head.Due, now)
+		} else {
+			o.offer(o.turns.open(head.Account, head.AccountID), head.Lane, now)
+		}
 	}
 	return nil
 }
 
-// drop empties a buffer and releases its claims, so that the store is read afresh.
-func (o *outbox) drop(buf *readAhead) {
-	for _, j := range buf.ready {
-		o.claims.release(j)
+// indexOf returns the index of the buffer that takes the deliveries of a lane.
+func (o *outbox) indexOf(lane db.Lane) db.Lane {
+	if o.ordered {
+		return db.LaneUntried
 	}
-	buf.ready = nil
-	buf.more = true
+	return lane
 }
 
-func (o *outbox) dropAll(buffers []readAhead) {
-	for i := range buffers {
-		o.drop(&buffers[i])
+// offer notes that an account has a delivery due in a lane.
+func (o *outbox) offer(a *account, lane db.Lane, now time.Time) {
+	if a.unrecorded {
+		return
 	}
+	index := o.indexOf(lane)
+	if next, hasWork := a.next(true); !hasWork || index < next {
+		a.turn.fresh = !a.share.failing
+	}
+	a.buffers[index].more = true
+	a.buffers[index].lane = lane
+	o.turns.update(a, now)
+}
+
+// reading says how much to read of an account's deliveries.
+type reading struct {
+	// least is the fewest that are of use, if there are so many.
+	least int
+	// probe reads no more than least, and nothing of other accounts. newest starts from the end of the lane.
+	probe, newest bool
+}
+
+// read adds to one of an account's buffers. The page is divided among the accounts that have
+// work, and the same query fills the buffers of those whose turns come next.
+func (o *outbox) read(ctx context.Context, a *account, index db.Lane, how reading, now time.Time) (err error) {
+	q := db.DueQuery{Webhook: o.webhook, Lane: index, Now: now, Limit: how.least, Backwards: how.newest}
+	if !o.ordered && !how.probe {
+		q.Limit = max(how.least, o.pageSize/o.turns.countWaiting())
+	}
+	numbers := []int64{a.number}
+	if !how.probe {
+		for _, other := range o.turns.upcoming(a, index, o.pageSize/q.Limit) {
+			if buf := &other.buffers[index]; buf.more && len(buf.ready) <= q.Limit/2 {
+				numbers = append(numbers, other.number)
+			}
+		}
+	}
+	slices.Sort(numbers)
+	q.Except = o.claims.ids(func(c claim) bool {
+		_, listed := slices.BinarySearch(numbers, c.account)
+		return listed // Any lane counts, since an outcome may be stored before its claim is released.
+	})
+	var (
+		page    []db.Delivery
+		nextDue time.Time
+	)
+	if o.ordered {
+		page, err = o.store.Lazy().OrderedOf(ctx, numbers, q)
+	} else {
+		page, nextDue, err = o.store.Lazy().DueOf(ctx, numbers, q)
+	}
+	if err != nil {
+		return err
+	}
+	o.searches.expect(index, nextDue)
+	o.buffered += len(page)
+	for _, number := range numbers {
+		n := 0
+		for n < len(page) && page[n].Account == number {
+			n++
+		}
+		o.fill(o.turns.accounts[number], index, page[:n:n], n == q.Limit, now)
+		page = page[n:]
+	}
+	return nil
+}
+
+// fill claims deliveries that have been read, and puts them at the end of a buffer.
+func (o *outbox) fill(a *account, index db.Lane, deliveries []db.Delivery, more bool, now time.Time) {
+	buf := &a.buffers[index]
+	buf.more = more
+	switch {
+	case len(buf.ready) > 0:
+		o.claims.add(deliveries)
+		buf.ready = append(buf.ready, deliveries...)
+	case len(deliveries) == 0:
+		buf.flushAt = time.Time{}
+	case deliveries[0].Due.After(now): // An ordered webhook's account waits for this retry.
+		o.searches.expect(index, deliveries[0].Due)
+		buf.more = false
+	default:
+		o.claims.add(deliveries)
+		buf.ready = deliveries
+		buf.lane = deliveries[0].Lane
+	}
+	o.turns.update(a, now)
+}
+
+// take removes the first n deliveries from a buffer, for a job. They stay claimed.
+func (o *outbox) take(a *account, index db.Lane, n int, now time.Time) []db.Delivery {
+	buf := &a.buffers[index]
+	taken := buf.ready[:n:n]
+	buf.ready = buf.ready[n:]
+	if len(buf.ready) == 0 {
+		buf.ready = nil
+	}
+	if o.ordered {
+		a.unrecorded = true
+		o.empty(buf)
+	}
+	if !buf.hasWork() {
+		buf.flushAt = time.Time{}
+	}
+	o.turns.update(a, now)
+	return taken
+}
+
+// takeBatch claims all the members of a stored batch, and removes those that are buffered.
+func (o *outbox) takeBatch(members []db.Delivery, now time.Time) {
+	o.claims.add(members)
+	done := map[*account]bool{}
+	for i := range members {
+		m := &members[i]
+		a := o.turns.accounts[m.Account]
+		if a == nil || done[a] {
+			continue
+		}
+		done[a] = true
+		buf := &a.buffers[o.indexOf(m.Lane)]
+		buf.ready = slices.DeleteFunc(buf.ready, func(d db.Delivery) bool { return d.Batch == m.Batch })
+		o.turns.update(a, now)
+	}
+}
+
+// release ends the claim on a delivery that has been taken. That lets an ordered webhook's account go on.
+func (o *outbox) release(id int64, now time.Time) {
+	a := o.turns.accounts[o.claims.release(id)]
+	if a != nil && a.unrecorded {
+		a.unrecorded = false
+		a.buffers[db.LaneUntried].more = true
+		o.turns.update(a, now)
+	}
+}
+
+// putBack returns the deliveries of a job that was not sent, so that they are read again in their order.
+func (o *outbox) putBack(deliveries []db.Delivery, now time.Time) {
+	for i := range deliveries {
+		d := &deliveries[i]
+		o.release(d.ID, now)
+		a := o.turns.open(d.Account, d.Event.AccountID)
+		o.empty(&a.buffers[o.indexOf(d.Lane)])
+		o.offer(a, d.Lane, now)
+	}
+}
+
+// putOff leaves a buffer's deliveries in the store until a time, or until the next search of their lane.
+func (o *outbox) putOff(a *account, index db.Lane, until, now time.Time) {
+	o.leftOver += len(a.buffers[index].ready)
+	o.empty(&a.buffers[index])
+	o.searches.expect(index, until)
+	o.turns.update(a, now)
+}
+
+// flushIfCrowded ends the wait of all that is put off, once that fills a page, because each search
+// has it read again. It reports whether it did.
+func (o *outbox) flushIfCrowded(index db.Lane, now time.Time) bool {
+	if o.leftOver < o.pageSize {
+		return false
+	}
+	o.leftOver = 0
+	for _, a := range o.turns.accounts {
+		if buf := &a.buffers[index]; !buf.flushAt.IsZero() {
+			buf.flushAt = now
+		}
+	}
+	o.searches.expect(index, now)
+	return true
+}
+
+// empty releases a buffer's claims, and leaves it without work.
+func (o *outbox) empty(buf *readAhead) {
+	for i := range buf.ready {
+		o.claims.release(buf.ready[i].ID)
+	}
+	buf.ready = nil
+	buf.more = false
+}
+
+// dropBuffers frees the deliveries that have been read ahead. The accounts keep their turns.
+func (o *outbox) dropBuffers() {
+	o.buffered = 0
+	for a := range o.turns.waiting() {
+		for i := range a.buffers {
+			if buf := &a.buffers[i]; len(buf.ready) > 0 {
+				o.empty(buf)
+				buf.more = true
+			}
+		}
+	}
+}
+
+// limitMemory drops the buffers if they may be keeping too many pages.
+func (o *outbox) limitMemory() {
+	if o.buffered >= maxPagesKept*o.pageSize {
+		o.dropBuffers()
+	}
+}
+
+// reset forgets all that has been read, so that the store is searched afresh.
+func (o *outbox) reset(now time.Time) {
+	o.buffered = 0
+	for _, a := range o.turns.accounts {
+		for i := range a.buffers {
+			o.empty(&a.buffers[i])
+		}
+		o.turns.update(a, now)
+	}
+	o.searches.expectInAll(now)
 }

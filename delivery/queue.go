@@ -91,8 +91,15 @@ type Queue struct {
 	renderer  *render.Renderer
 	callbacks *httpDestination
 	wakeups   *wakeups
+	status    status
+}
+
+// status is what a running queue publishes to other goroutines.
+type status struct {
 	// outage is nil unless the callback URL is down.
 	outage atomic.Pointer[Outage]
+	// shortage is nil unless an account waits for its share of the requests.
+	shortage atomic.Pointer[budget.Shortage]
 }
 
 // NewQueue returns a queue that does nothing until it is Run.
@@ -137,7 +144,7 @@ func receiverOf(callbackURL string) string {
 // stores their outcomes and returns nil. If the store fails, Run keeps trying it. Run returns
 // db.ErrFenced if the webhook has been deleted, or another node has taken it over.
 func (q *Queue) Run(ctx context.Context) error {
-	return newDispatcher(&q.opts, q.destinations(), q.wakeups, q.outage.Store).run(ctx)
+	return newDispatcher(&q.opts, q.destinations(), q.wakeups, &q.status).run(ctx)
 }
 
 func (q *Queue) destinations() destinations {
@@ -166,7 +173,7 @@ func (q *Queue) Wake() { q.wakeups.raise(&q.wakeups.newDeliveries) }
 func (q *Queue) Refresh() { q.wakeups.raise(&q.wakeups.stateChanged) }
 
 // Down reports whether the receiver at the callback URL is down, so that it gets only probes.
-func (q *Queue) Down() bool { return q.outage.Load() != nil }
+func (q *Queue) Down() bool { return q.status.outage.Load() != nil }
 
 // Outage says since when, and why, a receiver is down.
 type Outage struct {
@@ -176,7 +183,7 @@ type Outage struct {
 
 // Outage returns the present outage of the callback URL, and whether there is one.
 func (q *Queue) Outage() (o Outage, down bool) {
-	if current := q.outage.Load(); current != nil {
+	if current := q.status.outage.Load(); current != nil {
 		return *current, true
 	}
 	return o, false

@@ -20,7 +20,7 @@ func slowly(call) int {
 }
 
 func TestABurstIsSentOnceWithinTheConcurrency(t *testing.T) {
-	simulate(t, Webhook{Concurrency: 7}, func(t *testing.T, r *rig) {
+	simulate(t, Webhook{Account: "desk", Concurrency: 7}, func(t *testing.T, r *rig) {
 		r.respondBy(slowly)
 		r.mail(numbered(700)...)
 		pass(100 * time.Second)

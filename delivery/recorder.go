@@ -34,8 +34,8 @@ func (p *progress) add(j *job, o db.Outcome) {
 	o.Deliveries = j.ids()
 	o.Attempt = j.Attempt
 	p.Outcomes = append(p.Outcomes, o)
-	// Probe is set for any failure during an outage, and probedAt only for a job that was sent as a probe.
-	if o.Probe && !j.probedAt.IsZero() {
+	// Probe is set for any failure during an outage, and isProbe only for a job that was sent as a probe.
+	if o.Probe && j.isProbe {
 		p.failedProbes = append(p.failedProbes, j)
 	}
 }

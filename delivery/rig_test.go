@@ -282,12 +282,22 @@ func message(subject string) *event.Message {
 }
 
 // mail stores new mail of the account desk.
-func (r *rig) mail(subjects ...string) {
+func (r *rig) mail(subjects ...string) { r.mailFor("desk", subjects...) }
+
+func (r *rig) mailFor(account string, subjects ...string) { r.storeMail(account, false, subjects) }
+
+// storeMail adds the account if necessary.
+func (r *rig) storeMail(account string, history bool, subjects []string) {
+	if _, known := r.accounts[account]; !known {
+		row, err := r.store.RegisterAccount(r.tb.Context(), account)
+		must(r.tb, err)
+		r.accounts[account] = row
+	}
 	events := make([]event.Event, len(subjects))
 	for i, subject := range subjects {
-		events[i] = event.Event{Type: event.MessageCreated, Message: message(subject)}
+		events[i] = event.Event{Type: event.MessageCreated, Message: message(subject), History: history}
 	}
-	r.commit("desk", events...)
+	r.commit(account, events...)
 }
 
 func numbered(n int) (subjects []string) {
