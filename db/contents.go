@@ -180,8 +180,9 @@ func releaseContents(tx sqldb.Runner, deliveries sqldb.List) error {
 			return err
 		}
 	}
-	return tx.Exec(`DELETE FROM contents WHERE message IN (?...)
-		AND NOT EXISTS (SELECT 1 FROM content_uses u WHERE u.message = contents.message AND u.parts & contents.part <> 0)`, messages)
+	// The list is repeated for PostgreSQL, which would otherwise read all claims while it has no statistics.
+	return tx.Exec(`DELETE FROM contents WHERE message IN (?...) AND NOT EXISTS (
+		SELECT 1 FROM content_uses u WHERE u.message IN (?...) AND u.message = contents.message AND u.parts & contents.part <> 0)`, messages, messages)
 }
 
 // LoadContent gives an event's message the headers, bodies and content that are

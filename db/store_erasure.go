@@ -3,6 +3,7 @@ package db
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
@@ -145,19 +146,31 @@ func (e Eraser) Unfinished(ctx context.Context) (toEmpty, toFinish []int64, err 
 	var (
 		number  int64
 		emptied bool
+		empty   sqldb.List
 	)
-	err = e.store.read(ctx).Query(`
-		SELECT number, emptied FROM accounts a WHERE erased > 0 AND (NOT emptied OR NOT EXISTS (
-			SELECT 1 FROM deliveries d WHERE d.account = a.number AND d.id <> -1 AND d.`+unindexedState+` = 'waiting' AND d.lane <> 3))`,
-	).Each(func() error {
+	err = e.store.read(ctx).Query(`SELECT number, emptied FROM accounts WHERE erased > 0`).Each(func() error {
 		if emptied {
-			toFinish = append(toFinish, number)
+			empty = append(empty, number)
 		} else {
 			toEmpty = append(toEmpty, number)
 		}
 		return nil
 	}, &number, &emptied)
-	return toEmpty, toFinish, err
+	if err != nil || len(empty) == 0 {
+		return toEmpty, nil, err
+	}
+	// As a subquery, this would make PostgreSQL read all deliveries.
+	owing, err := e.store.read(ctx).Query(`SELECT account FROM deliveries
+		WHERE account IN (?...) AND id <> -1 AND `+unindexedState+` = 'waiting' AND lane <> 3 ORDER BY account /* replan */`, empty).Numbers()
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, number := range empty {
+		if _, owes := slices.BinarySearch(owing, number); !owes {
+			toFinish = append(toFinish, number)
+		}
+	}
+	return toEmpty, toFinish, nil
 }
 
 // Finish purges an erased account, whatever it still owes, with the webhooks that were made for it.
