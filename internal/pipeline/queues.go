@@ -25,6 +25,8 @@ type Queues struct {
 	pollNow    background.Trigger
 	// switches is the store's Switches as followOutbox last read them.
 	switches map[int64]int64
+	// leaving counts the queues of purged webhooks that have yet to end.
+	leaving sync.WaitGroup
 
 	// mu guards running, whose keys are the Numbers of webhooks.
 	mu      sync.RWMutex
@@ -104,17 +106,28 @@ func (qs *Queues) reconcile(ctx context.Context, webhooks []int64, assigned *ass
 	}
 	for _, q := range toStop {
 		number := q.row.Number
-		q.task.Stop()
-		qs.supervisor.Forget(number)
+		_, wanted := assigned.queueSpec(number)
+		if assigned.webhooks[number] != nil {
+			qs.await(q, wanted)
+		} else {
+			// No other queue will follow that of a purged webhook, so nothing need wait for its requests.
+			qs.leaving.Go(func() { qs.await(q, false) })
+		}
 		qs.mu.Lock()
 		delete(qs.running, number)
 		qs.mu.Unlock()
-		if _, wanted := assigned.queueSpec(number); !wanted {
-			qs.store.ForgetFault(db.WebhookKind, number)
-		}
 	}
 	for _, spec := range toStart {
 		qs.start(ctx, spec, factory)
+	}
+}
+
+// await waits for a queue that has been told to end. Its fault is dropped unless another will replace it.
+func (qs *Queues) await(q *runningQueue, replaced bool) {
+	q.task.Stop()
+	qs.supervisor.Forget(q.row.Number)
+	if !replaced {
+		qs.store.ForgetFault(db.WebhookKind, q.row.Number)
 	}
 }
 
@@ -141,6 +154,7 @@ func (qs *Queues) stopAll() {
 	for _, q := range all {
 		q.task.Stop()
 	}
+	qs.leaving.Wait()
 }
 
 // wakeFor wakes the queues that these entries are routed to, on whichever node.

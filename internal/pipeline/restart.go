@@ -27,7 +27,11 @@ func (p *Pipeline) RestartEnded(ctx context.Context) error {
 		}
 	}
 	for _, ended := range p.Queues.supervisor.Due() {
-		current, ours, err := p.stillOurs(ctx, db.WebhookKind, p.Queues.get(ended.Number).webhook.Registration, ended)
+		q := p.Queues.get(ended.Number)
+		if q == nil {
+			continue // Its webhook has just been purged.
+		}
+		current, ours, err := p.stillOurs(ctx, db.WebhookKind, q.webhook.Registration, ended)
 		if err != nil {
 			return err
 		}
