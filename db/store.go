@@ -90,8 +90,8 @@ type Store struct {
 	wiping  wipeState
 	// report is the last one given to SaveReport on PostgreSQL, for a node that joins again.
 	report  atomic.Pointer[[]byte]
-	holders liveHolders
-	turns   messageTurns
+	holders *liveHolders
+	turns   *messageTurns
 }
 
 // Open opens a store and brings its schema up to date.
@@ -102,6 +102,8 @@ func Open(ctx context.Context, opts Options) (*Store, error) {
 		return nil, fmt.Errorf("open database: %w", err)
 	}
 	s := &Store{engine: engine, commits: newCommitGroups(engine), location: opts.Location, faults: faults}
+	s.holders = new(liveHolders)
+	s.turns = new(messageTurns)
 	s.report.Store(&[]byte{})
 	s.room = room.NewLedger(s.measureRoom)
 	s.room.SetLimit(opts.MaxSize)

@@ -114,7 +114,7 @@ func withoutErased(r sqldb.Runner, webhook int64, n Notice) (_ Notice, wanted bo
 // Empty deletes all that the store has of an account whose erasure has begun, except
 // account.stopped and its deliveries.
 func (e Eraser) Empty(ctx context.Context, account Account) error {
-	if err := (purger{e.store}).mail(ctx, account, event.AccountStopped); err != nil {
+	if err := purger(e).mail(ctx, account, event.AccountStopped); err != nil {
 		return err
 	}
 	return e.store.write(ctx, func(tx sqldb.Runner) error {

@@ -56,7 +56,7 @@ func (o *outbox) addMail(account Account, name string, random *rand.Rand) int64 
 // census counts the rows of the tables that hold mail, or anything of one account or webhook.
 func (o *outbox) census() map[string]int {
 	counts := map[string]int{}
-	for _, table := range strings.Fields(`accounts health mailboxes folders unread messages placements postings posted conversations meetings
+	for table := range strings.FieldsSeq(`accounts health mailboxes folders unread messages placements postings posted conversations meetings
 		events contents content_uses deliveries attempts failures alarms copies copy_chunks copy_uses copy_holds actions delivered_messages connect_links api_tokens grants`) {
 		counts[table] = o.rows(table)[0]
 	}
