@@ -55,7 +55,11 @@ func roomIn(space sqldb.Space, limit int64) room.Reading {
 		spare = min(spare, space.ForLog/4)
 	}
 	underLimit := limit - space.Used
-	return room.Reading{Free: min(onDisk, underLimit), Limited: underLimit < onDisk, Spare: spare}
+	if underLimit < onDisk {
+		return room.Reading{Free: underLimit, Limited: true, Spare: spare}
+	}
+	// During a long read, all that is written stays in the log, and must still fit into the main file.
+	return room.Reading{Free: onDisk, Spare: spare, Multiple: 2}
 }
 
 // measureDatabase counts copies and content by their rows, since PostgreSQL's files do not shrink
@@ -71,7 +75,7 @@ func (s *Store) measureDatabase(ctx context.Context, limit int64) (room.Reading,
 		FROM pg_class
 		WHERE relkind = 'r' AND relname NOT IN ('copy_chunks', 'contents')
 			AND relnamespace = (SELECT relnamespace FROM pg_class WHERE oid = 'copies'::regclass)`,
-	).One(&used, &reading.Nodes)
+	).One(&used, &reading.Multiple)
 	if err != nil {
 		return reading, err
 	}

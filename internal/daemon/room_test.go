@@ -33,17 +33,16 @@ func (r *rig) refuse(names ...string) {
 	})
 }
 
-// awaitFinding waits until a verdict has a finding on room that says all of some words, and returns its text.
-func (r *rig) awaitFinding(verdict func() health.Verdict, words ...string) (text string) {
+// awaitFinding waits until a verdict has a finding on room that says all of some words.
+func (r *rig) awaitFinding(verdict func() health.Verdict, words ...string) {
 	r.Helper()
 	r.until(fmt.Sprintf("a verdict says %q", words), func() bool {
 		return slices.ContainsFunc(verdict().Findings(), func(f health.Finding) bool {
-			text = f.Cause + ". " + f.Fix
+			text := f.Cause + ". " + f.Fix
 			return f.Label == "no room" && f.Urgency == health.Impaired && !f.Since.IsZero() &&
 				!slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
 		})
 	})
-	return text
 }
 
 func TestAnAccountThatFillsMaxStoreSizeLeavesRoomAndDrains(t *testing.T) {

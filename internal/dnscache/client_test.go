@@ -91,7 +91,9 @@ func TestAFloodOfSilentNamesHoldsUpNoOtherLookup(t *testing.T) {
 		desk := s.client("desk")
 		flood(desk, maxPending-1)
 		synctest.Wait()
+		desk.mu.Lock()
 		queued := desk.queue[0].name
+		desk.mu.Unlock()
 		other := s.client("sales").Start([]string{"a.test"})
 		s.client("sales").Start([]string{queued})
 		own := desk.Start([]string{"b.test"})
@@ -111,8 +113,11 @@ func TestAnAccountsLookupsAreBoundedAndAllEnd(t *testing.T) {
 		desk := s.client("desk")
 		sets := flood(desk, 2*maxPending)
 		synctest.Wait()
-		if len(desk.pending) != maxPending || int64(s.asked.Load()) > s.pool.Size()/2 {
-			t.Errorf("%d are pending, and %d were asked", len(desk.pending), s.asked.Load())
+		desk.mu.Lock()
+		pending := len(desk.pending)
+		desk.mu.Unlock()
+		if pending != maxPending || int64(s.asked.Load()) > s.pool.Size()/2 {
+			t.Errorf("%d are pending, and %d were asked", pending, s.asked.Load())
 		}
 		for _, set := range sets {
 			for !set.Ready() {

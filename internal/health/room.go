@@ -117,7 +117,7 @@ func (f *findings) addRoom(s *roomShortage, id string, h Health) {
 	cause := s.describe(waiting)
 	if i := slices.IndexFunc(s.Holders, func(h roomHolder) bool { return h.Account == id }); i >= 0 {
 		own := s.Holders[i].Bytes
-		cause += fmt.Sprintf("; this account holds %s for deliveries and links, and others hold %s", mebibytes(own), mebibytes(s.Held-own))
+		cause += fmt.Sprintf("; this account holds %s of the %s that is kept for deliveries and links", mebibytes(own), mebibytes(s.Held))
 	} else if s.Held > 0 {
 		cause += "; other accounts hold most of the room, for their deliveries and links"
 	}
@@ -147,7 +147,7 @@ func (s *roomShortage) fix(waiting AwaitingRoom) string {
 	if waiting.Largest > s.Largest {
 		return enlarge + ", or lower the webhook's max_message_size, so that such mail is announced without a copy"
 	}
-	return "room returns as deliveries succeed and links expire: bring back the receivers that are down or paused, or " + enlarge
+	return "room returns as deliveries succeed and links expire: bring back the receivers that are down or paused, replay dead deliveries, or " + enlarge
 }
 
 func mebibytes(n int64) string {

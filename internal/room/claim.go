@@ -52,7 +52,7 @@ func (c *Claim) tryAdd(kind Kind, bytes int64) bool {
 	l := c.ledger
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if bytes > l.standingOf(c.account, c).offer()[kind] {
+	if bytes > l.standingOf(c.account).offer()[kind] {
 		l.wanted = time.Now()
 		return false
 	}

@@ -12,9 +12,6 @@ const (
 	shortestReuse = 250 * time.Millisecond
 	// reuseFactor keeps the measuring of a large store to a twentieth of the time.
 	reuseFactor = 20
-	// largestWrite is the most of one claim that is in the write-ahead log at a time, where it
-	// takes room a second time.
-	largestWrite = 2 << 20
 )
 
 // ErrFull means that a claim was refused. Room returns when stored mail is delivered.
@@ -77,7 +74,7 @@ func (l *Ledger) Offer(ctx context.Context, account int64) (Bytes, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.wanted = time.Now()
-	return l.standingOf(account, nil).offer(), nil
+	return l.standingOf(account).offer(), nil
 }
 
 // LastWanted returns when a claim was last refused or Offer called, which those who wait do regularly.
@@ -143,9 +140,8 @@ func (l *Ledger) keepReading(reading Reading, limit int64, began time.Time) {
 	}
 }
 
-// standingOf returns an account's standing for one more addition to a claim, which may be nil.
-// The caller holds mu.
-func (l *Ledger) standingOf(account int64, asking *Claim) standing {
+// standingOf returns an account's standing. The caller holds mu.
+func (l *Ledger) standingOf(account int64) standing {
 	s := standing{size: l.size, held: l.reading.Held[account]}
 	var unseen int64
 	count := func(holder int64, bytes Bytes) {
@@ -156,17 +152,13 @@ func (l *Ledger) standingOf(account int64, asking *Claim) standing {
 	}
 	for c := range l.open {
 		count(c.account, c.bytes)
-		if c != asking {
-			unseen += min(c.bytes.Total(), largestWrite)
-		}
 	}
 	for _, closed := range [...]map[int64]Bytes{l.closed, l.closedEarlier} {
 		for holder, bytes := range closed {
 			count(holder, bytes)
 		}
 	}
-	// Each of the other nodes may have granted as much since the reading.
-	unseen *= max(l.reading.Nodes, 1)
+	unseen *= max(l.reading.Multiple, 1)
 	s.free = l.reading.Free - unseen
 	s.spare = l.reading.Spare - unseen
 	return s

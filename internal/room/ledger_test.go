@@ -31,7 +31,7 @@ func newFakeStore(t *testing.T, size int64) *fakeStore {
 		for _, held := range s.held {
 			free -= held.Total()
 		}
-		return Reading{Free: free, Spare: free + 8*mib, Held: maps.Clone(s.held), Nodes: s.nodes}, s.failure
+		return Reading{Free: free, Spare: free + 8*mib, Held: maps.Clone(s.held), Multiple: s.nodes}, s.failure
 	})
 	return s
 }
@@ -129,7 +129,7 @@ func TestConcurrentClaimsDoNotOvershoot(t *testing.T) {
 			})
 		}
 		claimers.Wait()
-		if n := granted.Load(); n > most || n < most/3 {
+		if n := granted.Load(); n > most || n < most*9/10 {
 			t.Errorf("one of %d nodes granted %d bytes", nodes, n)
 		}
 	}

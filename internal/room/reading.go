@@ -38,8 +38,9 @@ type Reading struct {
 	Spare int64
 	// Held is what is stored for each account. It may be left out while most of the room is free.
 	Held map[int64]Bytes
-	// Nodes is how many processes take from this room without seeing each other's claims.
-	Nodes int64
+	// Multiple is how many times over the claims count that this reading does not show yet. It allows
+	// for other nodes that grant as much, and for bytes that are in a log as well. Zero means once.
+	Multiple int64
 }
 
 // standing is one account's place in the room, with the claims that no Reading shows yet.

@@ -20,6 +20,7 @@ type Space struct {
 	// Used is the size of the pages in use. It falls when rows are deleted, though the file may not.
 	Used int64
 	// Capacity is the size of the store's files and the disk's free space together, or room.Unlimited.
+	// The log counts only up to its usual size.
 	Capacity int64
 	// ForLog is the part of Capacity that the write-ahead log can have. It cannot use free pages of the main file.
 	ForLog int64
@@ -32,9 +33,14 @@ func (s *SQLite) Space(ctx context.Context) (Space, error) {
 		SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size`,
 	).One(&space.Used)
 	path := realPath(s.path)
-	if space.ForLog = roomForLog(path); space.ForLog < room.Unlimited {
-		space.Capacity = space.ForLog + max(fileSize(path), 0) + max(fileSize(reserveFile(path)), 0)
+	space.ForLog = roomForLog(path)
+	if space.ForLog == room.Unlimited {
+		return space, err
 	}
+	space.Capacity = space.ForLog + max(fileSize(path), 0) + max(fileSize(reserveFile(path)), 0)
+	// A long read, such as a backup, makes the log grow. Its pages will need their room a second
+	// time, in the main file, before the log can be cut.
+	space.Capacity -= max(fileSize(walFile(path))-min(space.Capacity/8, 2*largestLog), 0)
 	return space, err
 }
 

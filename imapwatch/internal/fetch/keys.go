@@ -18,7 +18,7 @@ type place struct {
 	uid    uint32
 }
 
-// NewKeys returns the Keys for one goroutine.
+// NewKeys returns Keys that one goroutine may use at a time.
 func NewKeys(client *dnscache.Client) *Keys { return &Keys{client: client} }
 
 // Ready reports whether a message that awaits db.SigningKeys can be read now.

@@ -122,7 +122,7 @@ func (in *intake) retrySetAside(f *mailbox.Folder) error {
 		if _, err := in.take(b); err != nil {
 			return err
 		}
-		if len(f.SetAside) == 0 && in.box.Find((*mailbox.Folder).Retired) != nil {
+		if !in.box.MayHideMail(f) && in.box.Find((*mailbox.Folder).Retired) != nil {
 			in.session.Timers.SurveySoon() // A retired folder may have waited for these messages.
 		}
 	}
