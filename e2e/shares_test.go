@@ -49,7 +49,7 @@ func TestOneAccountsHangingReceiversLeaveMemoryForOthers(t *testing.T) {
 		"webhooks:", testbed.Webhook("files", app.URL("files"), "include_files: inline"),
 	}
 	for n := range 8 {
-		file = append(file, testbed.Webhook(fmt.Sprint("hangs", n), app.URL("hangs"), "account: greedy", "format: raw", outlastsTheTest))
+		file = append(file, testbed.Webhook(fmt.Sprint("hangs", n), app.URL("hangs"), "account: greedy", "include_content: true", outlastsTheTest))
 	}
 	app.Answer(func(c testbed.Call) testbed.Reply {
 		if c.Path == "/hangs" {
@@ -58,7 +58,8 @@ func TestOneAccountsHangingReceiversLeaveMemoryForOthers(t *testing.T) {
 		return testbed.Accept(c)
 	})
 	d := shared.Binary(t).Daemon(t, file...).Start()
-	greedy.Fill("INBOX", 16, func(n int) []byte { return mailWithFile(fmt.Sprint("report ", n), 250_000) })
+	text := strings.Repeat("A line of a long report.\r\n", 20_000)
+	greedy.Fill("INBOX", 16, func(n int) []byte { return testbed.Mail{Subject: fmt.Sprint("report ", n), Text: text}.Bytes() })
 	awaitStatus(d, `waiting for memory\. Waiting: .*for the account greedy.* Holding it: callbacks of the webhook hangs\d for the account greedy \(`)
 
 	modest.Deliver(mailWithFile("invoice", 500_000))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -13,7 +14,7 @@ import (
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
-const badTenantsSetup = "Ten bad accounts use the same receivers. Three have six `raw` webhooks each, which hang for 60 s on 400 KB of mail a second. " +
+const badTenantsSetup = "Ten bad accounts use the same receivers. Three get 500 KB of text every second, and have six webhooks each that hang on it for 60 s: three in `raw`, and three with content. " +
 	"The servers of three go silent within each message, while eight requests each wait for them. " +
 	"Two get 20 MB every 10 s, inline, and two have 30 downloads each of 20 MB, which are never read."
 
@@ -43,8 +44,9 @@ func (b *badTenants) configure(server *testbed.Server, to *receiver, s *settings
 	old := testbed.Received(time.Now().AddDate(0, -1, 0))
 	for range 3 {
 		hanging := add(server.Port)
-		for range 6 {
+		for range 3 {
 			hook(hanging, to.url+hangingPath, "format: raw", "timeout: 60s")
+			hook(hanging, to.url+hangingPath, "include_content: true", "timeout: 60s")
 		}
 		link := testbed.NewLink(b.t, server.Port)
 		silent := add(link.Port)
@@ -64,15 +66,19 @@ func (b *badTenants) mail(fileSize int) []byte {
 	return tenantMail(int(b.lastSerial.Add(-1)), fileSize)
 }
 
+func (b *badTenants) longText() []byte {
+	return append(b.mail(0), bytes.Repeat([]byte("A line of a long report\r\n"), 20_000)...)
+}
+
 // start strains a daemon that has indexed its older mail, until stop is called.
 func (b *badTenants) start(d *daemon) (stop func()) {
 	ctx, cancel := context.WithCancel(b.t.ctx)
 	var running sync.WaitGroup
-	deliver := func(boxes []*testbed.Mailbox, fileSize int, interval time.Duration) {
+	deliver := func(boxes []*testbed.Mailbox, interval time.Duration, mail func() []byte) {
 		for _, box := range boxes {
 			running.Go(func() {
 				for again := true; again; again = background.Sleep(ctx, interval, nil) {
-					box.Deliver(b.mail(fileSize))
+					box.Deliver(mail())
 				}
 			})
 		}
@@ -90,9 +96,9 @@ func (b *badTenants) start(d *daemon) (stop func()) {
 	}
 	request(b.silent, "/body", 8)
 	request(b.stalled, "/source", 30)
-	deliver(b.hanging, 300_000, time.Second)
-	deliver(b.silent, 1_000_000, 10*time.Second)
-	deliver(b.huge, hugeFile, 10*time.Second)
+	deliver(b.hanging, time.Second, b.longText)
+	deliver(b.silent, 10*time.Second, func() []byte { return b.mail(1_000_000) })
+	deliver(b.huge, 10*time.Second, func() []byte { return b.mail(hugeFile) })
 	return func() {
 		cancel()
 		running.Wait()
