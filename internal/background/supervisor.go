@@ -43,15 +43,18 @@ type ending struct {
 func (s *Supervisor) Start(ctx context.Context, number int64, run func(context.Context) error) *Task {
 	return Start(ctx, func(ctx context.Context) {
 		err := Recover(func() error { return run(ctx) })
-		if ctx.Err() == nil {
-			s.noteEnd(number, cmp.Or(err, errNoCause))
-		}
+		s.noteEnd(ctx, number, cmp.Or(err, errNoCause))
 	})
 }
 
-func (s *Supervisor) noteEnd(number int64, cause error) {
+// noteEnd asks whether the task was cancelled only under the lock, so that one which has been
+// cancelled and then forgotten stays forgotten.
+func (s *Supervisor) noteEnd(ctx context.Context, number int64, cause error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if ctx.Err() != nil {
+		return
+	}
 	if s.ended == nil {
 		s.ended = map[int64]*ending{}
 	}

@@ -126,6 +126,32 @@ func TestWhatRunsFollowsTheCatalogAndNoMailPassesUnrouted(t *testing.T) {
 	})
 }
 
+func TestAnEditWaitsForNoRequestAndRepeatsNone(t *testing.T) {
+	r := newRig(t, "")
+	r.apply()
+	r.expectRunning(1, 1)
+	requested, edited := make(chan struct{}), make(chan struct{})
+	r.receiver.Answer(func(c testbed.Call) testbed.Reply {
+		if c.Path == "/all" {
+			close(requested)
+			<-edited
+		}
+		return testbed.Accept(c)
+	})
+	r.add("before")
+	<-requested
+	for _, path := range []string{"second", "third"} {
+		r.ok(r.catalog.ApplyFile(t.Context(), r.file(
+			"accounts:", testbed.Account("desk", r.server.Port, r.box, "poll_interval: 1s"), "webhooks:", testbed.Webhook("all", r.receiver.URL(path)))))
+	}
+	close(edited)
+	r.add("after")
+	first := r.receiver.Wait("third", 1)[0]
+	if !strings.Contains(string(first.Body), `"subject":"after"`) || len(r.receiver.Calls("second")) > 0 {
+		t.Errorf("the request that was in flight has been repeated: %s", first.Body)
+	}
+}
+
 func TestOnASharedStoreOnlyWhatIsLeasedRuns(t *testing.T) {
 	r := newRig(t, testbed.Postgres(t).NewDatabase(t))
 	r.apply()

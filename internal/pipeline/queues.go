@@ -83,68 +83,72 @@ func (qs *Queues) Outages() map[int64]delivery.Outage {
 func (qs *Queues) Restarts() map[int64]background.Restart { return qs.supervisor.Restarts() }
 
 // reconcile starts, restarts and stops the queues of these webhooks, so that they match
-// the assignments. Queues stop concurrently. Those that it starts end with ctx.
+// the assignments. Those that it starts end with ctx.
+//
+// A queue that stops gives its requests some seconds to end. reconcile waits for that only if
+// another process may take the queue over, so that editing or deleting a webhook whose
+// receiver hangs holds up no other change.
 func (qs *Queues) reconcile(ctx context.Context, webhooks []int64, assigned *assignments, factory *QueueFactory) {
-	var (
-		toStop  []*runningQueue
-		toStart []queueSpec
-	)
+	var handedOver []*runningQueue
 	for _, number := range webhooks {
 		spec, wanted := assigned.queueSpec(number)
-		q := qs.get(number)
-		// A restart waits for the requests in flight, and so would the deletion of an account whose receiver hangs.
-		if wanted && q != nil && q.row == spec.row && q.webhook.SendsLike(spec.webhook) {
-			continue
-		}
-		if wanted {
-			toStart = append(toStart, spec)
-		}
-		if q != nil {
-			q.task.Cancel()
-			toStop = append(toStop, q)
+		old := qs.get(number)
+		switch {
+		case wanted && old != nil && old.row == spec.row && old.webhook.SendsLike(spec.webhook):
+		case wanted:
+			if old != nil {
+				old.task.Cancel()
+			}
+			qs.supervisor.Forget(number)
+			qs.start(ctx, spec, factory)
+		case old == nil:
+		case assigned.webhooks[number] == nil: // It has been purged.
+			qs.remove(old)
+			qs.leaving.Go(func() { qs.await(old) })
+		default:
+			qs.remove(old)
+			handedOver = append(handedOver, old)
 		}
 	}
-	for _, q := range toStop {
-		number := q.row.Number
-		_, wanted := assigned.queueSpec(number)
-		if assigned.webhooks[number] != nil {
-			qs.await(q, wanted)
-		} else {
-			// No other queue will follow that of a purged webhook, so nothing need wait for its requests.
-			qs.leaving.Go(func() { qs.await(q, false) })
-		}
-		qs.mu.Lock()
-		delete(qs.running, number)
-		qs.mu.Unlock()
-	}
-	for _, spec := range toStart {
-		qs.start(ctx, spec, factory)
+	for _, q := range handedOver {
+		qs.await(q)
 	}
 }
 
-// await waits for a queue that has been told to end. Its fault is dropped unless another will replace it.
-func (qs *Queues) await(q *runningQueue, replaced bool) {
-	q.task.Stop()
+// remove tells a queue to end, and has no other take its place.
+func (qs *Queues) remove(q *runningQueue) {
+	q.task.Cancel()
 	qs.supervisor.Forget(q.row.Number)
-	if !replaced {
-		qs.store.ForgetFault(db.WebhookKind, q.row.Number)
-	}
+	qs.mu.Lock()
+	defer qs.mu.Unlock()
+	delete(qs.running, q.row.Number)
 }
 
+// await waits for a queue that has been removed, and then drops its fault.
+func (qs *Queues) await(q *runningQueue) {
+	q.task.Stop()
+	qs.store.ForgetFault(db.WebhookKind, q.row.Number)
+}
+
+// start runs a webhook's queue, as soon as the one that it replaces has ended.
 func (qs *Queues) start(ctx context.Context, spec queueSpec, factory *QueueFactory) {
-	q := &runningQueue{queueSpec: spec, queue: factory.build(spec)}
+	q, old := &runningQueue{queueSpec: spec, queue: factory.build(spec)}, qs.get(spec.row.Number)
 	qs.mu.Lock()
 	qs.running[spec.row.Number] = q
 	qs.mu.Unlock()
-	q.task = qs.supervisor.Start(ctx, spec.row.Number, q.queue.Run)
+	q.task = qs.supervisor.Start(ctx, spec.row.Number, func(ctx context.Context) error {
+		if old != nil {
+			old.task.Stop()
+			old = nil // The queues of all earlier versions would otherwise stay in memory.
+		}
+		return q.queue.Run(ctx)
+	})
 }
 
 // restart replaces a queue that has ended by a new one that writes as row.
 func (qs *Queues) restart(ctx context.Context, row db.Webhook, factory *QueueFactory) {
 	qs.supervisor.Restarting(row.Number)
-	old := qs.get(row.Number)
-	old.task.Stop()
-	qs.start(ctx, queueSpec{old.webhook, row}, factory)
+	qs.start(ctx, queueSpec{qs.get(row.Number).webhook, row}, factory)
 }
 
 func (qs *Queues) stopAll() {
