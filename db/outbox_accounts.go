@@ -71,6 +71,7 @@ func readHeads(r sqldb.Runner, query string, args ...any) ([]Head, error) {
 
 // DueOf is Due for some accounts, given by Number. The limit is for each of them, and the result is
 // grouped by account. next is when the first of their deliveries that is not yet due will be, or zero.
+// The deliveries of an account that is being erased count towards its limit, but are left out.
 func (o LazyOutbox) DueOf(ctx context.Context, accounts []int64, q DueQuery) (due []Delivery, next time.Time, err error) {
 	return readDueOf(o.store.read(ctx), accounts, q)
 }

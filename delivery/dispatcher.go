@@ -82,7 +82,7 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status
 		callbacks:     newCallbackEndpoint(opts, clock),
 		notices:       newNoticeEndpoint(opts, clock),
 		runner:        runner{store: opts.Store, row: opts.Row, to: to},
-		workers:       workers{results: make(chan *job, 2*w.Concurrency)},
+		workers:       workers{buffer: w.Concurrency},
 		recorder:      recorder{store: opts.Store, row: opts.Row, written: make(chan error, 1)},
 		health:        health{format: w.format(), started: clock.started},
 		handshake:     handshake{required: to.handshake != nil, receiverID: to.receiverID},

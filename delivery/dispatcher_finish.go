@@ -19,16 +19,16 @@ func (d *dispatcher) finishJob(j *job) {
 	}
 	ep := d.endpointOf(j.members[0].Lane)
 	ep.finish(j, now)
-	switch {
-	case j.failure == displaced:
+	switch j.failure {
+	case displaced:
 		ep.outbox.putBack(j.members, now)
-	case j.failure == interrupted:
+	case interrupted:
 		ep.outbox.putBack(j.members, now)
 		d.noteInterruption(j)
-	case j.failure == obsolete:
+	case obsolete:
 		d.log().Warn("delivery skipped", "delivery", j.members[0].ID, "reason", j.Error)
 		d.pending(now).add(j, db.Outcome{State: db.Skipped, Lane: j.members[0].Lane})
-	case j.failure == renderFailed, j.failure == renderImpossible:
+	case renderFailed, renderImpossible:
 		d.finishUnsent(ep, j, now)
 	default:
 		d.finishSent(ep, j, now)

@@ -3,27 +3,30 @@ package delivery
 // workers is a pool of goroutines that last as long as there is work. A burst thus does not
 // grow a new stack for each request, and an idle queue has no workers.
 type workers struct {
-	run  func(*job)
-	jobs chan *job
+	run func(*job)
+	// buffer is the capacity of the channels, which are nil while there are no workers.
+	buffer int
+	jobs   chan *job
 	// results receives each job when it has run. Whoever takes one must decrement busy.
 	results     chan *job
 	alive, busy int
 }
 
-// start gives a job to a worker. It does not block while busy is below the capacity of results.
+// start gives a job to a worker. There is always one for it, however many are busy.
 func (w *workers) start(j *job) {
 	if w.jobs == nil {
-		w.jobs = make(chan *job, cap(w.results))
+		w.jobs = make(chan *job, w.buffer)
+		w.results = make(chan *job, w.buffer)
 	}
 	w.busy++
 	if w.busy > w.alive {
 		w.alive++
-		go func(jobs <-chan *job) {
+		go func(jobs <-chan *job, results chan<- *job) {
 			for j := range jobs {
 				w.run(j)
-				w.results <- j
+				results <- j
 			}
-		}(w.jobs)
+		}(w.jobs, w.results)
 	}
 	w.jobs <- j
 }
@@ -33,6 +36,7 @@ func (w *workers) stop() {
 	if w.jobs != nil {
 		close(w.jobs)
 		w.jobs = nil
+		w.results = nil
 		w.alive = 0
 	}
 }
