@@ -83,6 +83,14 @@ const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due,
 
 // readDeliveries runs a query that starts with selectDeliveries, lazily.
 func readDeliveries(r sqldb.Runner, query string, args ...any) ([]Delivery, error) {
+	found, err := readWithoutEvents(r, query, args...)
+	if err != nil || len(found) == 0 {
+		return nil, err
+	}
+	return withEvents(r, found, maxInline)
+}
+
+func readWithoutEvents(r sqldb.Runner, query string, args ...any) ([]Delivery, error) {
 	var (
 		found                               []Delivery
 		d                                   Delivery
@@ -95,10 +103,7 @@ func readDeliveries(r sqldb.Runner, query string, args ...any) ([]Delivery, erro
 		found = append(found, d)
 		return nil
 	}, &d.ID, &d.Webhook, &d.Account, &d.AsNew, &state, &lane, &due, &changed, &tries, &attempts, &d.Batch, (*int64)(&d.kept))
-	if err != nil || len(found) == 0 {
-		return nil, err
-	}
-	return withEvents(r, found, maxInline)
+	return found, err
 }
 
 // withEvents gives deliveries their events, as readEvents reads them.

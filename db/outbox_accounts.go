@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/internal/sqldb"
@@ -44,9 +45,10 @@ func readLaneHeads(r sqldb.Runner, webhook int64, lanes []Lane, except []int64) 
 
 // OrderedHeads is LaneHeads for an ordered webhook. It describes each account's earliest waiting
 // delivery, in any lane but the notices.
-func (o LazyOutbox) OrderedHeads(ctx context.Context, webhook int64) ([]Head, error) {
+func (o LazyOutbox) OrderedHeads(ctx context.Context, webhook int64, except []int64) ([]Head, error) {
 	return readHeads(o.store.read(ctx), orderedHeads+`
-		SELECT account, `+idOfFoundAccount+`, lane, due FROM heads JOIN deliveries found ON found.id = heads.id`, webhook)
+		SELECT account, `+idOfFoundAccount+`, lane, due FROM heads JOIN deliveries found ON found.id = heads.id`,
+		webhook, sqldb.List(except), sqldb.List(except))
 }
 
 const idOfFoundAccount = `coalesce((SELECT a.id FROM accounts a WHERE a.number = found.account), '')`
@@ -69,50 +71,80 @@ func readHeads(r sqldb.Runner, query string, args ...any) ([]Head, error) {
 	return heads, err
 }
 
-// DueOf is Due for some accounts, given by Number. The limit is for each of them, and the result is
-// grouped by account. next is when the first of their deliveries that is not yet due will be, or zero.
-// The deliveries of an account that is being erased count towards its limit, but are left out.
-func (o LazyOutbox) DueOf(ctx context.Context, accounts []int64, q DueQuery) (due []Delivery, next time.Time, err error) {
+// DuePage holds the first waiting deliveries of each of some accounts.
+type DuePage struct {
+	// Deliveries are grouped by account, in the order of their Numbers. Those of an account that is being erased are left out.
+	Deliveries []Delivery
+	// More holds the Numbers of the accounts that have more than the limit, in order.
+	More []int64
+	// Next is when the first of the accounts' deliveries that are not yet due will be, or zero.
+	Next time.Time
+}
+
+// DueOf is Due for some accounts, given by Number. The limit is for each of them.
+func (o LazyOutbox) DueOf(ctx context.Context, accounts []int64, q DueQuery) (DuePage, error) {
 	return readDueOf(o.store.read(ctx), accounts, q)
 }
 
-func readDueOf(r sqldb.Runner, accounts []int64, q DueQuery) (due []Delivery, next time.Time, err error) {
+func readDueOf(r sqldb.Runner, accounts []int64, q DueQuery) (DuePage, error) {
 	const inLane = `webhook = ? AND state = 'waiting' AND lane = ?`
 	order := `due, id`
 	if q.Backwards {
 		order = `due DESC, id DESC`
 	}
-	due, err = readOfEach(r, accounts, inLane+` AND due <= ? AND id NOT IN (?...)`, order,
-		q.Webhook, int64(q.Lane), micros(q.Now), sqldb.List(q.Except), q.Limit)
+	page, err := readOfEach(r, accounts, q.Limit, order, inLane+` AND due <= ? AND id NOT IN (?...)`,
+		q.Webhook, int64(q.Lane), micros(q.Now), sqldb.List(q.Except))
 	if err != nil || q.Lane == LaneUntried || q.Lane == LaneHistory {
-		return due, time.Time{}, err
+		return page, err
 	}
 	var at int64
 	err = r.Query(`SELECT coalesce(min((SELECT due FROM deliveries WHERE account = value AND `+inLane+` AND due > ? ORDER BY due LIMIT 1)), 0)
 		FROM EACH(?...)`, q.Webhook, int64(q.Lane), micros(q.Now), sqldb.List(accounts)).One(&at)
-	return due, fromMicros(at), err
+	page.Next = fromMicros(at)
+	return page, err
 }
 
 // OrderedOf is DueOf for an ordered webhook. It returns each account's earliest waiting deliveries,
 // in any lane but the notices, whether or not they are due.
-func (o LazyOutbox) OrderedOf(ctx context.Context, accounts []int64, q DueQuery) ([]Delivery, error) {
-	return readOfEach(o.store.read(ctx), accounts, `webhook = ? AND `+inOrder+` AND id NOT IN (?...)`, `id`,
-		q.Webhook, sqldb.List(q.Except), q.Limit)
+func (o LazyOutbox) OrderedOf(ctx context.Context, accounts []int64, q DueQuery) (DuePage, error) {
+	return readOfEach(o.store.read(ctx), accounts, q.Limit, `id`, `webhook = ? AND `+inOrder+` AND id NOT IN (?...)`, q.Webhook, sqldb.List(q.Except))
 }
 
-// readOfEach reads, of each account, the first deliveries that meet a condition. args are those of
-// the condition, and then the limit.
-func readOfEach(r sqldb.Runner, accounts sqldb.List, condition, order string, args ...any) ([]Delivery, error) {
-	first := condition + ` ORDER BY ` + order + ` LIMIT ?`
-	if len(accounts) == 1 {
-		return readDeliveries(r, selectDeliveries+`WHERE account = ? AND `+first, append([]any{accounts[0]}, args...)...)
+// readOfEach reads, of each account, the first deliveries that meet a condition.
+func readOfEach(r sqldb.Runner, accounts sqldb.List, limit int, order, condition string, args ...any) (page DuePage, err error) {
+	query, ofAccounts := queryOfEach(r, accounts, condition+` ORDER BY `+order+` LIMIT ?`, order)
+	found, err := readWithoutEvents(r, query, slices.Concat([]any{ofAccounts}, args, []any{limit + 1})...)
+	if err != nil || len(found) == 0 {
+		return page, err
 	}
-	ofEach := `(SELECT id FROM deliveries WHERE account = value AND ` + first + `)`
+	kept, account, count := found[:0], int64(-1), 0
+	for _, d := range found {
+		if d.Account != account {
+			account = d.Account
+			count = 0
+		}
+		count++
+		if count > limit {
+			page.More = append(page.More, account)
+		} else {
+			kept = append(kept, d)
+		}
+	}
+	page.Deliveries, err = withEvents(r, kept, maxInline)
+	return page, err
+}
+
+// queryOfEach returns a query that applies a clause to each account's deliveries, and its first argument.
+func queryOfEach(r sqldb.Runner, accounts sqldb.List, clause, order string) (query string, ofAccounts any) {
+	if len(accounts) == 1 {
+		return selectDeliveries + `WHERE account = ? AND ` + clause, accounts[0]
+	}
+	ofEach := `(SELECT id FROM deliveries WHERE account = value AND ` + clause + `)`
 	picked := `id IN (SELECT d.id FROM EACH(?...) CROSS JOIN deliveries d WHERE d.id IN ` + ofEach + `)`
 	if r.OnPostgres() { // Only SQLite can look rows up by a correlated IN, and only PostgreSQL has LATERAL.
 		picked = `id = ANY (ARRAY (SELECT d.id FROM EACH(?...), LATERAL ` + ofEach + ` d))`
 	}
-	return readDeliveries(r, selectDeliveries+`WHERE `+picked+` ORDER BY account, `+order, append([]any{accounts}, args...)...)
+	return selectDeliveries + `WHERE ` + picked + ` ORDER BY account, ` + order, accounts
 }
 
 // HasSeveralAccounts reports whether more than one account is in use, so that they share a webhook for all accounts.

@@ -22,24 +22,25 @@ func TestEachAccountsDueDeliveriesAreFoundApart(t *testing.T) {
 		succeed(t, err)
 		wantSame(t, "heads", heads, []Head{{desk, "desk", LaneUntried, time.Time{}}, {sales, "sales", LaneRetried, now.Add(time.Hour)}})
 
+		// The ids are followed by the accounts that have more.
 		due := func(q DueQuery, wantNext time.Time, accounts ...int64) []int64 {
 			q.Webhook, q.Now, q.Limit = o.hook.Number, now, 2
-			found, next, err := o.Lazy().DueOf(ctx, accounts, q)
-			wantSame(t, "next", next, wantNext)
-			return o.ids(found, err)
+			page, err := o.Lazy().DueOf(ctx, accounts, q)
+			wantSame(t, "next", page.Next, wantNext)
+			return append(o.ids(page.Deliveries, err), page.More...)
 		}
-		wantSame(t, "of both", due(DueQuery{}, time.Time{}, desk, sales), []int64{a, c, b})
+		wantSame(t, "of both", due(DueQuery{}, time.Time{}, desk, sales), []int64{a, c, b, desk})
 		wantSame(t, "but for some", due(DueQuery{Except: []int64{a, b}}, time.Time{}, desk, sales), []int64{c, d})
-		wantSame(t, "from the end", due(DueQuery{Backwards: true}, time.Time{}, desk), []int64{d, c})
+		wantSame(t, "from the end", due(DueQuery{Backwards: true}, time.Time{}, desk), []int64{d, c, desk})
 		wantSame(t, "retries", len(due(DueQuery{Lane: LaneRetried}, now.Add(time.Hour), desk, sales)), 0)
 
 		succeed(t, o.PrepareQueue(ctx, o.hook, true, time.Now()))
 		o.end(Delivered, time.Time{}, b)
-		heads, err = o.Lazy().OrderedHeads(ctx, o.hook.Number)
+		heads, err = o.Lazy().OrderedHeads(ctx, o.hook.Number, []int64{a})
 		succeed(t, err)
 		wantSame(t, "ordered heads", heads, []Head{{desk, "desk", LaneUntried, time.Time{}}, {sales, "sales", LaneRetried, now.Add(time.Hour)}})
-		inOrder := o.ids(o.Lazy().OrderedOf(ctx, []int64{desk, sales}, DueQuery{Webhook: o.hook.Number, Except: []int64{a}, Limit: 1}))
-		wantSame(t, "in order", inOrder, []int64{c, later})
+		page, err := o.Lazy().OrderedOf(ctx, []int64{desk, sales}, DueQuery{Webhook: o.hook.Number, Except: []int64{a}, Limit: 1})
+		wantSame(t, "in order", append(o.ids(page.Deliveries, err), page.More...), []int64{c, later, desk, sales})
 	})
 }
 
@@ -66,7 +67,7 @@ func TestPostgresFindsAnAccountWithoutReadingAnothersBacklog(t *testing.T) {
 				heads, err := readLaneHeads(tx, hook.Number, []Lane{LaneUntried, LaneHistory}, nil)
 				succeed(t, err)
 				for _, accounts := range [][]int64{{heads[0].Account, heads[1].Account}, {heads[0].Account}, {heads[1].Account}} {
-					_, _, err = readDueOf(tx, accounts, DueQuery{Webhook: hook.Number, Now: time.Now(), Limit: 10})
+					_, err = readDueOf(tx, accounts, DueQuery{Webhook: hook.Number, Now: time.Now(), Limit: 10})
 					succeed(t, err)
 				}
 			}

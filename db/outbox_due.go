@@ -46,12 +46,13 @@ func (o LazyOutbox) Due(ctx context.Context, q DueQuery) (due []Delivery, next t
 // inOrder is the condition of the index ordered_deliveries.
 const inOrder = `state = 'waiting' AND ordered AND lane <> 3`
 
-// orderedHeads finds the earliest waiting delivery of each account of an ordered webhook, which is its argument.
+// orderedHeads finds the earliest waiting delivery of each account of an ordered webhook.
+// Its arguments are the webhook and, twice, the IDs of deliveries to pass over.
 const orderedHeads = `
 	WITH RECURSIVE heads (id) AS (
-		SELECT (SELECT id FROM deliveries WHERE webhook = ? AND ` + inOrder + ` ORDER BY account, id LIMIT 1)
+		SELECT (SELECT id FROM deliveries WHERE webhook = ? AND ` + inOrder + ` AND id NOT IN (?...) ORDER BY account, id LIMIT 1)
 		UNION ALL
-		SELECT (SELECT id FROM deliveries WHERE webhook = d.webhook AND account > d.account AND ` + inOrder + ` ORDER BY account, id LIMIT 1)
+		SELECT (SELECT id FROM deliveries WHERE webhook = d.webhook AND account > d.account AND ` + inOrder + ` AND id NOT IN (?...) ORDER BY account, id LIMIT 1)
 		FROM heads JOIN deliveries d ON d.id = heads.id
 	)`
 
@@ -64,7 +65,7 @@ func (o LazyOutbox) Heads(ctx context.Context, q DueQuery) (due []Delivery, next
 	)
 	err = o.store.read(ctx).Query(orderedHeads+`
 		SELECT d.id, d.lane, d.due FROM heads JOIN deliveries d ON d.id = heads.id WHERE d.account NOT IN (?...)`,
-		q.Webhook, sqldb.List(q.Except),
+		q.Webhook, sqldb.List{}, sqldb.List{}, sqldb.List(q.Except),
 	).Each(func() error {
 		if at := fromMicros(h.due); !at.After(q.Now) {
 			heads = append(heads, h)

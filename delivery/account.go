@@ -15,7 +15,8 @@ type account struct {
 	// buffers are indexed by lane. An ordered webhook uses only the first.
 	buffers [laneCount]readAhead
 	// unrecorded is set from the start of an ordered webhook's job until its outcome is stored.
-	unrecorded bool
+	// Meanwhile hasFollowers says whether further deliveries wait behind it.
+	unrecorded, hasFollowers bool
 	// probes counts the account's deliveries that were sent as probes.
 	probes int
 	share  share
@@ -25,7 +26,7 @@ type account struct {
 // readAhead buffers an account's due deliveries that have been read and not yet started.
 type readAhead struct {
 	ready []db.Delivery
-	// more is set if the store may have further ones that are due.
+	// more is set if the store has further ones that are due.
 	more bool
 	// lane is that of the first delivery, as far as it is known. Only for an ordered webhook can it vary.
 	lane db.Lane

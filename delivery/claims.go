@@ -41,6 +41,8 @@ func (c *claims) compact() {
 
 func (c *claims) len() int { return len(c.byID) }
 
+func (c *claims) all() []int64 { return c.ids(func(claim) bool { return true }) }
+
 // ids returns the IDs of the claims that a query could meet.
 func (c *claims) ids(inQuery func(claim) bool) []int64 {
 	ids := make([]int64, 0, len(c.byID))

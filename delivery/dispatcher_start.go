@@ -86,7 +86,7 @@ func (d *dispatcher) expire(ctx context.Context, ep *endpoint, now time.Time) er
 		return nil
 	}
 	reason := fmt.Sprintf("given up, as the receiver stayed down past the %s that retries last: %s", span, probe.Error)
-	running := ep.outbox.claims.ids(func(claim) bool { return true })
+	running := ep.outbox.claims.all()
 	n, err := d.store.Expire(ctx, d.row, db.Expiry{Notices: ep.forNotices, Before: cutoff, Except: running, Reason: reason, Actions: d.actions})
 	if n > 0 {
 		d.log().Error("deliveries are dead; replay sends them again", "count", n, "reason", reason)

@@ -41,12 +41,13 @@ func (o *outbox) search(ctx context.Context, clock *clock, now time.Time) (err e
 	}
 	var heads []db.Head
 	if o.ordered {
-		heads, err = o.store.Lazy().OrderedHeads(ctx, o.webhook)
+		heads, err = o.store.Lazy().OrderedHeads(ctx, o.webhook, o.claims.all())
 	} else {
-		heads, err = o.store.Lazy().LaneHeads(ctx, o.webhook, lanes, o.claims.ids(func(c claim) bool {
+		except := o.claims.ids(func(c claim) bool {
 			a := o.turns.accounts[c.account]
 			return a == nil || !a.buffers[c.lane].more // Otherwise the result changes nothing.
-		}))
+		})
+		heads, err = o.store.Lazy().LaneHeads(ctx, o.webhook, lanes, except)
 	}
 	if err != nil {
 		return err
@@ -75,14 +76,18 @@ func (o *outbox) indexOf(lane db.Lane) db.Lane {
 // offer notes that an account has a delivery due in a lane.
 func (o *outbox) offer(a *account, lane db.Lane, now time.Time) {
 	if a.unrecorded {
+		a.hasFollowers = true
 		return
 	}
 	index := o.indexOf(lane)
 	if next, hasWork := a.next(true); !hasWork || index < next {
 		a.turn.fresh = !a.share.failing
 	}
-	a.buffers[index].more = true
-	a.buffers[index].lane = lane
+	buf := &a.buffers[index]
+	buf.more = true
+	if len(buf.ready) == 0 {
+		buf.lane = lane
+	}
 	o.turns.update(a, now)
 }
 
@@ -96,7 +101,7 @@ type reading struct {
 
 // read adds to one of an account's buffers. The page is divided among the accounts that have
 // work, and the same query fills the buffers of those whose turns come next.
-func (o *outbox) read(ctx context.Context, a *account, index db.Lane, how reading, now time.Time) (err error) {
+func (o *outbox) read(ctx context.Context, a *account, index db.Lane, how reading, now time.Time) error {
 	q := db.DueQuery{Webhook: o.webhook, Lane: index, Now: now, Limit: how.least, Backwards: how.newest}
 	if !o.ordered && !how.probe {
 		q.Limit = max(how.least, o.pageSize/o.turns.countWaiting())
@@ -114,27 +119,26 @@ func (o *outbox) read(ctx context.Context, a *account, index db.Lane, how readin
 		_, listed := slices.BinarySearch(numbers, c.account)
 		return listed // Any lane counts, since an outcome may be stored before its claim is released.
 	})
-	var (
-		page    []db.Delivery
-		nextDue time.Time
-	)
+	readOf := o.store.Lazy().DueOf
 	if o.ordered {
-		page, err = o.store.Lazy().OrderedOf(ctx, numbers, q)
-	} else {
-		page, nextDue, err = o.store.Lazy().DueOf(ctx, numbers, q)
+		readOf = o.store.Lazy().OrderedOf
 	}
+	page, err := readOf(ctx, numbers, q)
 	if err != nil {
 		return err
 	}
-	o.searches.expect(index, nextDue)
-	o.buffered += len(page)
+	o.searches.expect(index, page.Next)
+	o.buffered += len(page.Deliveries)
+	rest := page.Deliveries
 	for _, number := range numbers {
 		n := 0
-		for n < len(page) && page[n].Account == number {
+		for n < len(rest) && rest[n].Account == number {
 			n++
 		}
-		o.fill(o.turns.accounts[number], index, page[:n:n], n == q.Limit, now)
-		page = page[n:]
+		_, more := slices.BinarySearch(page.More, number)
+		// An account that is being erased gives none, however many it has.
+		o.fill(o.turns.accounts[number], index, rest[:n:n], more && n > 0, now)
+		rest = rest[n:]
 	}
 	return nil
 }
@@ -170,6 +174,7 @@ func (o *outbox) take(a *account, index db.Lane, n int, now time.Time) []db.Deli
 	}
 	if o.ordered {
 		a.unrecorded = true
+		a.hasFollowers = buf.hasWork()
 		o.empty(buf)
 	}
 	if !buf.hasWork() {
@@ -201,7 +206,7 @@ func (o *outbox) release(id int64, now time.Time) {
 	a := o.turns.accounts[o.claims.release(id)]
 	if a != nil && a.unrecorded {
 		a.unrecorded = false
-		a.buffers[db.LaneUntried].more = true
+		a.buffers[db.LaneUntried].more = a.hasFollowers
 		o.turns.update(a, now)
 	}
 }

@@ -72,24 +72,28 @@ func TestABacklogDelaysNoOtherAccount(t *testing.T) {
 }
 
 func TestMoreAccountsThanAPageHoldsTakeTurns(t *testing.T) {
-	simulate(t, Webhook{}, func(t *testing.T, r *rig) {
-		const accounts = usualPageSize + 44
-		r.stop()
-		for n := range accounts {
-			r.mailFor(fmt.Sprint("busy", n), numbered(5)...)
-		}
-		r.respondBy(slowly)
-		r.start()
-		pass(25500 * time.Millisecond)
-		served := map[any]bool{}
-		for _, c := range r.tried()[:accounts+defaultConcurrency] {
-			served[c.field("account_id")] = true
-		}
-		expect(t, "accounts served in the first round", len(served), accounts)
-		r.expectPrompt(2 * time.Second)
-		pass(2 * time.Minute)
-		expect(t, "requests and delivered", []int{len(r.tried()), len(r.stored(db.Delivered))}, []int{5*accounts + 1, 5*accounts + 1})
-	})
+	for _, ordered := range []bool{false, true} {
+		simulate(t, Webhook{Ordered: ordered}, func(t *testing.T, r *rig) {
+			const accounts = usualPageSize + 44
+			r.stop()
+			for n := range accounts {
+				r.mailFor(fmt.Sprint("busy", n), numbered(5)...)
+			}
+			r.respondBy(slowly)
+			r.start()
+			pass(25500 * time.Millisecond)
+			served := map[any]bool{}
+			for _, c := range r.tried()[:accounts+defaultConcurrency] {
+				served[c.field("account_id")] = true
+			}
+			expect(t, "accounts served in the first round", len(served), accounts)
+			for range 5 {
+				r.expectPrompt(2 * time.Second)
+			}
+			pass(2 * time.Minute)
+			expect(t, "requests and delivered", []int{len(r.tried()), len(r.stored(db.Delivered))}, []int{5*accounts + 5, 5*accounts + 5})
+		})
+	}
 }
 
 func TestAccountsShareTheRequestsEvenly(t *testing.T) {
