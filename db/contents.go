@@ -37,7 +37,7 @@ func (s *Store) Contents() Contents { return Contents{s} }
 func (d *Delivery) Keeps(parts Parts) bool { return d.kept&parts == parts }
 
 // Use keeps parts of a delivery's message for it, and updates its Size. It returns
-// ErrNotFound unless all of them are stored, and ErrFenced if the delivery has succeeded or is gone.
+// ErrNotFound unless all of them are stored, and ErrDeliveryEnded if the delivery has succeeded or is gone.
 func (c Contents) Use(ctx context.Context, d *Delivery, parts Parts) error {
 	const storedParts = `SELECT part FROM contents WHERE message = (SELECT message FROM events WHERE id = ?) ORDER BY part`
 	findAll := func(r sqldb.Runner, query string) error {
@@ -223,7 +223,7 @@ func (s *Store) RestoreContent(ctx context.Context, e *event.Event) (size int64,
 	}
 	for _, id := range ids {
 		d := Delivery{ID: id}
-		if err := s.Contents().Save(ctx, &d, allParts, e.Message); err != nil && !errors.Is(err, ErrFenced) {
+		if err := s.Contents().Save(ctx, &d, allParts, e.Message); err != nil && !errors.Is(err, ErrDeliveryEnded) {
 			return 0, err
 		}
 		size = max(size, d.Size.Content)

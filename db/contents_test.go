@@ -119,7 +119,7 @@ func TestADeliveryTakesStoredContentsOnlyIfTheyAreWhatItNeeds(t *testing.T) {
 		o.wantContent("used", same.ID, event.Message{Headers: whole.Headers})
 		o.wantContent("saved", more.ID, whole)
 		o.end(Delivered, time.Time{}, same.ID, more.ID)
-		wantSame(t, "for a delivery that has ended", errors.Is(o.Contents().Save(ctx, more, allParts, &whole), ErrFenced), true)
+		wantSame(t, "for a delivery that has ended", errors.Is(o.Contents().Save(ctx, more, allParts, &whole), ErrDeliveryEnded), true)
 		wantSame(t, "rows", o.rows("contents", "content_uses"), []int{0, 0})
 
 		succeed(t, o.Replay(ctx, more.ID))

@@ -95,7 +95,7 @@ func (c Copies) Hold(ctx context.Context, m *Message) (held Copy, release func()
 }
 
 // UseCopy returns the copy of a delivery's message and keeps it for that delivery, or returns
-// ErrNotFound. It returns ErrFenced if the delivery has succeeded or is gone.
+// ErrNotFound. It returns ErrDeliveryEnded if the delivery has succeeded or is gone.
 func (s *Store) UseCopy(ctx context.Context, d *Delivery) (Copy, error) {
 	var (
 		c    = Copy{store: s}

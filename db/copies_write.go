@@ -242,7 +242,7 @@ func (c *Copier) Retain(m *Message) (found bool, err error) {
 var ErrTooLarge = errors.New("the message is too large to copy")
 
 // SaveCopy copies a delivery's message from source, for that delivery to use. If the message has
-// got a copy meanwhile, it returns that one. It returns ErrFenced if the delivery has succeeded
+// got a copy meanwhile, it returns that one. It returns ErrDeliveryEnded if the delivery has succeeded
 // or is gone. Any other error but ErrTooLarge and the store's own is the source's.
 func (s *Store) SaveCopy(ctx context.Context, d *Delivery, of *Message, source io.Reader, limit int64) (Copy, error) {
 	ctx, abandon := context.WithCancel(ctx)

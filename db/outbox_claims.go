@@ -44,13 +44,16 @@ func claimants(tx sqldb.Runner, entries []accountEntry) ([]newDelivery, error) {
 	}), err
 }
 
+// ErrDeliveryEnded means that a delivery has succeeded or is gone, so that nothing is kept for it.
+var ErrDeliveryEnded = errors.New("the delivery has succeeded or been removed")
+
 // lockUndelivered returns the key of a delivery's message, and keeps the delivery from
-// ending before its new claim is committed. It returns ErrFenced if it has succeeded or is gone.
+// ending before its new claim is committed.
 func lockUndelivered(tx sqldb.Runner, delivery int64) (message int64, err error) {
 	err = tx.Query(`SELECT (SELECT message FROM events WHERE id = ?) FROM deliveries
 		WHERE id = ? AND `+unindexedState+` <> 'delivered' FOR UPDATE`, delivery/perEvent, delivery).One(&message)
 	if errors.Is(err, ErrNotFound) {
-		return 0, ErrFenced
+		return 0, ErrDeliveryEnded
 	}
 	return message, err
 }

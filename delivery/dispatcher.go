@@ -25,9 +25,9 @@ type dispatcher struct {
 	store   *db.Store
 	row     db.Webhook
 	actions db.Actions
-	// These are settings of the webhook. usesCopies is set if it needs whole messages from the store.
-	concurrency                        int
-	ordered, usesCopies, hasFailureURL bool
+	// These are settings of the webhook.
+	concurrency            int
+	ordered, hasFailureURL bool
 	// held is QueueOptions.Held.
 	held func() bool
 	log  func() *slog.Logger
@@ -62,7 +62,6 @@ type dispatcher struct {
 // newDispatcher copies what it needs from opts, whose defaults must have been filled in.
 func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status *status) *dispatcher {
 	w, clock := opts.Webhook, &clock{started: time.Now()}
-	needs := w.renderSettings().Needs()
 	// The logger is made for each line, since most queues are idle and never need one.
 	baseLog, id := opts.Log, w.ID
 	log := func() *slog.Logger { return baseLog.With("webhook", id) }
@@ -72,7 +71,6 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status
 		actions:       db.Actions{AfterDelivery: w.AfterDelivery, AfterFailure: w.AfterFailure, Owed: opts.ActionsOwed},
 		concurrency:   w.Concurrency,
 		ordered:       w.Ordered,
-		usesCopies:    needs.MaxCopy > 0,
 		hasFailureURL: w.FailureURL != "",
 		held:          opts.Held,
 		log:           log,

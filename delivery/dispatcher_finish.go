@@ -87,7 +87,6 @@ func (d *dispatcher) finishSent(ep *endpoint, j *job, now time.Time) {
 	ep.keepPace(&j.response, now)
 	stillDown := d.trackOutage(ep, j, now)
 	o := ep.outcome(j, stillDown, now)
-	o.UsesCopy = d.usesCopies
 	d.pending(now).add(j, o)
 	if !ep.forNotices {
 		d.updateHealth(j, &o, now)

@@ -52,11 +52,12 @@ func (r *parcelReceiver) ServeHTTP(w http.ResponseWriter, request *http.Request)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p, whole := r.read(webhook, body)
-	if !whole {
+	switch {
+	case !whole:
 		r.t.Errorf("%s got less than a whole message: %.300q", webhook, body)
-	} else if r.flaky != nil && r.flaky.IntN(4) == 0 {
+	case r.flaky != nil && r.flaky.IntN(4) == 0:
 		w.WriteHeader(http.StatusInternalServerError)
-	} else {
+	default:
 		p.got[webhook] = true
 	}
 }
@@ -304,8 +305,9 @@ var brokenAtAnyTime = map[string]string{
 	"copies that nothing needs or holds": `copies c WHERE account = (SELECT number FROM accounts WHERE id = 'desk')
 		AND NOT EXISTS (` + owedFor + `<> 'text') AND NOT EXISTS (` + linkedBy + `IN ('lasting', 'brief'))
 		AND NOT EXISTS (SELECT 1 FROM queues WHERE paused > 0) AND NOT EXISTS (SELECT 1 FROM copy_holds WHERE copy = c.id)`,
-	"messages with two copies": `(SELECT message FROM copies WHERE message <> 0 GROUP BY message HAVING count(*) > 1) twice`,
-	"chunks without a copy":    `copy_chunks WHERE copy NOT IN (SELECT id FROM copies)`,
+	"deliveries that were given up": deliveriesOf + `WHERE d.state IN ('dead', 'skipped') AND w.id <> 'doomed'`,
+	"messages with two copies":      `(SELECT message FROM copies WHERE message <> 0 GROUP BY message HAVING count(*) > 1) twice`,
+	"chunks without a copy":         `copy_chunks WHERE copy NOT IN (SELECT id FROM copies)`,
 }
 
 // leftOver is what must go once all has been delivered and purged, and the brief links have expired.
@@ -330,8 +332,24 @@ func (d *depot) breaches(rules map[string]string) (found []string) {
 func (d *depot) wantNoBreach(rules map[string]string) {
 	d.t.Helper()
 	if found := d.breaches(rules); len(found) > 0 {
+		d.logUndelivered()
 		d.t.Fatalf("the store has %s", strings.Join(found, ", "))
 	}
+}
+
+// logUndelivered helps to explain a failure.
+func (d *depot) logUndelivered() {
+	rows, err := d.store.Query(`SELECT w.id || ' ' || d.id || ' is ' || d.state || ' after ' || d.attempts || ' attempts: ' ||
+		coalesce((SELECT error FROM attempts WHERE delivery = d.id AND number = d.attempts), '')
+		FROM ` + deliveriesOf + `WHERE d.state <> 'delivered' AND w.id <> 'doomed' ORDER BY d.id LIMIT 20`)
+	succeed(d.t, err)
+	defer rows.Close()
+	for rows.Next() {
+		var line string
+		succeed(d.t, rows.Scan(&line))
+		d.t.Log(line)
+	}
+	succeed(d.t, rows.Err())
 }
 
 // settle finishes the purges, and waits until all has been delivered and nothing is left over.
@@ -346,6 +364,7 @@ func (d *depot) settle() {
 	var left []string
 	defer func() {
 		if len(left) > 0 {
+			d.logUndelivered()
 			d.t.Errorf("there are still %s", strings.Join(left, ", "))
 		}
 	}()

@@ -50,7 +50,7 @@ func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (or
 			continue
 		}
 		originals[i], err = r.restore(ctx, d)
-		if errors.Is(err, db.ErrFenced) { // The delivery has been purged, or another node has made it.
+		if errors.Is(err, db.ErrDeliveryEnded) { // The delivery has been purged, or another node has made it.
 			return nil, ErrNoSuchEvent
 		}
 		if err != nil {
@@ -87,7 +87,10 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		o.found = new(event.Message)
 		filelist.Adopt(o.found, &m.Message)
 	}
-	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || errors.Is(err, db.ErrFenced) || errors.Is(err, room.ErrFull) || ctx.Err() != nil {
+	if _, storeFailed := errors.AsType[*db.Error](err); err == nil || storeFailed || ctx.Err() != nil {
+		return o, err
+	}
+	if errors.Is(err, db.ErrDeliveryEnded) || errors.Is(err, room.ErrFull) {
 		return o, err
 	}
 	// A truncated message is one that the watcher already failed to read, so a retry would not help.
