@@ -133,8 +133,12 @@ func (s *Store) PruneCopies(ctx context.Context, now time.Time) error {
 }
 
 // Sweep is PruneCopies at the store's TrustedTime. If there is nothing to
-// remove it only reads from two indexes, so it can be called often.
+// remove it only reads from two indexes, so it can be called often. It also keeps a SQLite file
+// able to release copies, should its disk become full.
 func (c Copies) Sweep(ctx context.Context) error {
+	if file, ok := c.store.engine.(*sqldb.SQLite); ok {
+		_ = file.Settle(ctx) // The next sweep tries again, and removing copies matters more.
+	}
 	now := time.Now()
 	err := c.store.read(ctx).Query(expiredLinks+` LIMIT 1`, micros(now)).One(new(int64))
 	if errors.Is(err, ErrNotFound) {

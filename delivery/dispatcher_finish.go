@@ -20,7 +20,7 @@ func (d *dispatcher) finishJob(j *job) {
 	ep := d.endpointOf(j.members[0].Lane)
 	ep.finish(j, now)
 	switch j.failure {
-	case displaced:
+	case displaced, postponed:
 		ep.outbox.putBack(j.members, now)
 	case interrupted:
 		ep.outbox.putBack(j.members, now)
@@ -108,11 +108,11 @@ func (d *dispatcher) trackOutage(ep *endpoint, j *job, now time.Time) (stillDown
 	case ep.outage.isDown():
 		return true
 	}
-	if began, postponed := ep.outage.noteUnreachable(j, now); began {
+	if began, putOff := ep.outage.noteUnreachable(j, now); began {
 		d.log().Warn("the receiver is down; deliveries wait while it is probed", "url", ep.configKey(), "reason", j.Error)
 		// These failed only because of the outage, so they are due as soon as it ends.
 		p := d.pending(now)
-		p.Hastened = append(p.Hastened, postponed...)
+		p.Hastened = append(p.Hastened, putOff...)
 		d.changeOutage(ep, &Outage{time.Now(), j.Error}, now)
 	}
 	return false

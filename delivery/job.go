@@ -10,6 +10,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/render"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 // job is one attempt: at a delivery, at a batch or at the handshake.
@@ -47,6 +48,9 @@ const (
 	// displaced means that the job lost its place while it was stuck before sending. The attempt
 	// is not counted, and the deliveries wait for another turn.
 	displaced
+	// postponed means that the store has no room for a message that must be read again. The attempt
+	// is not counted, and the deliveries wait for another turn.
+	postponed
 	// obsolete means that the webhook has changed, and has no use for the deliveries. They are skipped.
 	obsolete
 	// renderFailed means that the body could not be made. That counts as a failed attempt.
@@ -63,6 +67,9 @@ func (j *job) fail(err error) {
 	switch {
 	case errors.Is(err, errPermitRevoked):
 		j.failure = displaced
+		return
+	case errors.Is(err, room.ErrFull):
+		j.failure = postponed
 		return
 	case storeFailed, j.isHandshake, errors.Is(err, db.ErrFenced), errors.Is(err, context.Canceled):
 		j.failure = interrupted

@@ -154,7 +154,7 @@ func (p *places) finish(j *job, now time.Time) {
 	switch {
 	case j.failure == displaced:
 		s.displaced++
-	case j.failure == renderFailed, j.unreachable:
+	case j.failure == renderFailed, j.failure == postponed, j.unreachable:
 		s.noteFailure(j, now)
 	case j.failure == 0:
 		s.failing = false

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -119,6 +120,47 @@ func TestCopiesStopBeforeTheDiskIsFullAndDrain(t *testing.T) {
 			if strings.Contains(d.Log(), "disk is full") {
 				t.Error("a write failed")
 			}
+		})
+	}
+}
+
+func TestTextStopsBeforeTheDiskIsFullAndDrains(t *testing.T) {
+	t.Parallel()
+	d := newDesk(t, shared.Dovecot(t))
+	d.mountSmallDisk(48)
+	d.configure(nil, []string{keepTrying, "include_content: true", "concurrency: 64"}, "database: disk/imaphook.db")
+	d.answer(http.StatusInternalServerError)
+	d.Start()
+	const messages = 200
+	text := strings.Repeat("A line of a long report.\r\n", 5000)
+	d.box.Fill("INBOX", messages, func(int) []byte { return testbed.Mail{Text: text}.Bytes() })
+	d.awaitShortage()
+	d.awaitDrained(messages)
+	if strings.Contains(d.Log(), "disk is full") {
+		t.Error("a write failed")
+	}
+}
+
+func TestAPurgeEmptiesADiskThatIsFull(t *testing.T) {
+	t.Parallel()
+	for _, what := range []string{"--account=desk", "--webhook=app"} {
+		t.Run(what, func(t *testing.T) {
+			t.Parallel()
+			d, disk := onSmallDisk(t)
+			d.scans(16, 2000)
+			d.awaitShortage()
+			d.Configure("database: disk/imaphook.db")
+			d.Reload()
+			disk.fill()
+			purge := exec.Command(d.Under[0], append(d.Under[1:], shared.Binary(t).Path, "purge", what, "--config", d.Config)...)
+			if output, err := purge.CombinedOutput(); err != nil {
+				t.Fatalf("purge: %v: %s", err, output)
+			}
+			room := regexp.MustCompile(`(?m)^imaphook_store_room_bytes [1-9]`)
+			d.Until("room to return", func() bool {
+				_, metrics := d.Get("/metrics") // It has no such line while the store fails.
+				return room.MatchString(metrics)
+			})
 		})
 	}
 }

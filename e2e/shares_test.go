@@ -139,3 +139,18 @@ func TestRequestsThatWaitForOneServerHoldUpNoOtherAccount(t *testing.T) {
 		t.Errorf("the other account's message has %d bytes", len(source))
 	}
 }
+
+func TestStatusSaysWhoWaitsForASharedWebhook(t *testing.T) {
+	t.Parallel()
+	server, app := shared.Dovecot(t), testbed.NewReceiver(t)
+	first, second := server.NewMailbox(t), server.NewMailbox(t)
+	app.Answer(func(testbed.Call) testbed.Reply { return testbed.Reply{} })
+	d := shared.Binary(t).Daemon(t,
+		"accounts:", testbed.Account("first", server.Port, first), testbed.Account("second", server.Port, second),
+		"webhooks:", testbed.Webhook("app", app.URL("app"), "concurrency: 1", outlastsTheTest)).Start()
+	first.Deliver(testbed.Mail{}.Bytes())
+	d.Until("the first request", func() bool { return len(app.Calls("app")) == 1 })
+	second.Deliver(testbed.Mail{}.Bytes())
+	awaitStatus(d, `Waiting: callbacks of the webhook app for the account second\. Holding it: callbacks of the webhook app for the account first `)
+	d.Kill()
+}

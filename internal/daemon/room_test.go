@@ -107,14 +107,15 @@ func TestMailThatIsSentLaterWaitsForRoomToo(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	r.box.Add("INBOX", mailOfSize("large", 3000), testbed.Received(time.Now().Add(-time.Hour)))
-	hook := r.hook("files", "include_files: inline, "+retryEverySecond)
+	hook := r.hook("files", "include_files: inline, retry: [1h]")
 	r.write("max_store_size: 2MiB\n", r.desk(""), hook)
 	r.start()
 	r.until("the older mail is sent", func() bool {
 		report, err := r.Resend.SendMissed(t.Context(), "files", resend.Missed{Since: time.Now().Add(-2 * time.Hour)})
 		return err == nil && report.Sent == 1
 	})
-	r.until("an attempt names the cause", func() bool { return strings.Contains(r.logged(), "the store has no room") })
+	store := func() health.Verdict { return r.Health.Overall(t.Context()).Store }
+	r.awaitFinding(store, "cannot fit", "raise max_store_size")
 	r.write("", r.desk(""), hook)
 	r.reload()
 	r.expect("files", "large")

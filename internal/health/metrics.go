@@ -127,7 +127,7 @@ func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBac
 	g.set("imaphook_last_sync_age_seconds", "The longest that any account has gone since a successful look.", age(oldestSync))
 	g.set("imaphook_unindexed_messages", "Older messages that are yet to be indexed.", unindexed)
 	g.set("imaphook_unreadable_messages", "Messages that a server lists but has not given, and that are asked for again.", unreadable)
-	g.set("imaphook_messages_awaiting_room", "Messages that wait on their server for room in the store.", float64(awaitingRoom(statuses).Messages))
+	g.set("imaphook_messages_awaiting_room", "Messages that wait on their server for room in the store.", float64(m.awaitingRoom(statuses).Messages))
 
 	var (
 		accounts Counts

@@ -37,6 +37,8 @@ type Queues interface {
 	Count() int
 	// Outages are their receivers that are down.
 	Outages() map[int64]delivery.Outage
+	// Shortages are the webhooks whose accounts have waited for their turn since before a time.
+	Shortages(before time.Time) []budget.Shortage
 	// Restarts are the queues that have had to be started again lately.
 	Restarts() map[int64]background.Restart
 }

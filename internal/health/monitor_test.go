@@ -36,6 +36,8 @@ func (s statuses) Statuses() []imapwatch.Status       { return slices.Collect(ma
 func (s statuses) Outages() map[int64]delivery.Outage { return nil }
 func (s statuses) Count() int                         { return 0 }
 
+func (s statuses) Shortages(time.Time) []budget.Shortage { return nil }
+
 func (s statuses) Restarts() map[int64]background.Restart { return nil }
 
 func (s statuses) Unready() int {

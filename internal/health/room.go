@@ -27,7 +27,13 @@ type AwaitingRoom struct {
 	Largest  int64 `json:"largest" doc:"The most room that one of them needs"`
 }
 
-func awaitingRoom(statuses []imapwatch.Status) (all AwaitingRoom) {
+// awaitingRoom adds up the new mail that waits, and the mail that replays and sends are trying to copy.
+func (m *Monitor) awaitingRoom(statuses []imapwatch.Status) (all AwaitingRoom) {
+	for _, size := range m.store.Room().Awaited() {
+		all.Messages++
+		all.Bytes += size
+		all.Largest = max(all.Largest, size)
+	}
 	for _, status := range statuses {
 		all.Messages += status.AwaitingRoom.Messages
 		all.Bytes += status.AwaitingRoom.Bytes
@@ -59,7 +65,7 @@ func (m *Monitor) checkRoom(ctx context.Context) {
 	if before == nil && time.Since(m.store.Room().LastWanted()) > shortageLookback {
 		return
 	}
-	waiting := awaitingRoom(m.watchers.Statuses())
+	waiting := m.awaitingRoom(m.watchers.Statuses())
 	if waiting.Messages == 0 {
 		if m.storeCheck.shortage.Swap(nil) != nil {
 			m.log.Info("no mail waits for room in the store any more")

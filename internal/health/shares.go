@@ -20,7 +20,9 @@ const (
 
 // shortages returns what work in this process has been waiting for longer than is usual.
 func (m *Monitor) shortages() []budget.Shortage {
-	return m.budget.Shortages(time.Now().Add(-usualShareWait))
+	before := time.Now().Add(-usualShareWait)
+	ofQueues := m.queues.Shortages(before)
+	return append(m.budget.Shortages(before), ofQueues[:min(len(ofQueues), listedFindings)]...)
 }
 
 // addShortage adds, to the daemon's verdict, who waits for a pool and who holds it.

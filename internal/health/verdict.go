@@ -77,7 +77,7 @@ const (
 func dormant(kind db.Kind, id string, since time.Time) Verdict {
 	return Verdict{Finding: Finding{
 		Urgency: Unused, Label: "dormant", Cause: "it has left the file", Since: since,
-		Fix: fmt.Sprintf("put it back, or forget it with 'imaphook purge --%s %s'", kind, id),
+		Fix: fmt.Sprintf("put it back, or erase it with 'imaphook purge --%s %s'", kind, id),
 	}}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/budget"
 )
 
 // Queues holds the queues that this node runs. Its exported methods are safe for
@@ -77,6 +78,20 @@ func (qs *Queues) Outages() map[int64]delivery.Outage {
 		}
 	}
 	return outages
+}
+
+// Shortages describes the queues in which an account has been waiting for its turn since before
+// a time, the longest wait first.
+func (qs *Queues) Shortages(before time.Time) (found []budget.Shortage) {
+	qs.mu.RLock()
+	defer qs.mu.RUnlock()
+	for _, q := range qs.running {
+		if shortage, ok := q.queue.Shortage(before); ok {
+			found = append(found, shortage)
+		}
+	}
+	slices.SortFunc(found, func(a, b budget.Shortage) int { return a.Waiters[0].Since.Compare(b.Waiters[0].Since) })
+	return found
 }
 
 // Restarts returns the queues that have had to be started again lately, by Number.

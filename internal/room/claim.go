@@ -32,7 +32,8 @@ func (c *Claim) Add(ctx context.Context, kind Kind, bytes int64) error {
 	return ErrFull
 }
 
-// Await is Add for a caller that has no better way to try again. It waits a few seconds for room.
+// Await is Add for a caller that has no better way to try again. It waits a few seconds for room,
+// and Awaited reports that.
 func (c *Claim) Await(ctx context.Context, kind Kind, bytes int64) error {
 	deadline := time.Now().Add(longestWait)
 	for {
@@ -40,6 +41,7 @@ func (c *Claim) Await(ctx context.Context, kind Kind, bytes int64) error {
 		if !errors.Is(err, ErrFull) || time.Now().After(deadline) {
 			return err
 		}
+		c.ledger.noteAwaited(awaited{c.account, bytes})
 		select {
 		case <-time.After(shortestReuse):
 		case <-ctx.Done():

@@ -35,8 +35,12 @@ type Ledger struct {
 	// readAt is zero if reading must not be used. cost is how long it took.
 	readAt time.Time
 	cost   time.Duration
+	// readToStore is unset if reading was taken only to be shown, which has not prepared the store for mail.
+	readToStore bool
 	// wanted is when room was last refused, or asked after.
 	wanted time.Time
+	// awaited has when each claim of Await was last refused.
+	awaited map[awaited]time.Time
 	// open has the claims in flight.
 	open map[*Claim]bool
 	// closed has, by account, the claims that ended too late for reading to be sure to show them.
@@ -50,6 +54,7 @@ func NewLedger(measure Measure) *Ledger {
 		measure:   measure,
 		measuring: make(chan struct{}, 1),
 		limit:     Unlimited,
+		awaited:   map[awaited]time.Time{},
 		open:      map[*Claim]bool{},
 		closed:    map[int64]Bytes{},
 	}
@@ -86,7 +91,7 @@ func (l *Ledger) LastWanted() time.Time {
 
 // refresh takes a new reading, unless the last one was taken within reuse or is too costly to repeat yet.
 func (l *Ledger) refresh(ctx context.Context, reuse time.Duration, toStore bool) error {
-	if l.isFresh(reuse) {
+	if l.isFresh(reuse, toStore) {
 		return nil
 	}
 	select {
@@ -95,21 +100,24 @@ func (l *Ledger) refresh(ctx context.Context, reuse time.Duration, toStore bool)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if l.isFresh(reuse) {
+	if l.isFresh(reuse, toStore) {
 		return nil
 	}
 	limit := l.beginReading()
 	began := time.Now()
 	reading, err := l.measure(ctx, limit, toStore)
 	if err == nil {
-		l.keepReading(reading, limit, began)
+		l.keepReading(reading, limit, toStore, began)
 	}
 	return err
 }
 
-func (l *Ledger) isFresh(reuse time.Duration) bool {
+func (l *Ledger) isFresh(reuse time.Duration, toStore bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if toStore && !l.readToStore {
+		return false
+	}
 	return !l.readAt.IsZero() && time.Since(l.readAt) < max(reuse, reuseFactor*l.cost)
 }
 
@@ -124,7 +132,7 @@ func (l *Ledger) beginReading() (limit int64) {
 	return l.limit
 }
 
-func (l *Ledger) keepReading(reading Reading, limit int64, began time.Time) {
+func (l *Ledger) keepReading(reading Reading, limit int64, toStore bool, began time.Time) {
 	size := reading.Free
 	for _, held := range reading.Held {
 		size += held.Total()
@@ -132,6 +140,7 @@ func (l *Ledger) keepReading(reading Reading, limit int64, began time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.reading = reading
+	l.readToStore = toStore
 	l.size = size
 	l.closedEarlier = nil
 	l.cost = min(time.Since(began), time.Second) // A database that stalled once is not a costly one.

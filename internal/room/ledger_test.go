@@ -183,3 +183,17 @@ func TestDiskOf(t *testing.T) {
 		t.Error("a missing path has a disk")
 	}
 }
+
+func TestAReadingThatWasOnlyShownDoesNotServeAClaim(t *testing.T) {
+	prepared := false
+	l := NewLedger(func(_ context.Context, _ int64, toStore bool) (Reading, error) {
+		prepared = prepared || toStore
+		return Reading{Free: 1 << 30, Spare: 1 << 30}, nil
+	})
+	if _, err := l.Usage(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	if err := l.NewClaim(1).Add(t.Context(), Copy, 1<<20); err != nil || !prepared {
+		t.Errorf("the claim gave %v, and the store is prepared: %t", err, prepared)
+	}
+}

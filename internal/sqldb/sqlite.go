@@ -14,6 +14,8 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
+
+	"github.com/imaphook/imaphook/internal/room"
 )
 
 const sqliteReaders = 3
@@ -80,8 +82,15 @@ func (s *SQLite) Migrate(ctx context.Context, migrations fs.FS) (warning string,
 	if err := scripts.apply(ctx, s.writers, goose.DialectSQLite3, s.hooks); err != nil {
 		return "", err
 	}
-	s.writer, err = startGroupWriter(ctx, s.writers, s.path, s.hooks)
-	return warning, err
+	if s.writer, err = startGroupWriter(ctx, s.writers, s.path, s.hooks); err != nil {
+		return warning, err
+	}
+	// On a full disk, the log must not grow into the room that its checkpoint needs.
+	space, err := s.Space(ctx)
+	if err != nil {
+		return warning, err
+	}
+	return warning, s.FitLog(ctx, space, room.Unlimited)
 }
 
 // createOrCheck makes the file, or checks that it is one that may be migrated.

@@ -1,6 +1,7 @@
 package sqldb
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"io"
@@ -39,6 +40,21 @@ func (s *SQLite) KeepReserve(space Space) {
 	if errors.Join(err, file.Close()) != nil {
 		releaseReserve(s.path)
 	}
+}
+
+// Settle gives the pages that the store has gained their place in the main file, if there is a
+// reserve. While they are only in the log, a checkpoint on a full disk could use all of the reserve up.
+func (s *SQLite) Settle(ctx context.Context) error {
+	path := realPath(s.path)
+	if fileSize(reserveFile(path)) <= 0 {
+		return nil
+	}
+	var size int64
+	err := s.Reader(ctx).Query(`SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`).One(&size)
+	if err != nil || size <= fileSize(path) {
+		return err
+	}
+	return s.maintain(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
 }
 
 // releaseReserve reports whether there was a reserve to give back to the disk.

@@ -70,10 +70,11 @@ func realPath(path string) string {
 	return path
 }
 
-// FitLog keeps the write-ahead log to a small part of the space, and of limit.
+// FitLog keeps the write-ahead log to a small part of the space, and of limit. On a small disk
+// that is half the reserve, which must be able to take the log's checkpoint.
 func (s *SQLite) FitLog(ctx context.Context, space Space, limit int64) error {
 	const pageSize = 4096
-	wanted := max(min(space.Capacity/16, limit/16, space.ForLog/4, largestLog), smallestLog)
+	wanted := max(min(space.Capacity/32, limit/16, space.ForLog/4, largestLog), smallestLog)
 	size := int64(1) << (bits.Len64(uint64(wanted)) - 1) // Powers of two change seldom, and make few statements.
 	if size == largestLog-s.logShrunkBy.Load() {
 		return nil

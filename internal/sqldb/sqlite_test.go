@@ -50,3 +50,18 @@ func TestDeletedLockIsTakenAgain(t *testing.T) {
 		t.Error("it is locked after unlock")
 	}
 }
+
+func TestSettleMovesNewPagesOutOfTheLogIfThereIsAReserve(t *testing.T) {
+	path := freshSQLite(t)
+	s := open(t, path, Hooks{}).(*SQLite)
+	succeed(t, s.Write(t.Context(), func(tx Runner) error { return tx.Exec(`CREATE TABLE large AS SELECT zeroblob(200000)`) }))
+	for _, hasReserve := range []bool{false, true} {
+		if hasReserve {
+			succeed(t, os.WriteFile(reserveFile(path), []byte("reserve"), 0o600))
+		}
+		succeed(t, s.Settle(t.Context()))
+		if size := fileSize(path); size > 200_000 != hasReserve {
+			t.Errorf("the file has %d bytes, and has a reserve: %t", size, hasReserve)
+		}
+	}
+}
