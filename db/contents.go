@@ -87,7 +87,9 @@ func (c Contents) claim(ctx context.Context, d *Delivery, parts Parts, secure fu
 }
 
 // contentSize is how many bytes are stored of the message of an event e.
-const contentSize = `CAST(coalesce((SELECT sum(octet_length(content)) FROM contents WHERE message = e.message), 0) AS BIGINT)`
+// Most messages have none, which costs less to find than a sum.
+const contentSize = `CASE WHEN EXISTS (SELECT 1 FROM contents WHERE message = e.message)
+	THEN CAST((SELECT sum(octet_length(content)) FROM contents WHERE message = e.message) AS BIGINT) ELSE 0 END`
 
 // each yields the single parts of a set.
 func (p Parts) each(yield func(Parts) bool) {

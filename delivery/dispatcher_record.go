@@ -9,7 +9,7 @@ import (
 // They are written after recordDelay, or when there are recordSize of them.
 const (
 	recordDelay = 50 * time.Millisecond
-	recordSize  = 256
+	recordSize  = 512
 )
 
 // pending returns the progress that the next write will store.

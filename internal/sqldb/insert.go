@@ -28,7 +28,8 @@ func (r Runner) Upsert(table, onConflict string, values []any) error {
 }
 
 // insertRows inserts 64, 8 or 1 rows at a time, so that SQLite has to prepare only
-// three statements for a table.
+// three statements for a table. OR FAIL spares it a journal with which to undo one statement:
+// a write that fails is rolled back as a whole anyway.
 func insertRows(r Runner, table, onConflict string, width int, values []any) error {
 	row := "(?" + strings.Repeat(",?", width-1) + ")"
 	var query string
@@ -38,7 +39,7 @@ func insertRows(r Runner, table, onConflict string, width int, values []any) err
 			rows /= 8
 		}
 		if rows != before {
-			query = "INSERT INTO " + table + " VALUES " + row + strings.Repeat(","+row, rows-1) + " " + onConflict
+			query = "INSERT OR FAIL INTO " + table + " VALUES " + row + strings.Repeat(","+row, rows-1) + " " + onConflict
 		}
 		if err := r.Exec(query, values[:rows*width]...); err != nil {
 			return err
