@@ -118,3 +118,18 @@ func TestFileOfAMisdescribedMessageComesFromItsSource(t *testing.T) {
 		equal(t, "the file", fmt.Sprint(string(data), " ", err), "the bytes <nil>")
 	})
 }
+
+func TestMailInAParkedFolderIsNotTakenForGone(t *testing.T) {
+	virtually(t, provider.Plain(), func(t *testing.T, s *provider.Server, r *virtualRig) {
+		s.Create("Damaged")
+		r.start()
+		s.Add("Damaged", mail("kept"))
+		m := r.stored(only(t, r.within(time.Minute, arrival("Damaged", "kept")...), event.MessageCreated))
+		s.SetFolderFault("Damaged", provider.Fatal)
+		s.Add("Damaged", mail("trapped"))
+		time.Sleep(10 * time.Minute)
+		if _, err := r.watcher.OpenSource(t.Context(), m); err == nil || !strings.Contains(err.Error(), "try again later") {
+			t.Errorf("got %v, want a temporary error", err)
+		}
+	})
+}

@@ -13,18 +13,16 @@ import (
 
 const mib = 1 << 20
 
-// fill takes items for each owner in turn, until none can have another. It returns what they hold.
-func fill(p *Pool, item int64, owners ...Owner) (held []*Reservation) {
+// fill takes items for each owner in turn, until none can have another.
+func fill(p *Pool, item int64, owners ...Owner) {
 	for grew := true; grew; {
 		grew = false
 		for _, owner := range owners {
-			if r, ok := p.For(owner).TryAcquire(item); ok {
-				held = append(held, r)
+			if _, ok := p.For(owner).TryAcquire(item); ok {
 				grew = true
 			}
 		}
 	}
-	return held
 }
 
 func many(n int, owner func(name string) Owner) (owners []Owner) {

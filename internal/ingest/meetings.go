@@ -9,6 +9,10 @@ import (
 	"github.com/imaphook/imaphook/event"
 )
 
+// mostRepeated is how many bytes of description the meetings in one CANCEL take from what was
+// known of them. A small message could otherwise store a long text a hundred times.
+const mostRepeated = 1 << 20
+
 // announceMeeting adds an event for each meeting that new mail invites to, changes or cancels.
 // It adds none for an attendee's answer, an outdated invitation, or the same invitation again.
 func announceMeeting(ctx context.Context, store *db.Store, account db.Account, change *db.Change, m *Candidate, e event.Event) error {
@@ -19,6 +23,7 @@ func announceMeeting(ctx context.Context, store *db.Store, account db.Account, c
 	// current has the meetings for which this message is not outdated. The exceptions that
 	// come with such a series belong to it, whatever their own SEQUENCE.
 	current := map[string]bool{}
+	repeated := 0
 	for _, told := range meetingsIn(m) {
 		history, err := meetings.identify(ctx, &told)
 		if err != nil {
@@ -29,11 +34,16 @@ func announceMeeting(ctx context.Context, store *db.Store, account db.Account, c
 		}
 		current[told.ID] = true
 		if told.Method == "CANCEL" {
+			own := told.Description
 			told = applyCancel(told, history.describe(&told), &m.Message.Message)
+			repeated += len(told.Description) - len(own)
+			if repeated > mostRepeated {
+				told.Description = own
+			}
 		}
 		switch kind := history.eventFor(&told); {
 		case kind != "":
-			change.Meetings = slices.DeleteFunc(change.Meetings, func(repeated db.Meeting) bool { return repeated.ID == told.ID })
+			change.Meetings = slices.DeleteFunc(change.Meetings, func(other db.Meeting) bool { return other.ID == told.ID })
 			e.Invitation = &told
 			announce(change, m.Message, kind, e)
 		case told.Stamp.After(history.known.Stamp):

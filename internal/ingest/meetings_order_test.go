@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
@@ -197,5 +198,31 @@ func TestAnAccountInCcOfAnothersRemovalKeepsItsMeeting(t *testing.T) {
 	got := describeMeetingEvents(r.take(r.folder("Mail", event.Inbox), ingest.Live, mails...))
 	if want := []string{seriesCreated + " bo desk", "updated Review 01-07T09 confirmed desk"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestACancelOfManyMeetingsRepeatsALongDescriptionOnlyAFewTimes(t *testing.T) {
+	const length = 400_000
+	var occurrences []string
+	for week := range 50 {
+		start := time.Date(2030, 1, 14+7*week, 10, 0, 0, 0, time.UTC)
+		occurrences = append(occurrences, "RECURRENCE-ID;TZID=Europe/Berlin:"+start.Format("20060102T150405")+"|SEQUENCE:1")
+	}
+	mails := invitationMail([]string{
+		invite("REQUEST", weekly, "DESCRIPTION:"+strings.Repeat("x", length)),
+		invite("CANCEL", strings.Join(occurrences, "|/|")),
+	})
+	r := newRig(t)
+	folder := r.folder("Mail", event.Inbox)
+	r.take(folder, ingest.Live, mails[0])
+	events, stored := 0, 0
+	for _, e := range r.take(folder, ingest.Live, mails[1]) {
+		if e.Invitation != nil {
+			events++
+			stored += len(e.Invitation.Description)
+		}
+	}
+	if events != len(occurrences) || stored != 2*length {
+		t.Errorf("%d events have %d bytes of description, want %d and %d", events, stored, len(occurrences), 2*length)
 	}
 }

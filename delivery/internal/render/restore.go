@@ -127,6 +127,13 @@ func (r *restorer) putBack(ctx context.Context, d *db.Delivery, m *db.Message, o
 		}
 	}
 	if !d.Keeps(parts) || r.lacksFiles(&m.Message) {
+		claim := r.store.Room().NewClaim(d.Account)
+		defer claim.Close()
+		if !d.Keeps(parts) {
+			if err := claim.Await(ctx, room.Content, min(m.Size, mailread.MaxBody)); err != nil {
+				return err
+			}
+		}
 		if err := r.readAgain(ctx, d, m); err != nil {
 			return err
 		}

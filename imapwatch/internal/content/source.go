@@ -46,11 +46,19 @@ func (s *Source) learnWireNames() error {
 // placeFunc works on a message in the open folder. It returns client.ErrGone if the message is not there.
 type placeFunc func(*Source, db.Placement) error
 
+// errPaused is temporary, unlike ErrGone, so a replay tries again.
+var errPaused = errors.New("the message's folder is in trouble on the server, and is not opened for now; try again later")
+
 // atFirstPlace runs use in the first of a message's places that still has it.
 func (s *Source) atFirstPlace(places []db.Placement, use placeFunc) error {
+	failure := ErrGone
 	for _, p := range places {
 		f := s.box.ByID(p.Folder)
-		if f == nil || !f.Watched() || f.Wire == "" || s.box.Troubles.Of(f).Paused() {
+		if f == nil || !f.Watched() || f.Wire == "" {
+			continue
+		}
+		if s.box.Troubles.Of(f).Paused() {
+			failure = errPaused
 			continue
 		}
 		if s.session.OpenFolder() != f {
@@ -65,7 +73,7 @@ func (s *Source) atFirstPlace(places []db.Placement, use placeFunc) error {
 			return err
 		}
 	}
-	return ErrGone
+	return failure
 }
 
 // description is what the server says of a message. What it refuses to say is left out.
