@@ -279,7 +279,7 @@ func TestMailIsCopiedOnlyWithinTheLimitAndTheFilters(t *testing.T) {
 func TestSlowDownloadsByLinkAreBoundedAndDelayNoList(t *testing.T) {
 	o := newOffice(t, "imaphook.db")
 	o.hook("app", "include_files: link")
-	o.start(withAPI, "memory_budget: 16MiB") // That has room for four downloads.
+	o.start(withAPI, "memory_budget: 16MiB") // An account's share is then five downloads.
 	o.box.Add("INBOX", testbed.Mail{Files: []testbed.File{{Name: "scan.pdf", Content: bytes.Repeat(scan, 10)}}}.Bytes())
 	link := o.URL(linkPath(t, o.got("app", 1).SourceURL))
 	begun := make(chan *http.Response, 8)
@@ -289,9 +289,9 @@ func TestSlowDownloadsByLinkAreBoundedAndDelayNoList(t *testing.T) {
 			begun <- response
 		}()
 	}
-	o.Until("four downloads to begin", func() bool { return len(begun) >= 4 })
+	o.Until("five downloads to begin", func() bool { return len(begun) >= 5 })
 	(&fleet{t: t}).ask(o.Daemon, http.MethodGet, "/2.0/accounts/desk/messages", "")
-	if len(begun) != 4 {
+	if len(begun) != 5 {
 		t.Errorf("%d downloads are under way", len(begun))
 	}
 	for range cap(begun) {

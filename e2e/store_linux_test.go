@@ -27,6 +27,7 @@ func (d *desk) outlast(cause string, begin, end func()) {
 	d.answer(http.StatusOK)
 	d.mail("INBOX", 20)
 	d.Until("/readyz to blame the database", func() bool {
+		d.mail("INBOX", 1) // On a full disk, the store goes on until its log has no room either.
 		status, body := d.Get("/readyz")
 		return status == http.StatusServiceUnavailable && strings.Contains(body, "database")
 	})
