@@ -193,6 +193,14 @@ func (r *record) detail(e *event.Event) {
 		optional(r, &e.Message.Authentication, (*record).authentication)
 	}
 	r.invitationAdditions(e.Invitation)
+	r.text(&e.ActionID)
+	optional(r, &e.Contact, (*record).contact)
+}
+
+func (r *record) contact(c *event.Contact) {
+	r.text(&c.ID)
+	r.address(&c.Address)
+	r.seconds(&c.FirstMail, &c.LastMail)
 }
 
 // content is contents.content.

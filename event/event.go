@@ -29,6 +29,10 @@ const (
 	MessageComplained Type = "message.complained"
 	MeetingCreated    Type = "event.created"
 	MeetingUpdated    Type = "event.updated"
+	ContactCreated    Type = "contact.created"
+	ContactUpdated    Type = "contact.updated"
+	JobSuccessful     Type = "job.successful"
+	JobFailed         Type = "job.failed"
 	FolderCreated     Type = "folder.created"
 	FolderDeleted     Type = "folder.deleted"
 	FolderReset       Type = "folder.reset"
@@ -48,6 +52,7 @@ func Types() []Type {
 	return []Type{
 		MessageCreated, FolderAdded, FolderRemoved, MessageUpdated, MessageDeleted,
 		ThreadReplied, MessageBounced, MessageDelivered, MessageRead, MessageComplained, MeetingCreated, MeetingUpdated,
+		ContactCreated, ContactUpdated, JobSuccessful, JobFailed,
 		FolderCreated, FolderDeleted, FolderReset,
 		AccountConnected, AccountRunning, AccountInvalid, AccountSyncError, AccountStopped,
 	}
@@ -73,9 +78,13 @@ type Event struct {
 	Report *Report
 	// Invitation is set for MeetingCreated and MeetingUpdated.
 	Invitation *Invitation
+	// Contact is set for ContactCreated and ContactUpdated, whose Message is the mail that caused them.
+	Contact *Contact
+	// ActionID names the action that a JobSuccessful or a JobFailed reports on.
+	ActionID string
 	// RepliedTo is the ID of the message that a ThreadReplied answers.
 	RepliedTo string
-	// Error is the cause of AccountInvalid, AccountSyncError and WebhookFailure.
+	// Error is the cause of AccountInvalid, AccountSyncError, JobFailed and WebhookFailure.
 	Error string
 
 	// Arrival marks a FolderAdded that is part of the message's first

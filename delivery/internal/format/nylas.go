@@ -15,6 +15,7 @@ var nylas = Format{
 	Name: "nylas",
 	Events: []string{
 		"message.created", "message.updated", nylasOpened, "thread.replied", "event.created", "event.updated",
+		"contact.created", "contact.updated", "job.successful", "job.failed",
 		"account.connected", "account.running", "account.invalid", "account.sync_error", "account.stopped",
 	},
 	Defaults:        []string{"message.created"},
@@ -36,6 +37,7 @@ func nylasName(kind event.Type, _ *event.Event) string {
 		return nylasOpened
 	case kind == event.MessageCreated, kind == event.MessageUpdated, kind == event.ThreadReplied,
 		kind == event.MeetingCreated, kind == event.MeetingUpdated,
+		kind == event.ContactCreated, kind == event.ContactUpdated, kind == event.JobSuccessful, kind == event.JobFailed,
 		strings.HasPrefix(string(kind), "account."):
 		return string(kind)
 	}
@@ -89,6 +91,10 @@ func nylasBody(c Call) any {
 	item := c.Items[0]
 	object := nylasObject{NamespaceID: item.AccountID, AccountID: item.AccountID, Object: "account", ID: item.AccountID}
 	switch m := item.Message; {
+	case item.Contact != nil:
+		object.Object, object.ID = "contact", item.Contact.ID
+	case item.ActionID != "":
+		object.Object, object.ID = "job_status", item.ActionID
 	case m == nil:
 	case item.Type == event.ThreadReplied:
 		fromSelf := m.Outgoing || strings.EqualFold(sender(m).Email, item.Account.Email)

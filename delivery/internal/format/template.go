@@ -43,7 +43,8 @@ type templateMessage struct {
 }
 
 func templateBody(c Call) any {
-	item, callback := c.Items[0], describeEvent(c)
+	item := c.Items[0]
+	callback := describeEvent(c.Hook, item)
 	data := &TemplateData{standardData: callback.Data, Type: callback.Type, Timestamp: callback.Timestamp}
 	_ = json.Unmarshal(callback.Data.Metadata, &data.Metadata) // It fails only for an account without metadata.
 	if described := callback.Data.Message; described != nil {
