@@ -6,6 +6,7 @@ import (
 
 	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 // AccountInfo is what callbacks say about an account.
@@ -21,9 +22,10 @@ type AccountInfo struct {
 // MessageData returns a message as Context.IO's message_data, with whatever
 // bodies and headers it holds.
 func MessageData(publicURL, accountID string, account AccountInfo, m *event.Message) (json.RawMessage, error) {
-	hook := format.Hook{PublicURL: strings.TrimRight(publicURL, "/"), IncludeBody: m.Bodies != nil, IncludeHeader: m.Headers != nil}
-	item := format.Item{Event: &event.Event{AccountID: accountID, Message: m}, Account: format.Account(account)}
-	return format.Encode(format.DescribeMessage(&hook, item))
+	return format.Encode(payload.DescribeMessage(m, payload.Options{
+		AccountURL: payload.AccountURL(strings.TrimRight(publicURL, "/"), accountID), SourceLabel: account.Label,
+		Bodies: m.Bodies != nil, Headers: m.Headers != nil,
+	}))
 }
 
 // InvitationData returns an invitation as it appears in callbacks, or nil if v is nil.
@@ -31,5 +33,5 @@ func InvitationData(v *event.Invitation) (json.RawMessage, error) {
 	if v == nil {
 		return nil, nil
 	}
-	return format.Encode(format.DescribeInvitation(v))
+	return format.Encode(payload.DescribeInvitation(v))
 }

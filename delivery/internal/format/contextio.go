@@ -3,12 +3,12 @@ package format
 import (
 	"crypto/rand"
 	"encoding/hex"
-	"encoding/json"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 var contextIO = Format{
@@ -34,7 +34,7 @@ func Notice() *Format { return &notice }
 var notice = Format{
 	Name:      contextIO.Name,
 	EventName: func(kind event.Type, _ *event.Event) string { return string(kind) },
-	Body:      contextIOBody,
+	Body:      noticeBody,
 	Retry:     contextIO.Retry,
 }
 
@@ -45,27 +45,25 @@ func backOff(fourHourWaits int) []time.Duration {
 	return append(growing, slices.Repeat([]time.Duration{4 * h}, fourHourWaits)...)
 }
 
-type contextIOCallback struct {
-	AccountID   string          `json:"account_id"`
-	Metadata    json.RawMessage `json:"account_metadata,omitempty"`
-	WebhookID   string          `json:"webhook_id"`
-	Timestamp   int64           `json:"timestamp"`
-	Event       event.Type      `json:"event"`
-	EventID     string          `json:"event_id"`
-	MessageData *MessageData    `json:"message_data,omitempty"`
-	Data        string          `json:"data,omitempty"`
-	Token       string          `json:"token"`
-	Signature   string          `json:"signature"`
+func contextIOBody(c Call) any {
+	item := c.Items[0]
+	return &payload.ContextIOCallback{ContextIOEnvelope: contextIOEnvelope(c), Event: item.Type, MessageData: describeMessage(c.Hook, item)}
 }
 
-func contextIOBody(c Call) any {
+func noticeBody(c Call) any {
+	item := c.Items[0]
+	return &payload.FailureNotification{
+		ContextIOEnvelope: contextIOEnvelope(c), Event: item.Type, MessageData: describeMessage(c.Hook, item), Data: item.Error,
+	}
+}
+
+func contextIOEnvelope(c Call) payload.ContextIOEnvelope {
 	var random [16]byte
 	_, _ = rand.Read(random[:]) // It never fails.
 	item, token := c.Items[0], hex.EncodeToString(random[:])
-	return &contextIOCallback{
-		AccountID: item.AccountID, WebhookID: c.Hook.ID, Timestamp: c.Now.Unix(),
-		Event: item.Type, EventID: item.ID, Metadata: json.RawMessage(item.Account.Metadata),
-		MessageData: DescribeMessage(c.Hook, item), Data: item.Error,
+	return payload.ContextIOEnvelope{
+		AccountID: item.AccountID, Metadata: payload.Metadata(item.Account.Metadata), WebhookID: c.Hook.ID,
+		Timestamp: c.Now.Unix(), EventID: item.ID,
 		Token: token, Signature: TokenSignature(c.Hook.Secret, c.Now.Unix(), token),
 	}
 }

@@ -7,10 +7,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"net/http"
-	"net/url"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 // All returns every format, the default first.
@@ -251,21 +251,7 @@ func Encode(body any) ([]byte, error) {
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), err
 }
 
-func (h *Hook) accountURL(accountID string) string {
-	return h.PublicURL + "/2.0/accounts/" + url.PathEscape(accountID)
-}
-
-func fileURL(accountURL string, f *event.File) string {
-	return accountURL + "/files/" + f.ID + "/content"
-}
-
-// orEmpty makes a nil slice encode as [] rather than null.
-func orEmpty[T any](items []T) []T {
-	if items == nil {
-		return []T{}
-	}
-	return items
-}
+func (h *Hook) accountURL(accountID string) string { return payload.AccountURL(h.PublicURL, accountID) }
 
 // isoTime formats a time as RFC 3339, in UTC and with milliseconds.
 func isoTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }

@@ -1,11 +1,11 @@
 package format
 
 import (
-	"encoding/json"
 	"net/http"
 	"slices"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 var standard = Format{
@@ -36,60 +36,36 @@ func isOptIn(name string) bool {
 	}, event.Type(name))
 }
 
-type standardCallback struct {
-	Type      event.Type   `json:"type"`
-	Timestamp string       `json:"timestamp"`
-	Data      standardData `json:"data"`
-}
-
-type standardData struct {
-	EventID    string          `json:"event_id"`
-	AccountID  string          `json:"account_id"`
-	Metadata   json.RawMessage `json:"account_metadata,omitempty"`
-	WebhookID  string          `json:"webhook_id"`
-	Sequence   int64           `json:"sequence"`
-	Message    *MessageData    `json:"message,omitempty"`
-	Folder     string          `json:"folder,omitempty"`
-	FolderRole event.Role      `json:"folder_role,omitempty"`
-	Report     *event.Report   `json:"report,omitempty"`
-	Invitation *InvitationData `json:"invitation,omitempty"`
-	Contact    *contactData    `json:"contact,omitempty"`
-	ActionID   string          `json:"action_id,omitempty"`
-	RepliedTo  string          `json:"reply_to_message_id,omitempty"`
-	Error      string          `json:"error,omitempty"`
-	History    bool            `json:"history,omitempty"`
-}
-
-type contactData struct {
-	ID    string `json:"id"`
-	Email string `json:"email"`
-	Name  string `json:"name"`
-}
-
 // standardBody is one callback or, for a webhook with batches, an array of them.
 func standardBody(c Call) any {
 	if !c.Batch {
 		return describeEvent(c.Hook, c.Items[0])
 	}
-	callbacks := make([]*standardCallback, len(c.Items))
+	callbacks := make([]*payload.StandardCallback, len(c.Items))
 	for i, item := range c.Items {
 		callbacks[i] = describeEvent(c.Hook, item)
 	}
 	return callbacks
 }
 
-func describeEvent(h *Hook, item Item) *standardCallback {
-	data := standardData{
+func describeEvent(h *Hook, item Item) *payload.StandardCallback {
+	data := payload.StandardData{
 		EventID: item.ID, AccountID: item.AccountID, WebhookID: h.ID, Sequence: item.Sequence,
-		Message: DescribeMessage(h, item), Report: item.Report, RepliedTo: item.RepliedTo,
-		Error: item.Error, History: item.History, Metadata: json.RawMessage(item.Account.Metadata),
-		Invitation: DescribeInvitation(item.Invitation), ActionID: item.ActionID,
-	}
-	if contact := item.Contact; contact != nil {
-		data.Contact = &contactData{contact.ID, contact.Email, contact.Name}
+		Metadata: payload.Metadata(item.Account.Metadata), Message: describeMessage(h, item),
+		Report: item.Report, Invitation: payload.DescribeInvitation(item.Invitation), Contact: payload.DescribeContact(item.Contact),
+		ActionID: item.ActionID, RepliedTo: item.RepliedTo, Error: item.Error, History: item.History,
 	}
 	if item.Folder != nil {
 		data.Folder, data.FolderRole = item.Folder.Name, item.Folder.Role
 	}
-	return &standardCallback{item.Type, isoTime(item.Time), data}
+	return &payload.StandardCallback{Type: item.Type, Timestamp: isoTime(item.Time), Data: data}
+}
+
+// describeMessage returns nil if the event has no message.
+func describeMessage(h *Hook, item Item) *payload.MessageData {
+	return payload.DescribeMessage(item.Message, payload.Options{
+		AccountURL: h.accountURL(item.AccountID), SourceLabel: item.Account.Label,
+		Bodies: h.IncludeBody, BodyType: h.BodyType, Headers: h.IncludeHeader, Content: h.IncludeContent, SafeHTML: h.IncludeSafeHTML,
+		Link: item.Link, PictureLink: item.PictureLink, Inline: item.Inline,
+	})
 }

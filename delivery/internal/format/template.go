@@ -5,6 +5,7 @@ import (
 
 	"github.com/imaphook/imaphook/delivery/internal/template"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 var templated = Format{
@@ -29,7 +30,7 @@ type Template = template.Template[TemplateData]
 // TemplateData holds the fields that a placeholder can name: the standard format's data,
 // the event's type and time, and the raw message.
 type TemplateData struct {
-	standardData
+	payload.StandardData
 	Type      event.Type        `json:"type"`
 	Timestamp string            `json:"timestamp"`
 	Message   *templateMessage  `json:"message"`
@@ -37,7 +38,7 @@ type TemplateData struct {
 }
 
 type templateMessage struct {
-	MessageData
+	payload.MessageData
 	Source       string `json:"-" template:"source"`
 	SourceBase64 string `json:"-" template:"source_base64"`
 }
@@ -45,7 +46,7 @@ type templateMessage struct {
 func templateBody(c Call) any {
 	item := c.Items[0]
 	callback := describeEvent(c.Hook, item)
-	data := &TemplateData{standardData: callback.Data, Type: callback.Type, Timestamp: callback.Timestamp}
+	data := &TemplateData{StandardData: callback.Data, Type: callback.Type, Timestamp: callback.Timestamp}
 	_ = json.Unmarshal(callback.Data.Metadata, &data.Metadata) // It fails only for an account without metadata.
 	if described := callback.Data.Message; described != nil {
 		data.Message = &templateMessage{MessageData: *described}
