@@ -215,7 +215,7 @@ func (s *Store) eventPage(ctx context.Context, q EventQuery) ([]storedEvent, err
 
 // Event returns the event that has this ID.
 func (s *Store) Event(ctx context.Context, id string) (event.Event, error) {
-	sequence, _ := parseEventID(id)
+	sequence := numberIn(id)
 	found, err := eventsAt(s.read(ctx), math.MaxInt32, sqldb.List{sequence})
 	if err != nil {
 		return event.Event{}, err

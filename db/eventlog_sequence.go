@@ -18,12 +18,7 @@ func numberEvents(tx sqldb.Runner, n int) (sqldb.List, error) {
 		return tx.Query(`SELECT nextval('event_numbers')
 			FROM pg_advisory_xact_lock_shared(`+enqueueLock+`), generate_series(1, ?::bigint)`, n).Numbers()
 	}
-	first, err := reserve(tx, "events", n)
-	numbers := make(sqldb.List, n)
-	for i := range numbers {
-		numbers[i] = first + int64(i)
-	}
-	return numbers, err
+	return reserveList(tx, "events", n)
 }
 
 // excludeEnqueue waits for every node's enqueue in progress, and keeps others

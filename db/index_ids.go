@@ -59,19 +59,25 @@ func (m *Message) Identify() {
 	filelist.Link(m.Files)
 }
 
-// setEventID gives an event its place in the log. The id holds the time as well, so
-// that a store restored from a backup never gives an old id to a new event.
+// setEventID gives an event its place in the log.
 func setEventID(e *event.Event, sequence int64, at time.Time) {
-	var id [16]byte
-	binary.BigEndian.PutUint64(id[:], uint64(at.UnixMicro()))
-	binary.BigEndian.PutUint64(id[8:], uint64(sequence))
-	e.ID, e.Sequence, e.Time = hex.EncodeToString(id[:]), sequence, at
+	e.ID, e.Sequence, e.Time = timedID(at.UnixMicro(), sequence), sequence, at
 }
 
-func parseEventID(text string) (sequence int64, ok bool) {
+// timedID returns the id of an event or an action. It holds the time as well as the number,
+// so that a store restored from a backup never gives out an old id again.
+func timedID(at, number int64) string {
+	var id [16]byte
+	binary.BigEndian.PutUint64(id[:], uint64(at))
+	binary.BigEndian.PutUint64(id[8:], uint64(number))
+	return hex.EncodeToString(id[:])
+}
+
+// numberIn returns the number in a timedID, or zero if text is none.
+func numberIn(text string) int64 {
 	id, err := hex.DecodeString(text)
 	if err != nil || len(id) != 16 {
-		return 0, false
+		return 0
 	}
-	return int64(binary.BigEndian.Uint64(id[8:])), true
+	return int64(binary.BigEndian.Uint64(id[8:]))
 }

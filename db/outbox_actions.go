@@ -2,24 +2,22 @@ package db
 
 import (
 	"context"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/sqldb"
 )
 
 // Action is what is done to a message in its mailbox. The zero value does nothing.
 type Action struct {
-	AddFlags []string
+	AddFlags, RemoveFlags []string
 	// MoveTo is a folder's name or role.
 	MoveTo string
 }
 
 // IsZero reports whether it does nothing.
-func (a Action) IsZero() bool { return len(a.AddFlags) == 0 && a.MoveTo == "" }
+func (a Action) IsZero() bool { return len(a.AddFlags)+len(a.RemoveFlags) == 0 && a.MoveTo == "" }
 
 // Actions are what follows a webhook's deliveries of new mail.
 type Actions struct {
@@ -28,35 +26,34 @@ type Actions struct {
 	Owed func(account int64)
 }
 
-// OwedAction is an Action that a delivery has left to its account's watcher. Its
-// AddFlags are those that are still to be set.
-type OwedAction struct {
-	Action
-	// Message is a Key, Webhook a Number and Event a Sequence.
-	Message, Webhook, Event int64
-	// Tries counts those that have failed, the latest for Cause. The next is Due.
-	Tries int
-	Cause string
-	Due   time.Time
-	// Begun is set before the server is asked to move the message or to mark it as
-	// deleted, and Removed once it has done so.
-	Begun   BegunMove
-	Removed bool
-	// Failure is why a part of the action was given up, if one was.
-	Failure string
-	// Done ends it, also if the message has gone.
-	Done bool
-
-	succeeded bool
+// numberActions returns rising numbers for n actions. As with events, PostgreSQL draws them
+// from a sequence, so that nodes do not wait for each other.
+func numberActions(tx sqldb.Runner, n int) (sqldb.List, error) {
+	if tx.OnPostgres() {
+		return tx.Query(`SELECT nextval('action_numbers') FROM generate_series(1, ?::bigint)`, n).Numbers()
+	}
+	return reserveList(tx, "actions", n)
 }
 
-// BegunMove is what it takes to find out how far a move has got.
-type BegunMove struct {
-	// Source is the ID of the folder that the message is to leave, or zero.
-	Source int64
-	// A copy has a UID from NextUID on, if the target still has this UIDValidity.
-	UIDValidity uint64
-	NextUID     uint32
+// insertActions stores actions that are new, and gives them their Number and ID.
+func insertActions(tx sqldb.Runner, actions []*OwedAction) error {
+	if len(actions) == 0 {
+		return nil
+	}
+	numbers, err := numberActions(tx, len(actions))
+	if err != nil {
+		return err
+	}
+	var values []any
+	since := micros(time.Now())
+	for i, a := range actions {
+		a.Number, a.ID = numbers[i], timedID(since, numbers[i])
+		add, remove := strings.Join(a.AddFlags, " "), strings.Join(a.RemoveFlags, " ")
+		values = append(values, a.Number, a.Message, a.Message>>messageBits, a.Webhook, a.Event, a.succeeded, since, micros(a.Due),
+			add, remove, a.MoveTo, add, remove, a.MoveTo)
+	}
+	return tx.Insert("actions (id, message, account, webhook, event, succeeded, since, due, "+
+		"asked_add, asked_remove, asked_move, add_flags, remove_flags, move_to)", values)
 }
 
 // owedBy collects the accounts that a transaction leaves with actions.
@@ -72,21 +69,23 @@ func (accounts *owedBy) add(tx sqldb.Runner, a Actions, state DeliveryState, del
 	if action.IsZero() || len(deliveries) == 0 {
 		return nil
 	}
-	owing, err := tx.Query(`
-		INSERT INTO actions (message, webhook, account, event, succeeded, add_flags, move_to, since)
-		SELECT e.message, d.webhook, d.account, max(e.id), CAST(? AS BOOLEAN), CAST(? AS TEXT), CAST(? AS TEXT), CAST(? AS BIGINT)
-		FROM deliveries d JOIN events e ON e.id = d.id / 1000000
+	var owed []*OwedAction
+	row := OwedAction{Action: action, succeeded: state == Delivered}
+	err := tx.Query(`
+		SELECT e.message, d.webhook, max(e.id) FROM deliveries d JOIN events e ON e.id = d.id / 1000000
 		WHERE d.id IN (?...) AND d.`+unindexedState+` = ? AND (e.type = 'message.created' OR d.as_new AND e.type = 'message.folder_added')
-		GROUP BY e.message, d.webhook, d.account
-		ON CONFLICT (message, webhook) DO UPDATE SET event = excluded.event, succeeded = excluded.succeeded,
-			add_flags = excluded.add_flags, move_to = excluded.move_to, done = 0, due = 0, tries = 0, cause = '',
-			removed = FALSE, failure = ''
-		WHERE excluded.event > actions.event OR excluded.succeeded AND NOT actions.succeeded
-		RETURNING account`,
-		state == Delivered, strings.Join(action.AddFlags, " "), action.MoveTo, micros(time.Now()), deliveries, string(state),
-	).Numbers()
-	*accounts = append(*accounts, owing...)
-	return err
+			AND NOT EXISTS (SELECT 1 FROM actions o
+				WHERE o.message = e.message AND o.webhook + 0 = d.webhook AND o.event >= e.id AND (o.succeeded OR d.state = 'dead'))
+		GROUP BY e.message, d.webhook ORDER BY e.message`, deliveries, string(state),
+	).Each(func() error {
+		owed = append(owed, new(row))
+		*accounts = append(*accounts, row.Message>>messageBits)
+		return nil
+	}, &row.Message, &row.Webhook, &row.Event)
+	if err != nil {
+		return err
+	}
+	return insertActions(tx, owed)
 }
 
 // addOutcomes is add for outcomes that have been saved.
@@ -113,92 +112,14 @@ func (accounts *owedBy) tell(a Actions) {
 	}
 }
 
-// OwedActions returns the first of an account's actions, by when they are Due. Of several
-// that would move one message, only the one that was stored first has its MoveTo. Nothing is
-// left of an action whose message another webhook's action has marked as deleted.
-func (s *Store) OwedActions(ctx context.Context, account Account, limit int) (owed []*OwedAction, err error) {
-	var (
-		a             OwedAction
-		flags         string
-		due, validity int64
-		overtaken     bool
-		deleted       bool
-	)
-	err = s.read(ctx).Query(`
-		SELECT message, webhook, event, succeeded, add_flags, move_to, due, tries, cause, source, validity, next_uid, removed, failure,
-			source = 0 AND NOT removed AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to <> ''
-				AND (o.done > 0 OR o.source > 0 OR o.removed OR (o.since, o.webhook) < (a.since, a.webhook))),
-			source = 0 AND EXISTS (SELECT 1 FROM actions o WHERE o.message = a.message AND o.webhook <> a.webhook AND o.move_to = ''
-				AND (o.source > 0 OR o.removed))
-		FROM actions a WHERE account = ? AND done = 0 ORDER BY due, message LIMIT ?`, account.Number, limit,
-	).Each(func() error {
-		a.AddFlags, a.Due, a.Begun.UIDValidity = strings.Fields(flags), fromMicros(due), uint64(validity)
-		if overtaken {
-			a.MoveTo = ""
-		}
-		if deleted {
-			a.Action = Action{}
-		}
-		owed = append(owed, new(a))
-		return nil
-	}, &a.Message, &a.Webhook, &a.Event, &a.succeeded, &flags, &a.MoveTo, &due, &a.Tries, &a.Cause,
-		&a.Begun.Source, &validity, &a.Begun.NextUID, &a.Removed, &a.Failure, &overtaken, &deleted)
-	return owed, err
-}
-
-// ArrivalFolder returns the name of the folder in which an action's message came, or
-// nothing if retention has removed its event. Of several labels, it is INBOX.
-func (s *Store) ArrivalFolder(ctx context.Context, a *OwedAction) (string, error) {
-	found, err := eventsAt(s.read(ctx), math.MaxInt32, sqldb.List{a.Event})
-	switch {
-	case err != nil || len(found) == 0:
-	case found[0].Folder != nil:
-		return found[0].Folder.Name, nil
-	case found[0].Message != nil && len(found[0].Message.Folders) > 0:
-		folders := found[0].Message.Folders
-		inbox := slices.IndexFunc(folders, func(f event.Folder) bool { return f.Role == event.Inbox })
-		return folders[max(inbox, 0)].Name, nil
-	}
-	return "", err
-}
-
-// saveActions leaves alone any that a later outcome has replaced. A message that
-// imaphook moves can no longer be new, as it would be on leaving Junk.
-func saveActions(tx sqldb.Runner, actions []*OwedAction) error {
-	var moving sqldb.List
-	for _, a := range actions {
-		var done time.Time
-		begun := a.Begun
-		if a.Done {
-			done, begun = time.Now(), BegunMove{}
-		} else if begun.Source != 0 {
-			moving = append(moving, a.Message)
-		}
-		err := tx.Exec(`
-			UPDATE actions SET add_flags = ?, move_to = ?, done = ?, due = ?, tries = ?, cause = ?, removed = ?, failure = ?,
-				source = ?, validity = ?, next_uid = ?
-			WHERE message = ? AND webhook = ? AND event = ? AND succeeded = ?`,
-			strings.Join(a.AddFlags, " "), a.MoveTo, micros(done), micros(a.Due), int64(a.Tries), storableText(a.Cause),
-			a.Removed, storableText(a.Failure),
-			begun.Source, int64(begun.UIDValidity), int64(begun.NextUID), a.Message, a.Webhook, a.Event, a.succeeded)
-		if err != nil {
-			return err
-		}
-	}
-	if len(moving) == 0 {
-		return nil
-	}
-	return tx.Exec(`UPDATE messages SET settled = TRUE WHERE id IN (?...)`, moving)
-}
-
 // ActionBacklog sums up the actions that an account owes.
 type ActionBacklog struct {
 	Owed   int64
 	Oldest time.Time
 	// Cause is why the latest try at one of them failed, if any has.
 	Cause string
-	// Failed counts the actions that ended in the last hour with a part given up.
-	// Failure is the reason for one of them.
+	// Failed counts the actions that ended in the last hour with a part given up, unless they
+	// have only Lapsed. Failure is the reason for one of them.
 	Failed  int64
 	Failure string
 }
@@ -218,7 +139,7 @@ func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, er
 	if err != nil {
 		return nil, err
 	}
-	return found, s.read(ctx).Query(`SELECT account, count(*), max(failure) FROM actions WHERE failure <> '' AND done > ? GROUP BY account`,
+	return found, s.read(ctx).Query(`SELECT account, count(*), max(failure) FROM actions WHERE failure <> '' AND NOT lapsed AND done > ? GROUP BY account`,
 		micros(time.Now().Add(-time.Hour)),
 	).Each(func() error {
 		owed := found[account]
@@ -228,11 +149,12 @@ func (s *Store) ActionBacklogs(ctx context.Context) (map[int64]ActionBacklog, er
 	}, &account, &b.Failed, &b.Failure)
 }
 
-// pruneActions forgets what was done about events that retention has removed.
+// pruneActions forgets the actions that ended before some time. One that followed a delivery
+// stays as long as its event, so that a replay does not repeat it.
 func (s *Store) pruneActions(ctx context.Context, before int64) error {
 	const spent = `done > 0 AND done < ? AND NOT EXISTS (SELECT 1 FROM events e WHERE e.id = actions.event)`
-	_, err := s.inChunks(ctx, func(tx sqldb.Runner, messages sqldb.List) (int64, error) {
-		return tx.Affect(`DELETE FROM actions WHERE message IN (?...) AND `+spent, messages, before)
-	}, `SELECT message FROM actions WHERE `+spent, before)
+	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
+		return tx.Affect(`DELETE FROM actions WHERE id IN (?...)`, ids)
+	}, `SELECT id FROM actions WHERE `+spent, before)
 	return err
 }

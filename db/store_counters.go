@@ -12,3 +12,13 @@ func reserve(r sqldb.Runner, counter string, n int) (int64, error) {
 		RETURNING value`, counter, n).One(&last)
 	return last - int64(n) + 1, err
 }
+
+// reserveList is reserve, and returns all the numbers.
+func reserveList(r sqldb.Runner, counter string, n int) (sqldb.List, error) {
+	first, err := reserve(r, counter, n)
+	numbers := make(sqldb.List, n)
+	for i := range numbers {
+		numbers[i] = first + int64(i)
+	}
+	return numbers, err
+}

@@ -38,8 +38,9 @@ func Move(ctx context.Context, from Options, to string, progress func(done, tota
 		Migrations: migrations(),
 		// A daemon that starts meanwhile waits for this lock, and then checks its key against the copy.
 		Before: `LOCK TABLE encryption`,
-		// SQLite numbers events by a counter, and PostgreSQL by a sequence.
-		After:     `SELECT setval('event_numbers', value) FROM counters WHERE name = 'events' AND value > 0`,
+		// SQLite numbers events and actions by counters, and PostgreSQL by sequences.
+		After: `SELECT setval('event_numbers', value) FROM counters WHERE name = 'events' AND value > 0;
+			SELECT setval('action_numbers', value) FROM counters WHERE name = 'actions' AND value > 0`,
 		CleanText: storableText,
 		Progress:  progress,
 	}

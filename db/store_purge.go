@@ -134,6 +134,12 @@ func (p purger) mail(ctx context.Context, account Account, kept event.Type) erro
 	if err != nil {
 		return err
 	}
+	err = p.rows(ctx, func(tx sqldb.Runner, ids sqldb.List) error {
+		return tx.Exec(`DELETE FROM actions WHERE id IN (?...)`, ids)
+	}, `SELECT id, 0 FROM actions WHERE account IN (?...) AND id > ? ORDER BY account, id`, own)
+	if err != nil {
+		return err
+	}
 	// The bound on the keys is one condition, since SQLite would seek by only one of two.
 	err = p.rowsAfter(ctx, first-1, func(tx sqldb.Runner, keys sqldb.List) error {
 		_, err := deleteMessages(tx, keys)

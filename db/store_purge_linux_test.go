@@ -34,7 +34,8 @@ func (o *outbox) crowd() {
 		`copy_chunks (copy, number, data) SELECT n, 0, ` + filler,
 		`copy_uses (delivery, message, webhook, links_until) SELECT n * 1000000, ` + key + `, 9, n`,
 		`meetings (id, account, message, ends, invitation) SELECT n, 9, '', 0, ` + filler,
-		`actions (message, webhook, account, event, succeeded, add_flags, move_to, since) SELECT ` + key + `, 9, 9, n, TRUE, '', ` + filler + `, 0`,
+		`actions (id, message, webhook, account, event, succeeded, since, asked_add, asked_remove, asked_move, add_flags, remove_flags, move_to)
+			SELECT ` + key + `, ` + key + `, 9, 9, n, TRUE, 0, '', '', '', '', '', ` + filler,
 		`delivered_messages (message, webhook, as_new) SELECT ` + key + `, 9, 1`,
 		`failures (webhook, account, reason, since) SELECT 9, 9 + n, ` + filler + `, 0`,
 	}

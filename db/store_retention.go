@@ -10,7 +10,7 @@ import (
 // Prune applies retention, in small transactions. It removes the deliveries
 // that ended before cutoff, with their attempts; then the events before cutoff
 // that have no delivery; then the messages deleted before cutoff that have no
-// event and no copy; then the meetings that ended, and the connect links that expired,
+// event, no copy and no waiting request; then the meetings that ended, and the connect links that expired,
 // before cutoff. What is still owed, and all that it needs, stays.
 func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 	before := micros(cutoff)
@@ -35,7 +35,8 @@ func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 		return err
 	}
 	const forgotten = `missing > 0 AND deleted > 0 AND deleted < ? AND NOT EXISTS (SELECT 1 FROM events e WHERE e.message = messages.id)
-		AND NOT EXISTS (SELECT 1 FROM copies c WHERE c.message = messages.id)`
+		AND NOT EXISTS (SELECT 1 FROM copies c WHERE c.message = messages.id)
+		AND NOT EXISTS (SELECT 1 FROM actions a WHERE a.message = messages.id AND a.done = 0 AND a.webhook + 0 = 0)`
 	_, err := s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		ids, err := tx.Query(`SELECT id FROM messages WHERE id IN (?...) AND `+forgotten+` FOR UPDATE`, ids, before).Numbers()
 		if err != nil {

@@ -223,7 +223,7 @@ func TestOnGmailAMoveChangesOneLabel(t *testing.T) {
 
 		r.succeed(w, db.Action{MoveTo: "Done"})
 		r.within(2*time.Minute, "folder.created Done", "folder_removed labelled INBOX", "folder_added labelled Done",
-			"folder_removed archived INBOX", "folder_added archived Done")
+			"folder_removed archived INBOX", "folder_added archived Done", "job.successful labelled", "job.successful archived")
 		equal(t, "labels", fmt.Sprint(s.Folders(labelled), s.Folders(archived)), fmt.Sprintf("[%s Work Done] [%[1]s Done]", provider.GmailAll))
 		equal(t, "owed", r.owed().Owed, 0)
 	})

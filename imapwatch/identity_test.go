@@ -54,7 +54,7 @@ func TestMailOfOneSecondAndOneHeaderIsToldApartAfterAMove(t *testing.T) {
 					s.Add("INBOX", alarm(fields, sensor))
 					r.within(100*time.Millisecond, arrival("INBOX", "alarm")...)
 					r.succeed(w, db.Action{MoveTo: "Done"})
-					r.within(100*time.Millisecond, "folder_removed alarm INBOX", "folder_added alarm Done")
+					r.within(100*time.Millisecond, "folder_removed alarm INBOX", "folder_added alarm Done", "job.successful alarm")
 				}
 			})
 		})

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/testbed/provider"
 )
 
@@ -22,9 +23,19 @@ type simAction struct {
 	removals int
 	// copyTaken is set once the owner has taken the message out of the target.
 	copyTaken bool
+	// report is the event that has told of its end.
+	report *event.Event
 }
 
-// act ends a message's delivery, as its queue would, and so leaves the watcher an action.
+func (a *simAction) objectionToReport(e event.Event) string {
+	if a == nil || a.report != nil {
+		return "no action is waiting"
+	}
+	a.report = &e
+	return ""
+}
+
+// act leaves the watcher an action. It ends the message's delivery as its queue would, or makes a request.
 func (s *simulation) act(m *simMessage, action db.Action) error {
 	waiting, err := s.store.Deliveries(s.t.Context(), db.DeliveryQuery{Webhook: s.webhook.Number, State: db.Waiting, Limit: 1000})
 	if err != nil {
@@ -41,11 +52,25 @@ func (s *simulation) act(m *simMessage, action db.Action) error {
 			m.action.from, m.action.certain = arrivedIn, !arrivedIn.loose && len(s.recoveries) == 0
 		}
 	})
+	if s.history.setup.Requests {
+		return s.request(waiting[i].Event.Message.ID, action)
+	}
 	progress := db.Progress{
 		Outcomes: []db.Outcome{{State: db.Delivered, Deliveries: []int64{waiting[i].ID}}},
 		Actions:  db.Actions{AfterDelivery: action, Owed: func(int64) { s.watcher.Act() }},
 	}
 	return s.store.Record(s.t.Context(), s.webhook, &progress)
+}
+
+// request stores an action as the API would.
+func (s *simulation) request(messageID string, action db.Action) error {
+	m, err := s.store.Message(s.t.Context(), messageID)
+	if err != nil {
+		return err
+	}
+	defer s.watcher.Act()
+	_, err = s.store.ActionLog().Request(s.t.Context(), m.Key, action, 1000)
+	return err
 }
 
 // noteDisturbance takes a step that is about to be played. If it moves a message or changes
@@ -127,7 +152,11 @@ func (s *simulation) checkActions() error {
 		switch {
 		case a == nil && m.reflagged && !slices.Equal(flags, m.flags):
 			return fmt.Errorf("%s has the flags %q, and no action", m.name, flags)
+		case a != nil && a.report == nil:
+			return fmt.Errorf("the action on %s has ended without an event", m.name)
 		case a == nil || !a.certain:
+		case a.report.Type == event.JobFailed && (s.history.setup.Keywords == provider.KeepsKeywords || !slices.Contains(a.AddFlags, "Handled")):
+			return fmt.Errorf("the action on %s has failed: %s", m.name, a.report.Error)
 		case slices.Contains(a.AddFlags, `\Seen`) && !slices.Contains(flags, `\Seen`):
 			return fmt.Errorf("%s has not been marked as seen", m.name)
 		case slices.Contains(a.AddFlags, `\Deleted`) && m.in[a.from] && len(deletedIn) == 0:

@@ -145,6 +145,7 @@ func (g *generator) chooseSetup(seed uint64) {
 	}
 	s.Acts = g.chance(3)
 	if s.Acts {
+		s.Requests = seed%2 == 0
 		s.Capabilities = pick(g, []string{"MOVE"}, []string{"UIDPLUS"}, []string{"MOVE", "UIDPLUS"})
 		s.Keywords = pick(g, provider.KeepsKeywords, provider.DropsKeywords, provider.RefusesKeywords)
 	}

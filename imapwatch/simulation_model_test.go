@@ -249,6 +249,8 @@ func (model *eventModel) objection(e event.Event) string {
 		return unless(m.deleted == 1 && len(m.in) == 0, "it is not deleted")
 	case event.MessageUpdated:
 		return unless(m.reflagged, "its flags are as they were")
+	case event.JobSuccessful, event.JobFailed:
+		return m.action.objectionToReport(e)
 	case event.FolderAdded:
 		m.added[f]++
 		m.allAdded[f]++

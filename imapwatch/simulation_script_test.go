@@ -35,7 +35,8 @@ type setup struct {
 	Keywords     provider.Keywords `json:",omitzero"`
 
 	// Acts gives the account a webhook, whose deliveries can be followed by actions.
-	Acts           bool `json:",omitzero"`
+	// With Requests, an application asks for those actions instead.
+	Acts, Requests bool `json:",omitzero"`
 	Watch          imapwatch.Mode
 	MaxConnections int
 	Bodies         bool     `json:",omitzero"`

@@ -76,7 +76,8 @@ func daemonOptions(cmd *cobra.Command, cfg *config.Config) daemon.Options {
 func mount(mux *http.ServeMux, p *daemon.Parts) {
 	gate := auth.New(p.Catalog.Config, p.Store)
 	api.Mount(mux, api.Parts{
-		Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Connect: p.Connect, Bodies: p.Bodies, Log: p.Log,
+		Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Actions: p.Actions,
+		Connect: p.Connect, Bodies: p.Bodies, Log: p.Log,
 	}, gate)
 	connectpage.Mount(mux, p.Connect, p.Catalog.Config(), p.Log)
 	mux.Handle("/", console.New(console.Parts{

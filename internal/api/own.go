@@ -67,6 +67,7 @@ func ownRoutes(rt *router, mux humago.Mux) {
 	api.addWebhooks()
 	api.addEvents()
 	api.addDeliveries()
+	api.addActions()
 	api.addMessages()
 	// The document is encoded at once, because huma's own route for it is not
 	// safe for concurrent first requests.

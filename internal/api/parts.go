@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 
+	"github.com/imaphook/imaphook/internal/actions"
 	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
@@ -27,6 +28,8 @@ type Parts struct {
 	Pipeline *pipeline.Pipeline
 	// Resend replays, and sends tests and missed mail.
 	Resend *resend.Service
+	// Actions flags and moves messages.
+	Actions *actions.Service
 	// Connect finds servers, and makes connect links.
 	Connect *connect.Connector
 	Bodies  *intake.Bodies
@@ -41,7 +44,7 @@ type scoped struct {
 }
 
 func (p Parts) behind(gate *auth.Gate) *scoped {
-	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Connect, gate), p.Bodies, p.Log}
+	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Connect, gate), p.Bodies, p.Log}
 }
 
 // Each of these makes an edit, and returns the view to answer with.

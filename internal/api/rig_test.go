@@ -70,7 +70,7 @@ func (r *rig) start(settings ...string) *rig {
 	_, r.stop = inprocess.Start(r.T, cfg, inprocess.Options{
 		Log: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
-			Mount(mux, Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Connect, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store))
+			Mount(mux, Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Connect, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store))
 		},
 	})
 	r.base = "http://" + address

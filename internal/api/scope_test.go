@@ -30,6 +30,7 @@ const (
 var accessTo = map[access][]string{
 	narrowed: {
 		"GET /api/v1/openapi.json", "GET /api/v1/accounts", "GET /api/v1/webhooks", "GET /api/v1/events", "GET /api/v1/deliveries",
+		"GET /api/v1/actions",
 		"GET /2.0/accounts", "GET /2.0/webhooks", "GET /a/{key}/webhooks", "GET /v1/subscriptions", "POST /v1/subscriptions",
 		"GET /cpaas/webhooks", "GET /cpaas/webhooks/availableevents",
 	},
@@ -45,6 +46,7 @@ var accessTo = map[access][]string{
 		"POST /api/v1/accounts/{id}/sync", "GET /api/v1/accounts/{id}/messages",
 		"POST /api/v1/webhooks", "GET W", "PUT W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
 		"GET /api/v1/events/{id}", "GET /api/v1/events/{id}/explain", "GET /api/v1/messages/{id}", "GET /api/v1/messages/{id}/explain",
+		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}",
 		"GET /api/v1/deliveries/{id}", "GET /api/v1/deliveries/{id}/body", "POST /api/v1/deliveries/{id}/replay",
 
 		"GET A", "POST A", "DELETE A", "GET A/sync", "POST A/sync", "GET A/sources", "POST A/sources",
@@ -119,7 +121,7 @@ const invitation = "BEGIN:VCALENDAR\r\nMETHOD:REQUEST\r\nBEGIN:VEVENT\r\nUID:1@e
 func newNeighbours(t *testing.T) neighbours {
 	r := newRig(t).start(private)
 	box := r.server.NewMailbox(t)
-	r.do("POST /api/v1/accounts", r.accountJSON("sales", box)).is(http.StatusCreated)
+	r.do("POST /api/v1/accounts", strings.Replace(r.accountJSON("sales", box), "{", `{"allow_changes": true, `, 1)).is(http.StatusCreated)
 	hook := func(id, more string) reply {
 		return r.do("POST /api/v1/webhooks", fmt.Sprintf(`{"id": %q, "callback_url": "$URL/%[1]s", %s}`, id, more)).is(http.StatusCreated)
 	}
@@ -137,6 +139,8 @@ func newNeighbours(t *testing.T) neighbours {
 	r.arrive(testbed.Mail{}.Bytes())
 	link := r.do("POST /2.0/accounts/sales/sources/0/connect_tokens", "callback_url=https://app.example.com/").is(http.StatusCreated).text("token")
 	delivery := r.get("/api/v1/deliveries?webhook=sales-plain").at("items.0")
+	const markRead = `{"add_flags": ["\\Seen"]}`
+	action := r.do("POST /api/v1/messages/"+message.text("message_id")+"/actions", markRead).is(http.StatusAccepted).text("id")
 	const back = "callback_url=$URL/new&failure_notif_url=$URL/new"
 	return neighbours{r, map[string]string{
 		" /a": apiKey, "/accounts": "sales", "/sources": "0", "/connect_links": link, "/connect_tokens": link,
@@ -144,13 +148,15 @@ func newNeighbours(t *testing.T) neighbours {
 		"/messages": message.text("message_id"), "/threads": r.get("/messages/" + message.text("message_id")).text("thread_id"),
 		"/files": message.text("files.0.file_id"), "/attachments": message.text("files.0.file_id"), "/deliveries": delivery.text("id"),
 		"/v1/events": delivery.text("event_id"), " /events": r.callback("sales-nylas", 0).text("deltas.0.object_data.id"),
+		"/actions":     action,
 		"/v1/webhooks": "sales-plain", "{account}/webhooks": "sales-plain", "/2.0/webhooks": "sales-and-desk",
 		"{key}/webhooks": "sales-nylas", "/cpaas/webhooks": "sales-comapi", "/subscriptions": subscription,
 	}, map[string]string{
 		"POST /api/v1/accounts": r.accountJSON("new", box), "PUT /api/v1/accounts/{id}": r.accountJSON("sales", box),
 		"POST /api/v1/webhooks": `{"account": "sales", "callback_url": "$URL/new"}`, "PUT /api/v1/webhooks/{id}": `{"account": "desk", "callback_url": "$URL/new"}`,
 		"POST /api/v1/tokens": `{"account": "desk"}`, "POST /api/v1/connect_links": `{"redirect_url": "https://app.example.com/"}`,
-		"POST /2.0/accounts": r.accountForm(box), "POST /2.0/webhooks": back, "POST /2.0/connect_tokens": "callback_url=https://app.example.com/",
+		"POST /api/v1/messages/{id}/actions": markRead,
+		"POST /2.0/accounts":                 r.accountForm(box), "POST /2.0/webhooks": back, "POST /2.0/connect_tokens": "callback_url=https://app.example.com/",
 		"POST /a/{key}/webhooks": newNylasWebhook, "POST /v1/subscriptions": newSubscription, "POST /cpaas/webhooks": newComapiWebhook,
 	}}
 }
@@ -184,7 +190,7 @@ func (r *rig) token(spec string) string {
 
 // state is all that a route can change.
 func (n neighbours) state() (state []string) {
-	for _, path := range []string{"accounts:spec", "webhooks:spec", "webhooks:state", "deliveries:id", "tokens:id", "connect_links:id"} {
+	for _, path := range []string{"accounts:spec", "webhooks:spec", "webhooks:state", "deliveries:id", "actions:id", "tokens:id", "connect_links:id"} {
 		list, field, _ := strings.Cut(path, ":")
 		state = append(state, n.get("/api/v1/"+list).text("items.*."+field))
 	}
@@ -213,10 +219,10 @@ func TestEveryRouteHoldsATokenToItsAccount(t *testing.T) {
 			n.ask(sales, route).is(http.StatusOK)
 		}
 	}
-	for _, path := range []string{"events?account=sales", "deliveries?account=sales", "deliveries?webhook=sales-and-desk", "webhooks?account=sales"} {
+	for _, path := range []string{"events?account=sales", "actions?account=sales", "deliveries?account=sales", "deliveries?webhook=sales-and-desk", "webhooks?account=sales"} {
 		n.as("Bearer "+desk, "GET /api/v1/"+path, "").is(http.StatusNotFound)
 	}
-	for _, list := range []string{"events", "deliveries"} {
+	for _, list := range []string{"events", "deliveries", "actions"} {
 		if got := n.as("Bearer "+desk, "GET /api/v1/"+list+"?message_id="+n.ids["/messages"], ""); strings.Contains(got.body, "sales") {
 			t.Errorf("%s tells of another account: %.500s", got.route, got.body)
 		}

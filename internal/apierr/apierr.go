@@ -13,7 +13,7 @@ import (
 // Error is a request that is refused or cannot be served. Its text names
 // the cause and the fix, and holds no secret.
 type Error struct {
-	// Status is the HTTP status that fits: 400, 403, 404, 409, 502 or 503.
+	// Status is the HTTP status that fits: 400, 403, 404, 409, 429, 502 or 503.
 	Status int
 	// Field is the key at fault, such as "imap.host"; empty for none.
 	Field string

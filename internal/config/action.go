@@ -12,40 +12,102 @@ import (
 // ChangesNotAllowed is the problem of a webhook that WouldChange the account of an id.
 const ChangesNotAllowed = "would change the mailbox of the account %s; set allow_changes: true on that, or give this webhook another account"
 
-var systemFlags = []string{`\Seen`, `\Answered`, `\Flagged`, `\Draft`, `\Deleted`}
+const deletedFlag = `\Deleted`
+
+var systemFlags = []string{`\Seen`, `\Answered`, `\Flagged`, `\Draft`, deletedFlag}
+
+// These bound what one action can ask for.
+const (
+	mostFlags     = 32
+	longestFlag   = 128
+	longestFolder = 1000
+)
+
+// RequestedAction checks an action that an application asks for. The error is Problems.
+// What would be a warning in the file is an error here, since nobody would see it.
+func RequestedAction(spec ActionSpec) (db.Action, error) {
+	s := scope{findings: &findings{}}
+	action := resolveChanges(s, spec)
+	if action.IsZero() {
+		s.fail("body", "asks for nothing; give add_flags, remove_flags or move_to")
+	}
+	if problems := slices.Concat(s.errors, s.warnings); len(problems) > 0 {
+		return db.Action{}, problems
+	}
+	return action, nil
+}
 
 func resolveAction(top scope, key string, spec *ActionSpec) db.Action {
 	if spec == nil {
 		return db.Action{}
 	}
-	s := top.in(key)
-	action := db.Action{AddFlags: s.lines("add_flags", spec.AddFlags), MoveTo: s.line("move_to", spec.MoveTo)}
-	for i, flag := range action.AddFlags {
-		action.AddFlags[i] = resolveFlag(s, flag)
+	action := resolveChanges(top.in(key), *spec)
+	if action.IsZero() {
+		top.fail(key, "does nothing; give add_flags, remove_flags or move_to, or remove it")
+	}
+	if slices.Contains(action.RemoveFlags, deletedFlag) {
+		top.in(key).fail("remove_flags", `has \Deleted, but a webhook leaves alone mail that is marked as deleted; remove it`)
+	}
+	return action
+}
+
+func resolveChanges(s scope, spec ActionSpec) db.Action {
+	action := db.Action{
+		AddFlags:    resolveFlags(s, "add_flags", spec.AddFlags),
+		RemoveFlags: resolveFlags(s, "remove_flags", spec.RemoveFlags),
+		MoveTo:      s.line("move_to", spec.MoveTo),
+	}
+	for _, flag := range action.RemoveFlags {
+		if hasFlag(action.AddFlags, flag) {
+			s.fail("remove_flags", "has %s, which add_flags has too; keep it in one of them", flag)
+		}
 	}
 	_, isRole := event.ParseRole(action.MoveTo)
 	switch {
-	case action.IsZero():
-		top.fail(key, "does nothing; give add_flags or move_to, or remove it")
-	case action.MoveTo != "" && slices.Contains(action.AddFlags, `\Deleted`):
+	case action.MoveTo == "" && spec.MoveTo != "":
+		s.fail("move_to", "is blank; give a folder's name or role, or leave it out")
+	case action.MoveTo != "" && slices.Contains(action.AddFlags, deletedFlag):
 		s.fail("add_flags", `has \Deleted beside move_to; remove one of them`)
 	case strings.HasPrefix(action.MoveTo, `\`) && !isRole:
 		s.fail("move_to", `is no role; give one such as \Archive or \Trash, or a folder's name`)
 	case strings.ContainsAny(action.MoveTo, "*%"):
 		s.fail("move_to", "has a wildcard; name one folder")
+	case len(action.MoveTo) > longestFolder:
+		s.fail("move_to", "is too long; give a name of at most %d bytes", longestFolder)
 	}
 	return action
 }
 
+// resolveFlags returns each flag once.
+func resolveFlags(s scope, key string, given []string) (flags []string) {
+	if len(given) > mostFlags {
+		s.fail(key, "has %d flags; give at most %d", len(given), mostFlags)
+		given = given[:mostFlags]
+	}
+	for _, flag := range s.lines(key, given) {
+		flag = resolveFlag(s, key, flag)
+		if !hasFlag(flags, flag) {
+			flags = append(flags, flag)
+		}
+	}
+	return flags
+}
+
+func hasFlag(flags []string, flag string) bool {
+	return slices.ContainsFunc(flags, func(other string) bool { return strings.EqualFold(other, flag) })
+}
+
 // resolveFlag accepts a system flag in any letter case, or a keyword (RFC 9051, section 2.3.2).
-func resolveFlag(s scope, flag string) string {
+func resolveFlag(s scope, key, flag string) string {
 	switch i := slices.IndexFunc(systemFlags, func(known string) bool { return strings.EqualFold(known[1:], strings.TrimPrefix(flag, `\`)) }); {
 	case i >= 0 && flag[0] == '\\':
 		return systemFlags[i]
 	case i >= 0:
-		s.warn("add_flags", "has the keyword %s, which is not the flag %s; write that as '%[2]s'", flag, systemFlags[i])
+		s.warn(key, "has the keyword %s, which is not the flag %s; write that as '%[2]s'", flag, systemFlags[i])
+	case len(flag) > longestFlag:
+		s.fail(key, "has a keyword that is too long; use at most %d characters", longestFlag)
 	case strings.ContainsFunc(flag, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`(){%*"\]`, r) }):
-		s.fail("add_flags", "has %q, which is no flag; use one of %s, or a keyword of ASCII letters and digits", flag, strings.Join(systemFlags, ", "))
+		s.fail(key, "has %q, which is no flag; use one of %s, or a keyword of ASCII letters and digits", flag, strings.Join(systemFlags, ", "))
 	}
 	return flag
 }
@@ -54,7 +116,7 @@ func actionSpec(a db.Action) *ActionSpec {
 	if a.IsZero() {
 		return nil
 	}
-	return &ActionSpec{AddFlags: slices.Clone(a.AddFlags), MoveTo: a.MoveTo}
+	return &ActionSpec{AddFlags: slices.Clone(a.AddFlags), RemoveFlags: slices.Clone(a.RemoveFlags), MoveTo: a.MoveTo}
 }
 
 // ActionKey returns the key of the webhook's first action, or nothing if it has none.

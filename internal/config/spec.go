@@ -105,8 +105,9 @@ type WebhookSpec struct {
 
 // ActionSpec is what is done to a message in its mailbox.
 type ActionSpec struct {
-	AddFlags []string `json:"add_flags,omitempty" doc:"System flags and keywords"`
-	MoveTo   string   `json:"move_to,omitempty" doc:"A folder's name or role; a name is made if it is missing"`
+	AddFlags    []string `json:"add_flags,omitempty" doc:"System flags and keywords to set"`
+	RemoveFlags []string `json:"remove_flags,omitempty" doc:"System flags and keywords to take off"`
+	MoveTo      string   `json:"move_to,omitempty" doc:"A folder's name or role; a name is made if it is missing"`
 }
 
 // BatchSpec says when a batch is sent.

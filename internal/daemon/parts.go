@@ -8,6 +8,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
+	"github.com/imaphook/imaphook/internal/actions"
 	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
@@ -28,6 +29,7 @@ type Parts struct {
 	Catalog  *catalog.Catalog
 	Pipeline *pipeline.Pipeline
 	Resend   *resend.Service
+	Actions  *actions.Service
 	Health   *health.Monitor
 	Query    *query.Reader
 	// Connect is nil in a command.
@@ -100,6 +102,7 @@ func (p *Parts) build(ctx context.Context) {
 	p.retention = pipeline.Retention{Store: p.Store, Catalog: p.Catalog, Log: p.Log}
 	watch.Watchers, watch.Queues = p.Pipeline.Watchers, p.Pipeline.Queues
 	p.Health = health.New(watch)
+	p.Actions = actions.New(actions.Options{Store: p.Store, Catalog: p.Catalog, Wake: p.Pipeline.Watchers.Act, Outage: p.Health.Outage})
 	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.budget)
 }
 

@@ -58,6 +58,12 @@ func (m *Monitor) Account(ctx context.Context, id string) (Account, error) {
 	return views[0], nil
 }
 
+// Outage returns why an account cannot be watched, or "" if it can.
+func (m *Monitor) Outage(ctx context.Context, id string) (string, error) {
+	a, err := m.Account(ctx, id)
+	return a.Error, err
+}
+
 // AccountByNumber returns the account that has this Number.
 func (m *Monitor) AccountByNumber(ctx context.Context, number int64) (Account, error) {
 	if a := m.catalog.Accounts.ByNumber(number); a != nil {

@@ -142,7 +142,7 @@ func (m *Monitor) nodeGauges(g gauges, d daemons, actions map[int64]db.ActionBac
 		}
 	}
 	g.verdicts("account", accounts)
-	g.set("imaphook_owed_actions", "Flags and moves that deliveries have left to be done.", float64(owed))
+	g.set("imaphook_owed_actions", "Flags and moves that deliveries and requests have left to be done.", float64(owed))
 
 	own := d.of("")
 	g.set("imaphook_receivers_down", "Webhooks whose receiver is only being probed.", float64(len(own.Outages)))

@@ -53,7 +53,7 @@ type Health struct {
 	Node string `json:"node,omitempty"`
 }
 
-// Actions sums up the flags and moves that deliveries have left to be done.
+// Actions sums up the flags and moves that deliveries and requests have left to be done.
 type Actions struct {
 	Owed   int64     `json:"owed"`
 	Oldest time.Time `json:"oldest"`

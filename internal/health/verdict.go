@@ -125,19 +125,19 @@ func judgeAccount(found findings, h Health) Verdict {
 const usualActionDelay = 10 * time.Second
 
 func (f *findings) addActions(a Actions, allowed bool) {
-	owed := fmt.Sprintf("%d delivered or dead message(s) are yet to be flagged or moved", a.Owed)
+	owed := fmt.Sprintf("%d action(s) are yet to flag or move their message", a.Owed)
 	switch {
 	case a.Owed == 0:
 	case !allowed:
 		f.add(Impaired, "actions owed", owed+", and the account does not allow changes", a.Oldest, "set allow_changes: true on it")
 	case a.Cause != "":
-		f.add(Impaired, "actions owed", owed+": "+a.Cause, a.Oldest, "each is tried again until it is done or its message has gone")
+		f.add(Impaired, "actions owed", owed+": "+a.Cause, a.Oldest, "each is tried again: a webhook's until it is done, and one from the API 20 times")
 	case time.Since(a.Oldest) > usualActionDelay:
 		f.add(Pending, "actions owed", owed, a.Oldest, "")
 	}
 	if a.Failed > 0 {
-		f.add(Impaired, "actions failed", fmt.Sprintf("in the last hour, %d message(s) did not get a flag: %s", a.Failed, a.Failure), time.Time{},
-			"the rest of each action was done; 'imaphook check' shows which flags the server keeps")
+		f.add(Impaired, "actions failed", fmt.Sprintf("in the last hour, %d action(s) could not be done in full: %s", a.Failed, a.Failure), time.Time{},
+			"GET /api/v1/actions?state=failed lists them; 'imaphook check' shows what the server cannot do for a webhook")
 	}
 }
 

@@ -53,6 +53,29 @@ func (e *eventWriter) warnOfUnopened(account db.Account, entries []db.Entry) {
 	}
 }
 
+// endAction stores the end of an action that no watcher has done, together with its event.
+func (e *eventWriter) endAction(ctx context.Context, account db.Account, a *db.OwedAction) error {
+	messages, err := e.store.MessagesByKey(ctx, []int64{a.Message})
+	if err != nil {
+		return err
+	}
+	var message *db.Message
+	if len(messages) > 0 {
+		message = messages[0]
+	}
+	change := &db.Change{Entries: []db.Entry{a.Report(message)}}
+	change.Entries[0].AccountID = account.ID
+	if err := e.routes.Route(ctx, e.store, account, change); err != nil {
+		return err
+	}
+	ended, err := e.store.ActionLog().End(ctx, account, a, change.Entries)
+	e.wake(change.Entries)
+	if ended {
+		e.found(change.Entries)
+	}
+	return err
+}
+
 // saveCheckups stores the health of accounts together with the events that report it.
 func (e *eventWriter) saveCheckups(ctx context.Context, changes []db.CheckupChange) error {
 	if len(changes) == 0 {

@@ -10,7 +10,7 @@
 // [Pipeline] follows the catalog and the leases, and decides what runs. [Watchers] and
 // [Queues] hold what is running. [Reviewer] turns the watchers' statuses into stored
 // health, account events and failures of webhooks. [Retention] removes old data,
-// and [Erasures] that of erased accounts.
+// and [Erasures] that of erased accounts. [Requests] looks after the actions that applications wait for.
 //
 // A pipeline that is told of no changes runs nothing. A command uses one like that to
 // read mail and to render callbacks.
@@ -66,6 +66,7 @@ type Pipeline struct {
 	// QueueFactory makes the queues that run, and those that only render or test.
 	QueueFactory *QueueFactory
 	Reviewer     *Reviewer
+	Requests     *Requests
 
 	store   *db.Store
 	catalog *catalog.Catalog
@@ -101,7 +102,8 @@ func New(ctx context.Context, opts Options) *Pipeline {
 			routes: routes, events: events, pending: pending, watches: watchers.all,
 			incidents: incident.NewRecorder(opts.Store, opts.Log, queues.Refresh),
 		},
-		store: opts.Store, catalog: opts.Catalog, log: opts.Log, routes: routes, ctx: ctx,
+		Requests: &Requests{store: opts.Store, catalog: opts.Catalog, log: opts.Log, watchers: watchers, events: events},
+		store:    opts.Store, catalog: opts.Catalog, log: opts.Log, routes: routes, ctx: ctx,
 		assigned: newAssignments(opts.Store.Shared()),
 	}
 }

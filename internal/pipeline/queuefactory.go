@@ -46,7 +46,7 @@ func (f *QueueFactory) build(spec queueSpec) *delivery.Queue {
 		Store: f.store, Row: spec.row, Webhook: w.Def.Webhook, Restricted: w.Guarded, Sender: f.sender, Accounts: f.accountInfo,
 		PublicURL: w.Shared.PublicURL, ApplicationID: w.Shared.ApplicationID, Retention: w.Shared.Retention, Log: f.log,
 		Source: f.openSource, MailServer: f.mailServer, Withdrawn: f.erased.withdrawn,
-		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.act,
+		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.Act,
 	})
 }
 

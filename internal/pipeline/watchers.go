@@ -135,8 +135,8 @@ func (ws *Watchers) sync(account int64) {
 	}
 }
 
-// act tells whichever node watches an account that it has pending actions.
-func (ws *Watchers) act(account int64) {
+// Act tells whichever node watches an account that it has pending actions.
+func (ws *Watchers) Act(account int64) {
 	if w := ws.get(account); w != nil {
 		w.watcher.Act()
 	} else {

@@ -12,6 +12,7 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/imaphook/imaphook/internal/actions"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/catalog"
@@ -30,15 +31,17 @@ type Parts struct {
 	Query    Query
 	Pipeline Pipeline
 	Resend   Resend
+	Actions  Actions
 	Connect  Connect
 	Tokens   Tokens
 }
 
 // New puts the parts behind the rules.
-func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, links *connect.Connector, gate *auth.Gate) Parts {
+func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, changes *actions.Service,
+	links *connect.Connector, gate *auth.Gate) Parts {
 	r := rules{c}
 	reads := Query{q, r, q}
-	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Connect{r, links}, Tokens{r, gate}}
+	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Connect{r, links}, Tokens{r, gate}}
 }
 
 // AccountOf returns the id of the one account that a scope opens, or "" if it has no such account.

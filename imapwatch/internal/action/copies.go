@@ -37,8 +37,8 @@ func findCopies(conn *client.Conn, account db.Account, plan movePlan, actions []
 	s := copySearch{account, plan, actions, map[*action]uint32{}, map[*action]uint32{}, map[*action]targetCopy{}}
 	lowest := plan.end.NextUID
 	for _, a := range actions {
-		if i := slices.IndexFunc(a.message.Placements, func(p db.Placement) bool { return p.Folder == plan.target.ID }); i >= 0 {
-			s.indexedAt[a] = a.message.Placements[i].UID
+		if place, ok := placeIn(a.message, plan.target.ID); ok {
+			s.indexedAt[a] = place.UID
 		}
 		if a.Begun.Source == 0 {
 			continue

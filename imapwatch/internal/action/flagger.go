@@ -17,51 +17,93 @@ func flagNotKept(flag string) error {
 	return fmt.Errorf("the server does not keep the flag %s; choose another in add_flags", flag)
 }
 
-// flagger sets flags on messages of the selected folder.
+func flagStays(flag string) error {
+	return fmt.Errorf("the server does not remove the flag %s; take it out of remove_flags", flag)
+}
+
+// flagChange is one flag that is to be set or removed.
+type flagChange struct {
+	flag   string
+	remove bool
+}
+
+func changesOf(todo db.Action) (changes []flagChange) {
+	for _, flag := range todo.RemoveFlags {
+		changes = append(changes, flagChange{flag: flag, remove: true})
+	}
+	for _, flag := range todo.AddFlags {
+		changes = append(changes, flagChange{flag: flag})
+	}
+	return changes
+}
+
+// ignored returns the error for a server that does not make the change.
+func (c flagChange) ignored() error {
+	if c.remove {
+		return flagStays(c.flag)
+	}
+	return flagNotKept(c.flag)
+}
+
+func (c flagChange) send(conn *client.Conn, uids []uint32) error {
+	verb, command := "set", conn.AddFlags
+	if c.remove {
+		verb, command = "remove", conn.RemoveFlags
+	}
+	if err := command(uids, []string{c.flag}); err != nil {
+		return fmt.Errorf("%s the flag %s: %w", verb, c.flag, err)
+	}
+	return nil
+}
+
+// flagger sets and removes flags on messages of the selected folder.
 type flagger struct {
 	session  *session.Session
 	progress *progress
 }
 
-// addFlags sets each of a group's flags except \Deleted, and takes it off the actions' lists
-// once the server shows it. It returns why any flag is left. Each flag has its own command,
-// so that one which the server refuses does not block the others.
-func (fl *flagger) addFlags(g *group) error {
+// changeFlags makes each of a group's changes except that it sets no \Deleted, and takes it off
+// the actions' lists once the server shows it. It returns why any flag is left. Each flag has
+// its own command, so that one which the server refuses does not block the others.
+func (fl *flagger) changeFlags(g *group) error {
 	conn := fl.session.Conn()
 	uids := uidsOf(g.actions)
 	var (
-		accepted []string
-		failure  error
+		toCheck []flagChange
+		failure error
 	)
-	for _, flag := range g.todo.AddFlags {
-		if !conn.KeepsFlag(flag) {
-			fl.progress.giveUpFlag(g.actions, flag, flagNotKept(flag))
+	for _, change := range changesOf(g.todo) {
+		switch kept := conn.KeepsFlag(change.flag); {
+		case !kept && change.remove:
+			toCheck = append(toCheck, change) // The messages are unlikely to have it, and then nothing is left to do.
+			continue
+		case !kept:
+			fl.progress.giveUpFlag(g.actions, change.flag, change.ignored())
+			continue
+		case change == flagChange{flag: deletedFlag}:
 			continue
 		}
-		if flag == deletedFlag {
-			continue
-		}
-		err := conn.AddFlags(uids, []string{flag})
+		err := change.send(conn, uids)
 		refusal, _ := errors.AsType[*client.Refusal](err)
-		isKeyword := !strings.HasPrefix(flag, `\`)
+		badKeyword := refusal != nil && refusal.Bad && !strings.HasPrefix(change.flag, `\`)
 		switch {
-		case err == nil:
-			accepted = append(accepted, flag)
-		case refusal != nil && refusal.Bad && isKeyword && g.outOfPatience():
-			fl.progress.giveUpFlag(g.actions, flag, fmt.Errorf("%w: %w", flagNotKept(flag), err))
+		case err == nil, badKeyword && change.remove:
+			toCheck = append(toCheck, change)
+		case badKeyword && g.outOfPatience():
+			fl.progress.giveUpFlag(g.actions, change.flag, fmt.Errorf("%w: %w", change.ignored(), refusal))
 		default:
-			failure = fmt.Errorf("set the flag %s: %w", flag, err)
+			failure = err
 		}
 	}
-	if len(accepted) == 0 {
+	if len(toCheck) == 0 {
 		return failure
 	}
-	g.folder.NoteReflagged(uids)
-	return cmp.Or(fl.readBack(g, accepted), failure)
+	g.noteReflagged()
+	return cmp.Or(fl.readBack(g, toCheck), failure)
 }
 
-// readBack checks flags that the server has accepted, since it may not keep them.
-func (fl *flagger) readBack(g *group, accepted []string) (failure error) {
+// readBack checks changes that the server has accepted, since it may not keep them.
+func (fl *flagger) readBack(g *group, changes []flagChange) (failure error) {
 	shown := map[uint32]string{}
 	err := fl.session.Conn().Fetch(uidsOf(g.actions), client.Items{}, func(m *client.Message) { shown[m.UID] = ingest.JoinFlags(m.Flags) })
 	if err != nil {
@@ -74,19 +116,19 @@ func (fl *flagger) readBack(g *group, accepted []string) (failure error) {
 		}
 		return !answered
 	})
-	for _, flag := range accepted {
-		var lacking []*action
+	for _, change := range changes {
+		var unchanged []*action
 		for _, a := range g.actions {
-			if ingest.HasFlag(shown[a.place.UID], flag) {
-				a.dropFlag(flag)
+			if ingest.HasFlag(shown[a.place.UID], change.flag) != change.remove {
+				a.dropFlag(change.flag)
 			} else {
-				lacking = append(lacking, a)
+				unchanged = append(unchanged, a)
 			}
 		}
-		if len(lacking) > 0 && g.outOfPatience() {
-			fl.progress.giveUpFlag(lacking, flag, flagNotKept(flag))
-		} else if len(lacking) > 0 {
-			failure = flagNotKept(flag)
+		if len(unchanged) > 0 && g.outOfPatience() {
+			fl.progress.giveUpFlag(unchanged, change.flag, change.ignored())
+		} else if len(unchanged) > 0 {
+			failure = change.ignored()
 		}
 	}
 	return failure
@@ -97,19 +139,18 @@ func (fl *flagger) readBack(g *group, accepted []string) (failure error) {
 func (fl *flagger) markDeleted(g *group) error {
 	conn := fl.session.Conn()
 	if !conn.KeepsFlag(deletedFlag) {
-		return nil // addFlags has given it up.
+		return nil // changeFlags has given it up.
 	}
 	if err := fl.progress.begin(g.actions, db.BegunMove{Source: g.folder.ID}); err != nil {
 		return err
 	}
-	uids := uidsOf(g.actions)
-	g.folder.NoteReflagged(uids)
-	err := conn.AddFlags(uids, []string{deletedFlag})
+	g.noteReflagged()
+	err := conn.AddFlags(uidsOf(g.actions), []string{deletedFlag})
 	if err != nil || conn.Can().Labels {
 		noteOutcome(g.actions, err)
 		return err
 	}
-	err = fl.readBack(g, []string{deletedFlag})
+	err = fl.readBack(g, []flagChange{{flag: deletedFlag}})
 	for _, a := range g.actions {
 		if !slices.Contains(a.AddFlags, deletedFlag) {
 			a.noteRemoved()

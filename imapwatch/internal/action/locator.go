@@ -11,7 +11,7 @@ import (
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
-// locator chooses, from the index, in which of a message's places an action is done.
+// locator chooses, from the index, in which of a message's places an action that follows a delivery is done.
 type locator struct {
 	ctx   context.Context
 	box   *mailbox.Mailbox
@@ -33,24 +33,24 @@ const (
 // locate sets an action's place, or marks it as done if nothing is left to do.
 func (l *locator) locate(a *action) error {
 	m := a.message
-	if m == nil || !m.Deleted.IsZero() || len(m.Placements) == 0 && m.Missing.IsZero() {
-		a.Done = true // It is deleted, or its folder is no longer watched. A missing one may yet turn up.
-		return nil
-	}
 	source := l.box.ByID(a.Begun.Source)
-	if source != nil && source.Watched() && !ingest.IsPlacedIn(m.Placements, source.Row) {
+	if m != nil && source != nil && source.Watched() && !ingest.IsPlacedIn(m.Placements, source.Row) {
 		a.noteRemoved() // The server did it, and its answer was lost.
 	}
 	if a.isComplete() {
 		a.Done = true
 		return nil
 	}
+	if isGone(m) {
+		a.lapse(errGone)
+		return nil
+	}
 	places := m.Placements
-	if len(places) == 0 || slices.ContainsFunc(places, l.isUnwatched) {
+	if len(places) == 0 || !areWatched(l.box, places) {
 		return errNotLocated // It is on the move, or its folder is being indexed anew.
 	}
-	if i := slices.IndexFunc(places, func(p db.Placement) bool { return p.Folder == a.Begun.Source }); i >= 0 {
-		a.place = places[i]
+	if place, ok := placeIn(m, a.Begun.Source); ok {
+		a.place = place
 		return nil
 	}
 	if err := l.findArrival(a); err != nil {
@@ -69,9 +69,24 @@ func (l *locator) locate(a *action) error {
 	return nil
 }
 
-func (l *locator) isUnwatched(p db.Placement) bool {
-	f := l.box.ByID(p.Folder)
-	return f == nil || !f.Watched()
+// isGone reports whether a message is deleted, or its folder is no longer watched. A missing one may yet turn up.
+func isGone(m *db.Outline) bool {
+	return m == nil || !m.Deleted.IsZero() || len(m.Placements) == 0 && m.Missing.IsZero()
+}
+
+func areWatched(box *mailbox.Mailbox, places []db.Placement) bool {
+	return !slices.ContainsFunc(places, func(p db.Placement) bool {
+		f := box.ByID(p.Folder)
+		return f == nil || !f.Watched()
+	})
+}
+
+// placeIn returns where the index has a message in the folder with this ID, if it has.
+func placeIn(m *db.Outline, folder int64) (db.Placement, bool) {
+	if i := slices.IndexFunc(m.Placements, func(p db.Placement) bool { return p.Folder == folder }); i >= 0 {
+		return m.Placements[i], true
+	}
+	return db.Placement{}, false
 }
 
 // findArrival sets arrivedIn, if the choice of a place depends on it.
@@ -106,10 +121,9 @@ func (l *locator) rank(a *action, p db.Placement) placeRank {
 // indexLacksLabel reports whether an action should wait: its message still has the label
 // under which it came, but the index has so far found it only elsewhere.
 func (l *locator) indexLacksLabel(a *action) bool {
-	const triesToFindIt = 8 // Their waits add up to about two minutes.
 	arrival := l.box.ByName(a.arrivedIn)
 	switch {
-	case a.Tries >= triesToFindIt:
+	case a.Tries >= triesToFindLabel:
 		return false
 	case arrival == nil:
 		return slices.Contains(a.labels, a.arrivedIn)

@@ -17,10 +17,14 @@ import (
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
+// landingRange is how many UIDs past a target's end are searched for a message whose UID there is
+// not known. It allows for a whole group, and for mail that arrives meanwhile.
+const landingRange = 10 * actionsAtOnce
+
 var (
 	// ErrCannotMove says that the server has no safe way to move a message.
-	ErrCannotMove  = errors.New("the server has neither MOVE nor UIDPLUS, so a move could expunge other mail; use add_flags in place of move_to")
-	errCopyUnclear = errors.New("a move was cut off, and the server does not give the bodies that would show how far it got")
+	ErrCannotMove  error = impossibleMove("the server has neither MOVE nor UIDPLUS, so a move could expunge other mail; use add_flags in place of move_to")
+	errCopyUnclear       = errors.New("a move was cut off, and the server does not give the bodies that would show how far it got")
 )
 
 // mover moves messages. A move can be cut off between its copy and its expunge, even with
@@ -46,12 +50,15 @@ type movePlan struct {
 // prepare creates the target if it is missing, and finds what earlier attempts have left in it.
 func (mv *mover) prepare(g *group) (plan movePlan, err error) {
 	moveTo := g.todo.MoveTo
-	if moveTo == "" || targetOf(mv.box, moveTo) == g.folder || archivesByLabel(mv.box, moveTo) && g.folder.Role != event.Inbox {
+	if moveTo == "" || mv.staysInFolder(g) {
 		return plan, nil
 	}
 	server := mv.session.Conn().Can()
 	if !server.CanMove() {
 		return plan, ErrCannotMove
+	}
+	if g.requested && mv.box.IsPlainView(g.folder) {
+		return plan, impossibleMove(fmt.Sprintf("the message is known only in the view %q, which it cannot leave; watch its real folder too", g.folder.Name))
 	}
 	plan.target, err = mv.ensureTarget(moveTo)
 	if err != nil || server.Labels {
@@ -69,6 +76,24 @@ func (mv *mover) prepare(g *group) (plan movePlan, err error) {
 		return plan, err
 	}
 	return plan, hashUncertain(mv.session.Conn(), plan.copies)
+}
+
+// staysInFolder reports whether a group's move needs no message to leave the group's folder. On
+// Gmail, mail is archived by leaving INBOX, or on request by leaving Spam or Trash.
+func (mv *mover) staysInFolder(g *group) bool {
+	if !archivesByLabel(mv.box, g.todo.MoveTo) {
+		return targetOf(mv.box, g.todo.MoveTo) == g.folder
+	}
+	if role := g.folder.Role; role == event.Junk || role == event.Trash {
+		return !g.requested
+	}
+	return g.folder.Role != event.Inbox
+}
+
+// isImpossible reports whether a move that failed with err would fail again.
+func isImpossible(err error) bool {
+	_, impossible := errors.AsType[impossibleMove](err)
+	return impossible || hasCode(err, "CANNOT") // RFC 5530
 }
 
 // ensureTarget returns the folder that a move_to stands for. It creates one that is given by name.
@@ -125,12 +150,19 @@ func (mv *mover) move(g *group, plan movePlan) error {
 			return err
 		}
 	}
-	noteOutcome(copied, nil)
+	for _, a := range copied {
+		a.noteLanded(plan, plan.copies[a].uid)
+		a.noteRemoved()
+	}
 	if len(uncopied) == 0 {
 		return nil
 	}
 	begun := plan.end
 	begun.Source = g.folder.ID
+	last := uint32(min(uint64(begun.NextUID)+landingRange, math.MaxUint32))
+	for _, a := range uncopied {
+		a.Landing = db.Landing{Folder: plan.target.ID, UIDValidity: begun.UIDValidity, FirstUID: begun.NextUID, LastUID: last}
+	}
 	if err := mv.progress.begin(uncopied, begun); err != nil {
 		return err
 	}
@@ -197,9 +229,12 @@ func (mv *mover) checkArrival(plan movePlan, moved []*action, accepted bool) (er
 		return err
 	}
 	for _, a := range moved {
-		_, found := arrived[a]
+		arrival, found := arrived[a]
 		switch {
-		case accepted && (found || ingest.IsBlank(a.message)):
+		case accepted && found:
+			a.noteLanded(plan, arrival.uid)
+			a.noteRemoved()
+		case accepted && ingest.IsBlank(a.message):
 			a.noteRemoved()
 		case !found && !accepted:
 			a.Begun = db.BegunMove{}

@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/client"
 	"github.com/imaphook/imaphook/imapwatch/internal/fetch"
 	"github.com/imaphook/imaphook/imapwatch/internal/index"
@@ -21,7 +21,10 @@ import (
 
 const actionsAtOnce = 100
 
-var errFolderUnusable = errors.New("the folder that holds the message will not open")
+var (
+	errFolderUnusable = errors.New("the folder that holds the message will not open")
+	errNoLabel        = errors.New(`the message has no watched label that \Deleted could take off; move it to \Trash to delete it`)
+)
 
 // Reconciler brings the index up to date with what actions have changed.
 type Reconciler interface {
@@ -39,13 +42,14 @@ type Runner struct {
 
 	progress *progress
 	locator  locator
+	finder   finder
 	flagger  flagger
 	mover    mover
 }
 
 // NewRunner returns a runner whose work with the store lasts no longer than ctx.
 func NewRunner(ctx context.Context, s *session.Session, box *mailbox.Mailbox, x *index.Index, reconciler Reconciler, log *slog.Logger) *Runner {
-	p := &progress{ctx: ctx, index: x, timers: &s.Timers, log: log}
+	p := &progress{ctx: ctx, index: x, session: s, log: log}
 	return &Runner{
 		ctx:        ctx,
 		session:    s,
@@ -54,6 +58,7 @@ func NewRunner(ctx context.Context, s *session.Session, box *mailbox.Mailbox, x 
 		reconciler: reconciler,
 		progress:   p,
 		locator:    locator{ctx: ctx, box: box, store: x.Store},
+		finder:     finder{ctx: ctx, session: s, box: box, index: x},
 		flagger:    flagger{session: s, progress: p},
 		mover:      mover{session: s, box: box, index: x, progress: p, reconciler: reconciler},
 	}
@@ -70,26 +75,23 @@ func (r *Runner) RunDue() error {
 		return err
 	}
 	for _, g := range groups {
+		if r.session.Err() != nil {
+			break
+		}
 		err := r.perform(g)
 		if index.MustReload(err) {
 			return err
 		}
-		for _, a := range g.actions {
-			a.Done = a.Done || a.isComplete()
-		}
-		r.progress.postpone(cmp.Or(err, errNotLocated), g.actions...)
-		if r.session.Err() != nil {
-			break
-		}
+		r.progress.postpone(cmp.Or(err, errNotLocated), slices.DeleteFunc(slices.Clone(g.actions), (*action).isComplete)...)
 	}
-	if err := cmp.Or(r.index.Commit(r.ctx, &db.Change{Actions: due}), r.session.Err()); err != nil {
+	if err := cmp.Or(r.progress.save(due), r.session.Err()); err != nil {
 		return err
 	}
 	return r.indexMoves(groups)
 }
 
 // loadDue returns the actions that are due, and sets the timer for the next.
-func (r *Runner) loadDue() ([]*db.OwedAction, error) {
+func (r *Runner) loadDue() ([]*action, error) {
 	timers := &r.session.Timers
 	if !timers.ActionsDue() {
 		return nil, nil
@@ -97,64 +99,79 @@ func (r *Runner) loadDue() ([]*db.OwedAction, error) {
 	now := time.Now()
 	pending, err := r.index.Store.OwedActions(r.ctx, r.index.Account, actionsAtOnce)
 	if err != nil || len(pending) == 0 {
-		timers.SetNextActions(time.Time{})
+		timers.SetNextActions(time.Time{}, false)
 		return nil, err
 	}
-	timers.SetNextActions(pending[0].Due)
+	next, requested := pending[0].Due, slices.ContainsFunc(pending, (*db.OwedAction).Requested)
 	// An action that is further off than any wait was postponed before the clock was set back.
 	due := slices.DeleteFunc(pending, func(a *db.OwedAction) bool { return a.Due.After(now) && a.Due.Sub(now) <= longestWait })
 	if len(due) > 0 {
-		timers.SetNextActions(now) // There may be more.
+		next = now // There may be more.
 	}
-	return due, nil
+	timers.SetNextActions(next, requested)
+	return r.withMessages(due)
+}
+
+func (r *Runner) withMessages(owed []*db.OwedAction) ([]*action, error) {
+	keys := make([]int64, len(owed))
+	for i, a := range owed {
+		keys[i] = a.Message
+	}
+	messages, err := r.index.Outlines(r.ctx, keys)
+	if err != nil {
+		return nil, err
+	}
+	actions := make([]*action, len(owed))
+	for i, a := range owed {
+		actions[i] = &action{OwedAction: a, message: messages[a.Message]}
+	}
+	return actions, nil
 }
 
 // group finds where each action's message is. The groups that only flag come first, because
 // a move may take the message out of sight.
-func (r *Runner) group(due []*db.OwedAction) ([]*group, error) {
-	messageKeys := make([]int64, len(due))
-	for i, a := range due {
-		messageKeys[i] = a.Message
-	}
-	messages, err := r.index.Outlines(r.ctx, messageKeys)
-	if err != nil {
-		return nil, err
-	}
+func (r *Runner) group(due []*action) ([]*group, error) {
 	type key struct {
-		folder        int64
-		flags, moveTo string
+		folder              int64
+		add, remove, moveTo string
+		requested           bool
 	}
-	groups := map[key]*group{}
-	for _, stored := range due {
-		a := &action{OwedAction: stored, message: messages[stored.Message]}
-		switch err := r.locator.locate(a); {
+	var groups []*group
+	byKey := map[key]*group{}
+	for _, a := range due {
+		locate := r.locator.locate
+		if a.Requested() {
+			locate = r.finder.find
+		}
+		switch err := locate(a); {
 		case index.IsStoreFault(err):
 			return nil, err
 		case err != nil:
 			r.progress.postpone(err, a)
 		case !a.Done:
-			k := key{a.place.Folder, strings.Join(a.AddFlags, " "), a.destination()}
-			if groups[k] == nil {
-				groups[k] = &group{folder: r.box.ByID(k.folder), todo: db.Action{AddFlags: slices.Clone(a.AddFlags), MoveTo: k.moveTo}}
+			k := key{a.place.Folder, strings.Join(a.AddFlags, " "), strings.Join(a.RemoveFlags, " "), a.destination(), a.Requested()}
+			if byKey[k] == nil {
+				todo := db.Action{AddFlags: slices.Clone(a.AddFlags), RemoveFlags: slices.Clone(a.RemoveFlags), MoveTo: k.moveTo}
+				byKey[k] = &group{folder: r.box.ByID(k.folder), todo: todo, requested: k.requested}
+				groups = append(groups, byKey[k])
 			}
-			groups[k].actions = append(groups[k].actions, a)
+			byKey[k].actions = append(byKey[k].actions, a)
 		}
 	}
-	keys := slices.SortedFunc(maps.Keys(groups), func(a, b key) int {
-		return cmp.Or(strings.Compare(a.moveTo, b.moveTo), strings.Compare(a.flags, b.flags), cmp.Compare(a.folder, b.folder))
+	slices.SortStableFunc(groups, func(a, b *group) int {
+		return cmp.Or(strings.Compare(a.todo.MoveTo, b.todo.MoveTo), slices.Compare(a.todo.AddFlags, b.todo.AddFlags), cmp.Compare(a.folder.ID, b.folder.ID))
 	})
-	sorted := make([]*group, len(keys))
-	for i, k := range keys {
-		sorted[i] = groups[k]
-	}
-	return sorted, nil
+	return groups, nil
 }
 
 // perform does what it can of a group's actions, and returns why any part is left. The
 // actions whose message it does not find are postponed, and leave the group.
 func (r *Runner) perform(g *group) error {
 	plan, moveErr := r.mover.prepare(g)
-	if moveErr != nil && (len(g.todo.AddFlags) == 0 || index.MustReload(moveErr) || r.session.Err() != nil) {
+	if g.requested && isImpossible(moveErr) {
+		r.progress.giveUpMove(g, moveErr)
+	}
+	if moveErr != nil && (!g.changesFlags() || index.MustReload(moveErr) || r.session.Err() != nil) {
 		return moveErr
 	}
 	if err := r.selectFolder(g.folder); err != nil {
@@ -163,17 +180,19 @@ func (r *Runner) perform(g *group) error {
 	if err := r.keepConfirmed(g, plan); err != nil || len(g.actions) == 0 {
 		return err
 	}
-	flagErr := r.flagger.addFlags(g)
-	// A flag that fails holds the move back for a few tries. After that, it can still be set
-	// in the target, if that is watched. If not, the move waits as long as the refusal is temporary.
-	targetUnwatched := plan.target == nil || !plan.target.Watched()
-	if flagErr != nil && (!g.outOfPatience() || client.Passing(flagErr) && targetUnwatched) || len(g.actions) == 0 {
+	flagErr := r.flagger.changeFlags(g)
+	// A flag that fails holds the move back for a few tries. After that, it can still be set in the
+	// target, if the action can follow the message there. If not, the move waits as long as the refusal is temporary.
+	canFollow := plan.target != nil && (plan.target.Watched() || g.requested)
+	if flagErr != nil && (!g.outOfPatience() || client.Passing(flagErr) && !canFollow) || len(g.actions) == 0 {
 		return flagErr
 	}
 	switch {
 	case slices.Contains(g.todo.AddFlags, deletedFlag):
 		moveErr = r.flagger.markDeleted(g)
-	case g.todo.MoveTo != "" && moveErr == nil:
+	case g.todo.MoveTo == "":
+		return flagErr
+	case moveErr == nil:
 		moveErr = r.mover.move(g, plan)
 	}
 	return cmp.Or(moveErr, flagErr)
@@ -181,10 +200,15 @@ func (r *Runner) perform(g *group) error {
 
 // selectFolder opens a folder to change it, and makes it due for a sync.
 func (r *Runner) selectFolder(f *mailbox.Folder) error {
-	if !f.Watched() || f.Wire == "" || f.Fault() != nil || r.box.Troubles.Of(f).Paused() {
+	excluded := f.State == db.FolderExcluded
+	if !f.Watched() && !excluded || f.Wire == "" || f.Fault() != nil || r.box.Troubles.Of(f).Paused() {
 		return errFolderUnusable
 	}
 	status, err := r.session.Select(f)
+	if excluded {
+		r.session.Leave(f) // It has no position to which notices could refer.
+		return err
+	}
 	f.MarkDue(mailbox.Stale)
 	if err == nil && f.Renumbered(status) {
 		r.session.Leave(f)
@@ -218,23 +242,44 @@ func (r *Runner) keepConfirmed(g *group, plan movePlan) error {
 	var confirmed []*action
 	for _, a := range g.actions {
 		identity, bodyErr := fetch.SettleByBody(conn, identities[a], a.place.UID, a.message)
-		if identity == ingest.Different {
+		if identity == ingest.Different && g.folder.Watched() {
 			g.folder.Suspect(a.place.UID)
 		}
 		_, copied := plan.copies[a]
+		ownerDeleted := markedDeleted[a] && !copied && (a.Begun.Source == 0 || a.MoveTo != "")
 		switch {
-		case identity != ingest.Same, r.locator.indexLacksLabel(a):
+		case identity != ingest.Same, r.indexLacksLabel(a):
 			r.progress.postpone(cmp.Or(bodyErr, fetchErr, errNotLocated), a)
-		case markedDeleted[a] && !copied && (a.Begun.Source == 0 || a.MoveTo != ""):
+		case ownerDeleted && !a.Requested():
 			r.progress.postpone(errOwnerDeleted, a)
-		case slices.Contains(a.AddFlags, deletedFlag) && r.locator.ownerTookLabel(a):
-			a.dropFlag(deletedFlag) // In All Mail, it would delete the message under every label.
+		case ownerDeleted && !ingest.HasFlag(a.place.Flags, deletedFlag) && a.Tries < patientTries:
+			g.noteReflagged()
+			r.progress.postpone(errNotLocated, a) // The owner may just have moved it by a copy, which is not yet indexed.
+		case slices.Contains(a.AddFlags, deletedFlag) && r.wouldDeleteEverywhere(a, g.folder):
+			a.dropFlag(deletedFlag)
+			a.NoteFailure(errNoLabel.Error(), true)
 		default:
 			confirmed = append(confirmed, a)
 		}
 	}
 	g.actions = confirmed
 	return nil
+}
+
+func (r *Runner) indexLacksLabel(a *action) bool {
+	if a.Requested() {
+		return r.finder.indexLacksLabel(a)
+	}
+	return r.locator.indexLacksLabel(a)
+}
+
+// wouldDeleteEverywhere reports whether \Deleted would be set in Gmail's All Mail, where it deletes
+// a message under every label, although the action is meant to take off one.
+func (r *Runner) wouldDeleteEverywhere(a *action, f *mailbox.Folder) bool {
+	if a.Requested() {
+		return r.box.Server.Labels && f.Role == event.All
+	}
+	return r.locator.ownerTookLabel(a)
 }
 
 func isMarkedDeleted(m *client.Message) bool {

@@ -1,12 +1,16 @@
 package action
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 )
+
+// impossibleMove is why a move cannot be done until somebody changes the mailbox or the action.
+type impossibleMove string
+
+func (e impossibleMove) Error() string { return string(e) }
 
 // archivesByLabel reports whether a move_to means taking the label of INBOX off. Gmail has
 // no folder for archived mail, and a label called Archive is only a label.
@@ -25,7 +29,7 @@ func targetOf(box *mailbox.Mailbox, moveTo string) *mailbox.Folder {
 
 func missingRole(box *mailbox.Mailbox, role string) error {
 	if archivesByLabel(box, role) {
-		return errors.New(`mail cannot be archived while All Mail is hidden; turn on "Show in IMAP" for it in Gmail's settings, or change move_to`)
+		return impossibleMove(`mail cannot be archived while All Mail is hidden; turn on "Show in IMAP" for it in Gmail's settings, or change move_to`)
 	}
-	return fmt.Errorf("the server has no folder with the role %s; make one, or give a folder's name in move_to", role)
+	return impossibleMove(fmt.Sprintf("the server has no folder with the role %s; make one, or give a folder's name in move_to", role))
 }

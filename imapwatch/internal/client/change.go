@@ -40,11 +40,18 @@ func (c *Conn) RemoveInboxLabel(uids []uint32) error {
 }
 
 // AddFlags sets flags, which must be atoms, on messages of the selected folder.
-func (c *Conn) AddFlags(uids []uint32, flags []string) error {
+func (c *Conn) AddFlags(uids []uint32, flags []string) error { return c.storeFlags(uids, "+", flags) }
+
+// RemoveFlags is the opposite of AddFlags.
+func (c *Conn) RemoveFlags(uids []uint32, flags []string) error {
+	return c.storeFlags(uids, "-", flags)
+}
+
+func (c *Conn) storeFlags(uids []uint32, sign string, flags []string) error {
 	if slices.ContainsFunc(flags, func(flag string) bool { return !isFlag(flag) }) {
 		return &Refusal{Command: "STORE", Text: "a flag holds a character that IMAP does not allow"}
 	}
-	return c.change("STORE", "UID STORE "+uidSet(uids)+" +FLAGS.SILENT ("+strings.Join(flags, " ")+")")
+	return c.change("STORE", "UID STORE "+uidSet(uids)+" "+sign+"FLAGS.SILENT ("+strings.Join(flags, " ")+")")
 }
 
 // isFlag reports whether text can be sent as a flag (RFC 9051, section 9).

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/emersion/go-imap/v2"
@@ -76,6 +77,16 @@ func searchOnce(r *runner, caps *capabilities, uids []uint32, s span) (_ []uint3
 	}
 	uids, err = found.expand(uids)
 	return uids, found.limited, err
+}
+
+// FindGmailID returns the UIDs under which the open folder has the message with this X-GM-MSGID.
+func (c *Conn) FindGmailID(id uint64) ([]uint32, error) {
+	found := searchResult{within: span{1, math.MaxUint32}}
+	err := c.runner.run(rawCommand("SEARCH", fmt.Sprint("UID SEARCH X-GM-MSGID ", id)), found.collect)
+	if err := cmp.Or(err, found.err); err != nil {
+		return nil, err
+	}
+	return found.expand(nil)
 }
 
 // searchResult collects the reply to one SEARCH as ranges, and drops UIDs that were not asked for.

@@ -27,6 +27,8 @@ type Timers struct {
 	// No deletion check begins before deletionPauseEnd.
 	deletionPauseEnd time.Time
 	polls            int
+	// requestWaits is set while an action that an application has requested is among those to be tried again.
+	requestWaits bool
 }
 
 // Due is the recurring work that a round has to do.
@@ -109,7 +111,11 @@ func (t *Timers) ActionsDue() bool {
 }
 
 // SetNextActions says when actions are next due. The zero time leaves them to the next poll.
-func (t *Timers) SetNextActions(at time.Time) { t.nextActions = at }
+// A periodic account keeps its connection for them if one was requested.
+func (t *Timers) SetNextActions(at time.Time, requested bool) {
+	t.nextActions = at
+	t.requestWaits = requested
+}
 
 // DeletionGrace returns how long a message may be missing before it is searched for.
 func (t *Timers) DeletionGrace() time.Duration { return min(t.settings.PollInterval/2, longestGrace) }
@@ -141,8 +147,8 @@ func (t *Timers) NextDeletionCheck() time.Time {
 // A periodic account keeps its connection until then.
 func (t *Timers) NextUnfinished() time.Time {
 	next := mailbox.Earlier(t.nextSurvey, t.NextDeletionCheck())
-	// An action that keeps failing must not hold a periodic account's connection open.
-	if time.Until(t.nextActions) < LongestTurn || !t.settings.Periodic() {
+	// A webhook's action may fail for ever, so it must not hold a periodic account's connection open.
+	if time.Until(t.nextActions) < LongestTurn || t.requestWaits || !t.settings.Periodic() {
 		next = mailbox.Earlier(next, t.nextActions)
 	}
 	for _, f := range t.box.Folders() {

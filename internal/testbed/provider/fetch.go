@@ -59,7 +59,14 @@ func (c *session) search(byUID bool, criteria string) string {
 	if set == "ALL" {
 		set = "1:*"
 	}
+	id, byGmailID := strings.CutPrefix(criteria, "X-GM-MSGID ")
+	if byGmailID && c.knows("X-GM-MSGID") {
+		set = "1:*"
+	}
 	places, status := c.pick(set, setIsUIDs)
+	if byGmailID {
+		places = slices.DeleteFunc(places, func(place int) bool { return strconv.FormatUint(c.view[place].message.ID, 10) != id })
+	}
 	c.out.WriteString("* SEARCH")
 	for _, place := range places {
 		if byUID && !c.server.personality.WrongSearch {
