@@ -5,6 +5,7 @@
 database: imaphook.db          # a SQLite file beside this one, or a postgres:// URL
 listen: 127.0.0.1:8025         # probes and metrics; "off" for none
 secret: ${IMAPHOOK_SECRET}     # signs callbacks; 16 characters or more
+# start_from: -30d             # for accounts that are added afterwards, and set none
 
 # Turns on the HTTP API and the console.
 # api: {key: admin, secret: "${IMAPHOOK_API_SECRET}"}

@@ -52,7 +52,9 @@ type Registration struct {
 	Erased time.Time
 	// Definition is what Define was given, or an Erasure's Remembered.
 	Definition event.Secret
-	lease      Lease
+	// DefaultStart is what Editor.RecordStarts has given an account of the file, if anything.
+	DefaultStart string
+	lease        Lease
 }
 
 // Account returns the right to write the mail of the account registered.
@@ -85,11 +87,11 @@ func (s *Store) registrations(r sqldb.Runner, kind Kind, clause string, args ...
 		erased                    int64
 		sealed                    []byte
 	)
-	erasedColumn := `0`
+	accountColumns := `0, ''`
 	if kind == AccountKind {
-		erasedColumn = `erased`
+		accountColumns = `erased, default_start`
 	}
-	err := r.Query(`SELECT id, number, epoch, origin, created, dormant, deleted, `+erasedColumn+`, definition FROM `+kind.table()+` `+clause, args...).
+	err := r.Query(`SELECT id, number, epoch, origin, created, dormant, deleted, `+accountColumns+`, definition FROM `+kind.table()+` `+clause, args...).
 		Each(func() (err error) {
 			row.Created, row.Dormant, row.Deleted, row.Definition = fromMicros(created), fromMicros(dormant), fromMicros(deleted), ""
 			row.Erased = fromMicros(erased)
@@ -98,7 +100,7 @@ func (s *Store) registrations(r sqldb.Runner, kind Kind, clause string, args ...
 			}
 			found = append(found, row)
 			return err
-		}, &row.ID, &row.Number, &row.lease.epoch, &row.Origin, &created, &dormant, &deleted, &erased, &sealed)
+		}, &row.ID, &row.Number, &row.lease.epoch, &row.Origin, &created, &dormant, &deleted, &erased, &row.DefaultStart, &sealed)
 	return found, err
 }
 

@@ -114,6 +114,8 @@ type LinkUse struct {
 	Account    string
 	Definition event.Secret
 	Renew      bool
+	// Was, if set, is the definition that a renewal was made from, as for Editor.Replace.
+	Was event.Secret
 	// Start, if set, is stored with a new account, as by DefineStarted.
 	Start *Change
 	// Webhooks are the definitions of new webhooks, by id.
@@ -121,11 +123,11 @@ type LinkUse struct {
 }
 
 // UseConnectLink uses up a link and saves its account, in one transaction. It
-// fails with ErrLinkSpent, or as Define and Redefine do.
+// fails with ErrLinkSpent, or as Define and Editor.Replace do.
 func (s *Store) UseConnectLink(ctx context.Context, use LinkUse) error {
 	return s.write(ctx, func(tx sqldb.Runner) (err error) {
 		if use.Renew {
-			err = edit(tx, AccountKind, use.Account, `definition = ?`, s.seal(use.Definition))
+			err = NewEditor(s).replace(tx, AccountKind, use.Account, use.Was, use.Definition)
 		} else {
 			err = s.define(tx, AccountKind, use.Account, use.Definition, use.Start)
 		}

@@ -83,6 +83,9 @@ type Batch struct {
 // SecretURL reports whether the paths and queries of the webhook's URLs are secrets.
 func (w Webhook) SecretURL() bool { return w.format().SecretURL }
 
+// HasIncludes reports whether the webhook's format has a place for what its Include fields ask for.
+func (w Webhook) HasIncludes() bool { return w.format().HasIncludes }
+
 // CarriesMessage reports whether the webhook's callbacks cannot be made without the raw message.
 func (w Webhook) CarriesMessage() bool { return w.format().ReadsFor(w.hook()).WholeMessage() }
 

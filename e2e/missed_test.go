@@ -27,6 +27,27 @@ func send(t *testing.T, d *testbed.Daemon, webhook string, args ...string) (coun
 	return counts
 }
 
+func TestSendPicksOneAccount(t *testing.T) {
+	t.Parallel()
+	server, app := shared.Dovecot(t), testbed.NewReceiver(t)
+	file := []string{"webhooks:", testbed.Webhook("all", app.URL("all")), "accounts:"}
+	for _, id := range []string{"desk", "sales"} {
+		box := server.NewMailbox(t)
+		box.Add("INBOX", testbed.Mail{Subject: "for " + id}.Bytes(), testbed.Received(time.Now().Add(-time.Hour)))
+		file = append(file, testbed.Account(id, server.Port, box))
+	}
+	d := shared.Binary(t).Daemon(t, file...).Start()
+	d.Until("all to be indexed", func() bool {
+		return strings.Contains(d.Do("send", "--webhook", "all", "--since", "1d", "--dry-run"), "2 messages would be sent")
+	})
+	if got := d.Run("send", "--webhook", "all", "--since", "1d", "--account", "nobody"); got.Status == 0 || !strings.Contains(got.Stderr, `no account "nobody"`) {
+		t.Errorf("an unknown account: %+v", got)
+	}
+	if got := send(t, d, "all", "--since", "1d", "--account", "sales"); got.Sent != 1 || !strings.Contains(string(app.Wait("all", 1)[0].Body), "for sales") {
+		t.Errorf("one account: %+v", got)
+	}
+}
+
 func TestMissedMailIsSentOnce(t *testing.T) {
 	t.Parallel()
 	server := shared.Dovecot(t)

@@ -1,17 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/daemon"
-	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/resend"
 )
 
@@ -20,11 +19,12 @@ const longestListing = 10_000
 
 func newSend() *cobra.Command {
 	var (
-		report sendReport
-		since  moment
+		report  sendReport
+		since   moment
+		account string
 	)
 	cmd := &cobra.Command{
-		Use:   "send --webhook ID {--since WHEN | MESSAGE_ID...}",
+		Use:   "send --webhook ID [--account ID] {--since WHEN | MESSAGE_ID...}",
 		Short: "Send a webhook the mail that it missed",
 		Long: `Send a webhook the indexed mail that it never got: all that was received since
 a time and that its present filters match, or the messages that are named,
@@ -35,6 +35,7 @@ has had, or is still owed, is left out, so running it twice sends nothing twice.
 To repeat a delivery, use 'imaphook replay'.`,
 		Example: `  imaphook send --webhook invoices --since 7d --dry-run
   imaphook send --webhook invoices --since 7d
+  imaphook send --webhook invoices --since 30d --account sales
   imaphook send --webhook invoices 5f1c0a9e37b2d4c86e01f7a3`,
 		Args: func(_ *cobra.Command, args []string) error {
 			switch {
@@ -50,7 +51,7 @@ To repeat a delivery, use 'imaphook replay'.`,
 			var bar *progressbar.ProgressBar
 			report.Messages = []resend.MissedMessage{}
 			report.SendReport, err = parts.Resend.SendMissed(cmd.Context(), report.Webhook, resend.Missed{
-				Since: since.Time, MessageIDs: args, DryRun: report.DryRun,
+				Since: since.Time, MessageIDs: args, Account: account, DryRun: report.DryRun,
 				Each: func(m resend.MissedMessage) {
 					if len(report.Messages) < longestListing {
 						report.Messages = append(report.Messages, m)
@@ -69,13 +70,14 @@ To repeat a delivery, use 'imaphook replay'.`,
 			if err != nil && report.Sent == 0 {
 				return err
 			}
-			if err := errors.Join(err, show(cmd, report), noteIndexing(cmd, parts, report.Webhook)); err != nil || report.DryRun || report.Sent == 0 {
+			if err := errors.Join(err, show(cmd, report), noteIndexing(cmd, parts, report.Webhook, account)); err != nil || report.DryRun || report.Sent == 0 {
 				return err
 			}
 			return noteDelay(cmd, parts, report.Webhook)
 		}),
 	}
 	addIDFlag(cmd, db.WebhookKind, &report.Webhook, "`ID` of the webhook")
+	addIDFlag(cmd, db.AccountKind, &account, "send only the mail of the account with this `ID`")
 	cmd.Flags().Var(&since, "since", "a time ago, such as 2h or 7d, or a date such as 2026-01-31")
 	cmd.Flags().BoolVar(&report.DryRun, "dry-run", false, "only list what would be sent")
 	addJSONFlag(cmd)
@@ -83,14 +85,15 @@ To repeat a delivery, use 'imaphook replay'.`,
 }
 
 // noteIndexing warns if some of the webhook's mail could not be looked at yet.
-func noteIndexing(cmd *cobra.Command, parts *daemon.Parts, id string) error {
+func noteIndexing(cmd *cobra.Command, parts *daemon.Parts, id, account string) error {
 	w, err := parts.Health.Webhook(cmd.Context(), id)
 	if err != nil {
 		return err
 	}
+	account = cmp.Or(account, w.Spec.Account)
 	status, err := parts.Health.Status(cmd.Context())
 	for _, a := range status.Accounts {
-		if (w.Spec.Account == "" || w.Spec.Account == a.ID) && slices.ContainsFunc(a.Folders, func(f health.Folder) bool { return f.Unindexed > 0 }) {
+		if (account == "" || account == a.ID) && a.Indexing() {
 			say(cmd.ErrOrStderr(), "The older mail of %s is still being indexed. Send again once 'imaphook status' shows that it is.", a.ID)
 			break
 		}

@@ -3,11 +3,13 @@
 //
 // No route answers without credentials or a signed link, none reaches the Parts but through
 // package scope, and no reply holds a stored secret. A bad request is refused in its vendor's error
-// shape, names the field at fault and changes nothing.
+// shape, names the field at fault and changes nothing. What a write is given is either done, refused, or
+// named in a warning.
 package api
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"net/http"
 	"net/url"
@@ -63,7 +65,7 @@ func serving(handlers func() map[string]handler) func(*router, humago.Mux) {
 	return func(rt *router, mux humago.Mux) {
 		for pattern, handle := range handlers() {
 			mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-				if err := handle(&call{r, r.Context(), w, rt.scoped}); err != nil {
+				if err := handle(&call{Request: r, ctx: r.Context(), w: w, scoped: rt.scoped}); err != nil {
 					rt.fail(w, err)
 				}
 			})
@@ -99,10 +101,14 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		rt.fail(w, rt.noRoute(w, r))
 		return
 	}
-	// A read-only token is told so before it is told what is wrong with its fields.
-	if err := scope.MayChange(r.Context()); err != nil && r.Method != http.MethodGet && r.Method != http.MethodHead {
-		rt.fail(w, err)
-		return
+	if isWrite(r) {
+		// A read-only token is told so before it is told what is wrong with its fields.
+		if err := cmp.Or(scope.MayChange(r.Context()), checkRepeatedKeys(body)); err != nil {
+			rt.fail(w, err)
+			return
+		}
+		r = r.WithContext(apierr.WithWarnings(r.Context()))
+		w = warningWriter{w, r, rt.Log, rt.names}
 	}
 	rt.mux().ServeHTTP(w, r)
 }
@@ -145,7 +151,7 @@ func (rt *router) trust(r *http.Request, opened auth.Scope) {
 func (rt *router) noRoute(w http.ResponseWriter, r *http.Request) error {
 	var allowed []string
 	probe := r.Clone(r.Context())
-	for _, probe.Method = range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodDelete} {
+	for _, probe.Method = range []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete} {
 		if _, pattern := rt.mux().Handler(probe); pattern != "" {
 			allowed = append(allowed, probe.Method)
 		}

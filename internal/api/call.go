@@ -21,12 +21,15 @@ type call struct {
 	ctx context.Context
 	w   http.ResponseWriter
 	*scoped
+	// queryRead is set once the route has taken the parameters in the URL.
+	queryRead bool
 }
 
 // ok answers 200.
 func (c *call) ok(body any) error { return c.reply(http.StatusOK, body) }
 
 func (c *call) reply(status int, body any) error {
+	c.warnOfUnread()
 	// Context.IO's PHP and old Node clients decode nothing but exactly this type.
 	writeJSON(c.w, status, "application/json", body)
 	return nil
@@ -127,6 +130,18 @@ func (c *call) webhookIn(format string) (health.Webhook, error) {
 		err = apierr.NotFound(format+" webhook", w.ID)
 	}
 	return w, err
+}
+
+// checkBodyID deals with the id in the body of a vendor's webhook, which may be one that was read.
+func (c *call) checkBodyID(id string) error {
+	switch inPath := c.PathValue("webhook"); {
+	case id == "" || id == inPath:
+	case inPath == "":
+		apierr.Warn(c.ctx, "id", "has no effect, since a new webhook is given its own; use the one in the answer")
+	default:
+		return apierr.Invalid("id", "is not the one in the path, and cannot be changed; leave it out")
+	}
+	return nil
 }
 
 // each converts a list. The result is never nil, so that JSON shows [].

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"net/http"
 	"slices"
@@ -59,8 +60,9 @@ type comapiWebhook struct {
 type comapiRequest struct {
 	comapiWebhook
 	Secret string `json:"secret"`
-	// Misspelt is batch as Comapi's own examples have it.
-	Misspelt bool `json:"bacth"`
+	// Batch hides that of comapiWebhook, to tell false from missing. Misspelt is batch as Comapi's own examples have it.
+	Batch    *bool `json:"batch"`
+	Misspelt *bool `json:"bacth"`
 }
 
 type comapiSubscription struct {
@@ -91,23 +93,42 @@ func describeComapiWebhook(w health.Webhook) comapiWebhook {
 	return view
 }
 
-// readComapiWebhook lays the request over spec.
-func (c *call) readComapiWebhook(spec *config.WebhookSpec) (catalog.Vendor, error) {
+// readComapiWebhook returns the spec and the vendor's part of what the request gives.
+func (c *call) readComapiWebhook() (config.WebhookSpec, catalog.Vendor, error) {
 	var given comapiRequest
 	if err := c.decode(&given); err != nil {
-		return catalog.Vendor{}, err
+		return config.WebhookSpec{}, catalog.Vendor{}, err
 	}
-	if err := given.check(); err != nil {
-		return catalog.Vendor{}, err
+	if err := cmp.Or(given.check(), c.checkBodyID(given.ID)); err != nil {
+		return config.WebhookSpec{}, catalog.Vendor{}, err
 	}
-	spec.Format, spec.Name, spec.CallbackURL, spec.Secret = comapiFormat, given.Name, given.URL, given.Secret
-	spec.Events = each(given.Subscriptions, func(s comapiSubscription) string { return s.Type })
-	spec.Spec, spec.Batch = given.Spec, nil
-	if given.Batch || given.Misspelt {
-		spec.Batch = &config.BatchSpec{MaxSize: *cmp.Or(given.MaxBatchSize, new(50)), Timeout: strconv.Itoa(*cmp.Or(given.BatchTimeout, new(30))) + "s"}
+	spec := config.WebhookSpec{
+		Format: comapiFormat, Name: given.Name, CallbackURL: given.URL, Secret: given.Secret, Spec: given.Spec,
+		Events: each(given.Subscriptions, func(s comapiSubscription) string { return s.Type }),
+		Batch:  given.batch(c.ctx),
 	}
 	metadata, err := json.Marshal(given.Subscriptions)
-	return catalog.Vendor{Name: comapiFormat, Metadata: metadata}, err
+	return spec, catalog.Vendor{Name: comapiFormat, Metadata: metadata}, err
+}
+
+// batch returns nil if the request asks for no batches.
+func (r *comapiRequest) batch(ctx context.Context) *config.BatchSpec {
+	spelt, misspelt := r.Batch != nil && *r.Batch, r.Misspelt != nil && *r.Misspelt
+	// A webhook that was read has batch, and may then have been given bacth as in Comapi's examples.
+	if r.Batch != nil && r.Misspelt != nil && spelt != misspelt {
+		apierr.Warn(ctx, "bacth", "differs from batch, and the one that is true counts; give only one of them")
+	}
+	if spelt || misspelt {
+		return &config.BatchSpec{MaxSize: *cmp.Or(r.MaxBatchSize, new(50)), Timeout: strconv.Itoa(*cmp.Or(r.BatchTimeout, new(30))) + "s"}
+	}
+	const unbatched = "has no effect, since batch is not true"
+	if r.MaxBatchSize != nil {
+		apierr.Warn(ctx, "maxBatchSize", unbatched)
+	}
+	if r.BatchTimeout != nil {
+		apierr.Warn(ctx, "batchTimeout", unbatched)
+	}
+	return nil
 }
 
 func (r *comapiRequest) check() error {
@@ -151,8 +172,7 @@ func listComapiWebhooks(c *call) error {
 }
 
 func createComapiWebhook(c *call) error {
-	var spec config.WebhookSpec
-	vendor, err := c.readComapiWebhook(&spec)
+	spec, vendor, err := c.readComapiWebhook()
 	if err != nil {
 		return err
 	}
@@ -164,12 +184,17 @@ func createComapiWebhook(c *call) error {
 }
 
 func updateComapiWebhook(c *call, w health.Webhook) error {
-	w.Spec.Active = nil
-	vendor, err := c.readComapiWebhook(&w.Spec)
+	given, vendor, err := c.readComapiWebhook()
 	if err != nil {
 		return err
 	}
-	if w, err = c.updateWebhook(c.ctx, w.ID, w.Spec, &vendor); err != nil {
+	w, err = c.editWebhook(c.ctx, w.ID, func(e *catalog.WebhookEdit) error {
+		e.Spec.Format, e.Spec.Name, e.Spec.CallbackURL = given.Format, given.Name, given.CallbackURL
+		e.Spec.Events, e.Spec.Spec, e.Spec.Batch = given.Events, given.Spec, given.Batch
+		e.Spec.Secret, e.Vendor = cmp.Or(given.Secret, e.Spec.Secret), vendor
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	return c.ok(describeComapiWebhook(w))
@@ -179,6 +204,7 @@ func deleteComapiWebhook(c *call, w health.Webhook) error {
 	if err := c.Catalog.DeleteWebhook(c.ctx, w.ID); err != nil {
 		return err
 	}
+	c.warnOfUnread()
 	c.w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -2,15 +2,20 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/health"
 )
+
+// noSyncOptions is why the options of Context.IO's sync mean nothing here.
+const noSyncOptions = "imaphook has no such option"
 
 type contextIOAccount struct {
 	ID             string    `json:"id"`
@@ -101,7 +106,7 @@ func createAccount(c *call) error {
 	spec := config.AccountSpec{ID: f.text("id"), Email: f.required("email", "the mailbox's address"), StartFrom: f.text("start_from")}
 	spec.IMAP.Username = spec.Email
 	spec.Metadata = f.members("metadata")
-	readServer(f, &spec.IMAP)
+	readLogin(c.ctx, f).applyTo(&spec.IMAP)
 	verify := f.flag("verify")
 	if err := f.done(); err != nil {
 		return err
@@ -113,28 +118,45 @@ func createAccount(c *call) error {
 	return c.reply(http.StatusCreated, done{Success: true, ID: a.ID, ResourceURL: c.resourceURL(a.ID), Source: new(c.describeSource(a))})
 }
 
-// readServer lays the fields of a source over imap.
-func readServer(f *fields, imap *config.IMAPSpec) {
-	imap.Host, imap.Username = cmp.Or(f.text("server"), imap.Host), cmp.Or(f.text("username"), imap.Username)
-	imap.Port = int(f.number("port", int64(imap.Port), 1, 65535))
-	if password := f.text("password"); password != "" {
-		imap.Password, imap.OAuth2 = password, nil
+// sourceLogin is what the fields of a source say of how to log in. Those that are missing are zero.
+type sourceLogin struct {
+	host, username, password, tls string
+	port                          int
+	encrypted                     *bool
+}
+
+func readLogin(ctx context.Context, f *fields) sourceLogin {
+	login := sourceLogin{
+		host: f.text("server"), username: f.text("username"), password: f.text("password"), tls: f.text("tls"),
+		port: int(f.number("port", 0, 1, 65535)), encrypted: f.optionalFlag("use_ssl"),
 	}
-	switch encrypted := f.optionalFlag("use_ssl"); {
-	case encrypted == nil:
-	case !*encrypted:
+	if login.encrypted != nil && login.tls != "" && *login.encrypted == strings.EqualFold(login.tls, "none") {
+		apierr.Warn(ctx, "use_ssl", "has no effect, since tls says otherwise; leave out one of them")
+	}
+	f.choice("type", "IMAP")
+	f.unsupported("provider_refresh_token", "give an account with OAuth2 to /api/v1/accounts")
+	f.unsupported("status_callback_url", "a webhook's failure_notif_url hears of failures")
+	f.unsupported("callback_url", "create a webhook")
+	f.unused(ctx, "an account has no name; keep one in its metadata", "first_name", "last_name")
+	f.unused(ctx, noSyncOptions, "origin_ip", "sync_all_folders", "sync_flags", "raw_file_list", "expunge_on_deleted_flag")
+	return login
+}
+
+func (l sourceLogin) applyTo(imap *config.IMAPSpec) {
+	imap.Host, imap.Username, imap.Port = cmp.Or(l.host, imap.Host), cmp.Or(l.username, imap.Username), cmp.Or(l.port, imap.Port)
+	if l.password != "" {
+		imap.Password, imap.OAuth2 = l.password, nil
+	}
+	switch {
+	case l.encrypted == nil:
+	case !*l.encrypted:
 		imap.TLS = "none"
 	case imap.Port == 143:
 		imap.TLS = "starttls"
 	case imap.TLS == "none" || imap.Port == 993:
 		imap.TLS = "implicit"
 	}
-	imap.TLS = cmp.Or(f.text("tls"), imap.TLS)
-	f.choice("type", "IMAP")
-	f.unsupported("provider_refresh_token", "give an account with OAuth2 to /api/v1/accounts")
-	f.unsupported("status_callback_url", "a webhook's failure_notif_url hears of failures")
-	f.unsupported("callback_url", "create a webhook")
-	f.ignore("first_name", "last_name", "origin_ip", "sync_all_folders", "sync_flags", "raw_file_list", "expunge_on_deleted_flag")
+	imap.TLS = cmp.Or(l.tls, imap.TLS)
 }
 
 func readAccount(c *call, a health.Account) error {
@@ -163,22 +185,34 @@ func listSources(c *call, a health.Account) error {
 
 func readSource(c *call, a health.Account) error { return c.ok(c.describeSource(a)) }
 
-// updateSource changes how an account logs in. With nothing to change, it has
-// the account looked at now, which is what status and force_status_check ask.
-func updateSource(c *call, a health.Account) (err error) {
-	f, spec := c.fields(), a.Spec
-	spec.Email = cmp.Or(f.text("email"), spec.Email)
-	readServer(f, &spec.IMAP)
+// updateSource changes how an account logs in, and has the account looked at
+// now, which is all that status and force_status_check ask.
+func updateSource(c *call, a health.Account) error {
+	f := c.fields()
+	email, login := f.text("email"), readLogin(c.ctx, f)
 	f.choice("status", "1", "true", "OK")
 	f.flag("force_status_check")
 	verify := f.flag("verify")
 	if err := f.done(); err != nil {
 		return err
 	}
-	if spec.IMAP == a.Spec.IMAP && spec.Email == a.Spec.Email && !verify {
+	shown := a.Spec
+	change := func(spec *config.AccountSpec) error {
+		// A field that is not given stays as it is shown, even if that is a default that follows another field.
+		spec.Email = cmp.Or(email, spec.Email, shown.Email)
+		spec.IMAP.Port = cmp.Or(spec.IMAP.Port, shown.IMAP.Port)
+		spec.IMAP.TLS = strings.ToLower(cmp.Or(strings.TrimSpace(spec.IMAP.TLS), shown.IMAP.TLS))
+		login.applyTo(&spec.IMAP)
+		return nil
+	}
+	next := shown.IMAP
+	login.applyTo(&next)
+	var err error
+	if verify || next != shown.IMAP || cmp.Or(email, shown.Email) != shown.Email {
+		a, err = c.editAccount(c.ctx, a.ID, verify, change)
+	}
+	if err == nil && !verify {
 		err = c.Pipeline.Sync(c.ctx, a.ID)
-	} else {
-		a, err = c.updateAccount(c.ctx, a.ID, spec, verify)
 	}
 	if err != nil {
 		return err

@@ -120,13 +120,16 @@ func createConnectToken(c *call, owner tokenOwner) error {
 	spec := connect.LinkSpec{
 		Style: connect.ContextIO, Owner: owner.account.ID, Email: f.text("email"), Metadata: f.members("metadata"),
 		RedirectURL: f.required("callback_url", "the page of your application that the customer goes back to"),
-		FirstName:   readName(f, "first_name"), LastName: readName(f, "last_name"),
+		FirstName:   readName(f, "first_name"), LastName: readName(f, "last_name"), StartFrom: f.text("start_from"),
 	}
 	spec.Renew = owner.source || spec.Owner != "" && strings.EqualFold(strings.TrimSpace(spec.Email), owner.account.Email)
+	if spec.Renew {
+		f.unused(c.ctx, "a token that renews an account makes no webhook for it", "source_callback_url", "status_callback_url")
+	}
 	spec.Webhooks = slices.Concat(
 		c.readCallback(f, "source_callback_url", event.AccountConnected),
 		c.readCallback(f, "status_callback_url", event.AccountRunning, event.AccountInvalid, event.AccountSyncError))
-	f.ignore("source_sync_all_folders", "source_sync_flags", "source_raw_file_list", "source_expunge_on_deleted_flag")
+	f.unused(c.ctx, noSyncOptions, "source_sync_all_folders", "source_sync_flags", "source_raw_file_list", "source_expunge_on_deleted_flag")
 	if err := f.done(); err != nil {
 		return err
 	}
@@ -158,7 +161,7 @@ func (c *call) readCallback(f *fields, name string, events ...event.Type) []conf
 		return nil
 	}
 	if err := c.Catalog.CheckWebhook(c.ctx, spec); err != nil {
-		f.err = cmp.Or(f.err, error(&apierr.Error{Status: apierr.From(err).Status, Field: name, Text: apierr.From(err).Text}))
+		f.err = cmp.Or(f.err, apierr.OnField(name, err))
 	}
 	return []config.WebhookSpec{spec}
 }

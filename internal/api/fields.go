@@ -3,6 +3,7 @@ package api
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -23,6 +24,8 @@ const (
 	largestPage = 1000
 	// deepestField is as deep as exclude[filter_header][List-Id].
 	deepestField = 3
+	// notURLEncoded is a format.
+	notURLEncoded = "the parameters are not URL-encoded; write %% as %%25 and ; as %%3B"
 )
 
 // fields are a request's parameters, from its query and from a form, multipart
@@ -38,6 +41,7 @@ func isOAuthField(name string) bool { return strings.HasPrefix(name, "oauth_") }
 func (c *call) query() *fields {
 	f := &fields{unread: map[string]string{}}
 	f.addForm(c.URL.RawQuery)
+	c.queryRead = true
 	return f
 }
 
@@ -45,7 +49,12 @@ func (c *call) query() *fields {
 func (c *call) fields() *fields {
 	f := c.query()
 	body, _ := io.ReadAll(c.Body) // It is in memory.
-	switch mediaType, params, _ := mime.ParseMediaType(c.Header.Get("Content-Type")); {
+	f.addBody(c.Header.Get("Content-Type"), body)
+	return f
+}
+
+func (f *fields) addBody(contentType string, body []byte) {
+	switch mediaType, params, _ := mime.ParseMediaType(contentType); {
 	case len(body) == 0:
 	case mediaType == "multipart/form-data":
 		f.addParts(multipart.NewReader(bytes.NewReader(body), params["boundary"]))
@@ -54,7 +63,6 @@ func (c *call) fields() *fields {
 	default:
 		f.addForm(string(body))
 	}
-	return f
 }
 
 func (f *fields) add(name, value string) {
@@ -74,7 +82,7 @@ func (f *fields) add(name, value string) {
 func (f *fields) addForm(encoded string) {
 	form, err := url.ParseQuery(encoded)
 	if err != nil {
-		f.fail("", "the parameters are not URL-encoded; write %% as %%25 and ; as %%3B")
+		f.fail("", notURLEncoded)
 	}
 	for name, values := range form {
 		for _, value := range values {
@@ -179,10 +187,12 @@ func (f *fields) unsupported(name, instead string) {
 	}
 }
 
-// ignore drops the fields that a vendor takes and that mean nothing here.
-func (f *fields) ignore(names ...string) {
+// unused warns of the fields that a vendor takes and that mean nothing here.
+func (f *fields) unused(ctx context.Context, why string, names ...string) {
 	for _, name := range names {
-		delete(f.unread, name)
+		if f.text(name) != "" {
+			apierr.Warn(ctx, name, "has no effect, since %s", why)
+		}
 	}
 }
 

@@ -14,7 +14,7 @@ func MountLinks(mux *http.ServeMux, parts Parts) {
 	mux.HandleFunc("GET "+link.Pattern, func(w http.ResponseWriter, r *http.Request) {
 		setSafeHeaders(w.Header())
 		w.Header().Set("Referrer-Policy", "no-referrer")
-		if err := followLink(&call{r, r.Context(), w, routes}); err != nil {
+		if err := followLink(&call{Request: r, ctx: r.Context(), w: w, scoped: routes}); err != nil {
 			problem := apierr.From(err)
 			// The holder of a link is no operator, and learns nothing of the servers behind it.
 			if problem.Status >= http.StatusInternalServerError {

@@ -97,7 +97,7 @@ func listNylasWebhooks(c *call) error {
 
 func createNylasWebhook(c *call) error {
 	given := nylasWebhook{State: "active"}
-	if err := c.decode(&given); err != nil {
+	if err := c.decodeNylasWebhook(&given); err != nil {
 		return err
 	}
 	if len(given.Triggers) == 0 {
@@ -136,7 +136,7 @@ func updateNylasWebhook(c *call) error {
 		return err
 	}
 	var given nylasWebhook
-	if err := c.decode(&given); err != nil {
+	if err := c.decodeNylasWebhook(&given); err != nil {
 		return err
 	}
 	const fixed = "cannot be changed, as only state can; create another webhook"

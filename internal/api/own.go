@@ -59,12 +59,13 @@ func ownRoutes(rt *router, mux humago.Mux) {
 		},
 		Transformers: []huma.Transformer{restate},
 	}), rt.scoped}
-	api.UseMiddleware(api.refuseUnreadBody)
+	api.UseMiddleware(api.refuseUnreadBody, api.checkWrite)
 	api.addStatus()
 	api.addAccounts()
 	api.addConnect()
 	api.addTokens()
 	api.addWebhooks()
+	api.addPatches()
 	api.addEvents()
 	api.addDeliveries()
 	api.addActions()

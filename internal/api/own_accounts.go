@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/health"
@@ -17,14 +18,18 @@ type accountView struct {
 	Created  time.Time          `json:"created"`
 	Spec     config.AccountSpec `json:"spec" doc:"Secrets are masked. It can be changed and sent back with PUT"`
 	health.Health
+	Warned
+}
+
+func (v accountView) withWarnings(ctx context.Context) accountView {
+	v.Warnings = apierr.Warnings(ctx)
+	return v
 }
 
 func viewAccount(a health.Account) accountView {
 	a.Folders = append([]health.Folder{}, a.Folders...)
-	return accountView{a.ID, a.Number, a.Editable, a.Created, a.Spec, a.Health}
+	return accountView{a.ID, a.Number, a.Editable, a.Created, a.Spec, a.Health, Warned{}}
 }
-
-func accountReply(a health.Account, err error) (accountView, error) { return viewAccount(a), err }
 
 type accountsRequest struct {
 	Paging
@@ -57,15 +62,18 @@ func (api ownAPI) addAccounts() {
 		})
 	answer(api, operation{"create-account", "POST /accounts", "Add an account and start to watch it", http.StatusCreated},
 		func(ctx context.Context, in *newAccount) (accountView, error) {
-			return accountReply(api.createAccount(ctx, in.Body, in.Verify))
+			a, err := api.createAccount(ctx, in.Body, in.Verify)
+			return viewAccount(a).withWarnings(ctx), err
 		})
 	answer(api, operation{id: "get-account", route: "GET /accounts/{id}", summary: "Read an account"},
 		func(ctx context.Context, in *byID) (accountView, error) {
-			return accountReply(api.Health.Account(ctx, in.ID))
+			a, err := api.Health.Account(ctx, in.ID)
+			return viewAccount(a), err
 		})
 	answer(api, operation{id: "update-account", route: "PUT /accounts/{id}", summary: "Replace an account's spec, keeping masked secrets"},
 		func(ctx context.Context, in *accountChange) (accountView, error) {
-			return accountReply(api.updateAccount(ctx, in.ID, in.Body, in.Verify))
+			a, err := api.editAccount(ctx, in.ID, in.Verify, catalog.ReplaceAccount(in.Body))
+			return viewAccount(a).withWarnings(ctx), err
 		})
 	perform(api, operation{"delete-account", "DELETE /accounts/{id}", "Delete an account and its webhooks, or erase them at once", http.StatusNoContent},
 		func(ctx context.Context, in *accountDeletion) error {

@@ -16,6 +16,10 @@ type connectLinkSpec struct {
 	Email       string            `json:"email,omitempty" doc:"The one address that the link connects; asked for by default"`
 	Metadata    map[string]string `json:"metadata,omitempty" doc:"Given to the account. A renewal keeps the account's own by default"`
 	Account     string            `json:"account,omitempty" doc:"The account whose credentials the link renews; a new one by default"`
+
+	StartFrom    string   `json:"start_from,omitempty" doc:"The new account's start_from; the top-level one by default. A renewal cannot change it"`
+	Folders      []string `json:"folders,omitempty" nullable:"false" doc:"The folders that the account watches. By default all, or for a renewal the account's own"`
+	AllowChanges *bool    `json:"allow_changes,omitempty" doc:"Let actions change the mailbox. By default false, or for a renewal the account's own"`
 }
 
 type connectLinkView struct {
@@ -30,10 +34,17 @@ type connectLinkView struct {
 	Created     time.Time         `json:"created"`
 	Expires     time.Time         `json:"expires"`
 	Used        time.Time         `json:"used,omitzero"`
+
+	StartFrom    string   `json:"start_from,omitempty"`
+	Folders      []string `json:"folders,omitempty" nullable:"false"`
+	AllowChanges *bool    `json:"allow_changes,omitempty"`
 }
 
 func viewLink(l connect.Link) connectLinkView {
-	return connectLinkView{l.ID, "", l.State, l.RedirectURL, l.Email, l.Metadata, l.Account, l.Problem, l.Created, l.Expires, l.Used}
+	return connectLinkView{
+		ID: l.ID, State: l.State, RedirectURL: l.RedirectURL, Email: l.Email, Metadata: l.Metadata, Account: l.Account, Problem: l.Problem,
+		Created: l.Created, Expires: l.Expires, Used: l.Used, StartFrom: l.StartFrom, Folders: l.Folders, AllowChanges: l.AllowChanges,
+	}
 }
 
 type linksRequest struct {
@@ -114,6 +125,7 @@ func (api ownAPI) createLink(ctx context.Context, spec connectLinkSpec) (connect
 	}
 	link, address, err := api.Connect.CreateLink(ctx, connect.LinkSpec{
 		RedirectURL: spec.RedirectURL, Email: spec.Email, Metadata: spec.Metadata, Owner: spec.Account, Renew: spec.Account != "",
+		StartFrom: spec.StartFrom, Folders: spec.Folders, AllowChanges: spec.AllowChanges,
 	})
 	if isNotFound(err) {
 		err = apierr.Invalid("account", "%v", err)

@@ -28,7 +28,7 @@ func TestOpenAPIIsWhole(t *testing.T) {
 			switch {
 			case method == "put" && strings.Contains(path, "accounts"):
 				body = `{"imap": {}}`
-			case method == "put", strings.HasSuffix(path, "{id}/actions"):
+			case method == "put", method == "patch", strings.HasSuffix(path, "{id}/actions"):
 				body = "{}"
 			case path == "/api/v1/discovery":
 				want = http.StatusUnprocessableEntity

@@ -26,6 +26,12 @@ type webhookView struct {
 	Down     bool               `json:"receiver_down" doc:"True while the receiver is only being probed"`
 	Failures []failureView      `json:"failures" nullable:"false" doc:"The accounts that cannot be watched for it"`
 	Backlog  backlogView        `json:"backlog"`
+	Warned
+}
+
+func (v webhookView) withWarnings(ctx context.Context) webhookView {
+	v.Warnings = apierr.Warnings(ctx)
+	return v
 }
 
 type failureView struct {
@@ -87,7 +93,8 @@ func (api ownAPI) addWebhooks() {
 		})
 	answer(api, operation{"create-webhook", "POST /webhooks", "Add a webhook, once its receiver passes the handshake", http.StatusCreated},
 		func(ctx context.Context, in *struct{ Body config.WebhookSpec }) (webhookView, error) {
-			return webhookReply(api.createWebhook(ctx, in.Body, catalog.Vendor{}))
+			w, err := api.createWebhook(ctx, in.Body, catalog.Vendor{})
+			return viewWebhook(w).withWarnings(ctx), err
 		})
 	answer(api, operation{id: "get-webhook", route: "GET /webhooks/{id}", summary: "Read a webhook"},
 		func(ctx context.Context, in *byID) (webhookView, error) {
@@ -95,7 +102,8 @@ func (api ownAPI) addWebhooks() {
 		})
 	answer(api, operation{id: "update-webhook", route: "PUT /webhooks/{id}", summary: "Replace a webhook's spec, keeping masked secrets"},
 		func(ctx context.Context, in *webhookChange) (webhookView, error) {
-			return webhookReply(api.updateWebhook(ctx, in.ID, in.Body, nil))
+			w, err := api.editWebhook(ctx, in.ID, catalog.ReplaceWebhook(in.Body))
+			return viewWebhook(w).withWarnings(ctx), err
 		})
 	perform(api, operation{"delete-webhook", "DELETE /webhooks/{id}", "Delete a webhook and its deliveries", http.StatusNoContent},
 		func(ctx context.Context, in *byID) error { return api.Catalog.DeleteWebhook(ctx, in.ID) })

@@ -57,8 +57,8 @@ func (p *scoped) createAccount(ctx context.Context, spec config.AccountSpec, ver
 	return p.Health.Account(ctx, id)
 }
 
-func (p *scoped) updateAccount(ctx context.Context, id string, spec config.AccountSpec, verify bool) (health.Account, error) {
-	if err := p.Catalog.UpdateAccount(ctx, id, spec, catalog.Terms{Verify: verify}); err != nil {
+func (p *scoped) editAccount(ctx context.Context, id string, verify bool, change catalog.AccountChange) (health.Account, error) {
+	if err := p.Catalog.EditAccount(ctx, id, change, catalog.Terms{Verify: verify}); err != nil {
 		return health.Account{}, err
 	}
 	if verify {
@@ -76,8 +76,8 @@ func (p *scoped) createWebhook(ctx context.Context, spec config.WebhookSpec, ven
 	return p.Health.Webhook(ctx, id)
 }
 
-func (p *scoped) updateWebhook(ctx context.Context, id string, spec config.WebhookSpec, vendor *catalog.Vendor) (health.Webhook, error) {
-	if err := p.Catalog.UpdateWebhook(ctx, id, spec, vendor); err != nil {
+func (p *scoped) editWebhook(ctx context.Context, id string, change catalog.WebhookChange) (health.Webhook, error) {
+	if err := p.Catalog.EditWebhook(ctx, id, change); err != nil {
 		return health.Webhook{}, err
 	}
 	return p.Health.Webhook(ctx, id)

@@ -42,9 +42,9 @@ var accessTo = map[access][]string{
 		"GET /2.0/connect_tokens", "POST /2.0/connect_tokens", "GET /2.0/connect_tokens/{token}", "DELETE /2.0/connect_tokens/{token}",
 	},
 	hidden: {
-		"GET /api/v1/accounts/{id}", "PUT /api/v1/accounts/{id}", "DELETE /api/v1/accounts/{id}",
+		"GET /api/v1/accounts/{id}", "PUT /api/v1/accounts/{id}", "PATCH /api/v1/accounts/{id}", "DELETE /api/v1/accounts/{id}",
 		"POST /api/v1/accounts/{id}/sync", "GET /api/v1/accounts/{id}/messages",
-		"POST /api/v1/webhooks", "GET W", "PUT W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
+		"POST /api/v1/webhooks", "GET W", "PUT W", "PATCH W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
 		"GET /api/v1/events/{id}", "GET /api/v1/events/{id}/explain", "GET /api/v1/messages/{id}", "GET /api/v1/messages/{id}/explain",
 		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}",
 		"GET /api/v1/deliveries/{id}", "GET /api/v1/deliveries/{id}/body", "POST /api/v1/deliveries/{id}/replay",
@@ -154,6 +154,7 @@ func newNeighbours(t *testing.T) neighbours {
 	}, map[string]string{
 		"POST /api/v1/accounts": r.accountJSON("new", box), "PUT /api/v1/accounts/{id}": r.accountJSON("sales", box),
 		"POST /api/v1/webhooks": `{"account": "sales", "callback_url": "$URL/new"}`, "PUT /api/v1/webhooks/{id}": `{"account": "desk", "callback_url": "$URL/new"}`,
+		"PATCH /api/v1/accounts/{id}": `{"keepalive": "1m"}`, "PATCH /api/v1/webhooks/{id}": `{"account": "desk"}`,
 		"POST /api/v1/tokens": `{"account": "desk"}`, "POST /api/v1/connect_links": `{"redirect_url": "https://app.example.com/"}`,
 		"POST /api/v1/messages/{id}/actions": markRead,
 		"POST /2.0/accounts":                 r.accountForm(box), "POST /2.0/webhooks": back, "POST /2.0/connect_tokens": "callback_url=https://app.example.com/",

@@ -44,6 +44,12 @@ func Invalid(field, format string, args ...any) error {
 	return &Error{http.StatusBadRequest, field, fmt.Sprintf(format, args...)}
 }
 
+// OnField makes an error one about a field, and keeps its status.
+func OnField(field string, err error) error {
+	known := From(err)
+	return &Error{known.Status, field, known.Text}
+}
+
 // NotFound says that no such thing has the id.
 func NotFound(what string, id any) error {
 	return &Error{Status: http.StatusNotFound, Text: fmt.Sprintf("there is no %s %q", what, fmt.Sprint(id))}

@@ -3,133 +3,155 @@ package catalog
 import (
 	"cmp"
 	"context"
-	"maps"
 	"net/url"
 	"strings"
 
-	"github.com/imaphook/imaphook/delivery"
-	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/config"
 	"github.com/imaphook/imaphook/internal/guard"
 )
 
-// masked reports whether text is what a view shows in place of a secret.
-func masked(text string) bool { return text != "" && text == event.Secret(text).String() }
-
-// unmaskURL gives back a stored URL that has been sent in as a view showed it.
-func unmaskURL(given *string, stored string) {
-	if *given == config.MaskURL(strings.TrimSpace(stored)) {
-		*given = stored
-	}
-}
-
-// keepCredentials fills in the secrets that an account's new spec leaves empty
-// or masked. Stored ones are never sent to a new place, or more openly.
-func keepCredentials(next *config.IMAPSpec, old config.IMAPSpec) error {
-	unmaskURL(&next.Proxy, old.Proxy)
-	moved := !next.SameRoute(&old)
-	keep := func(field string, given *string, stored string, needed bool) error {
-		switch {
-		case *given != "" && !masked(*given):
-		case !moved:
-			*given = stored
-		case needed || stored != "":
-			return apierr.Invalid(field, "must be given again, since it would go to another server, by another way or with less protection")
-		}
-		return nil
-	}
+// maskOmitted masks the credentials that a whole new spec leaves out, so that they are kept.
+func maskOmitted(next *config.IMAPSpec, shown config.IMAPSpec) {
 	if next.OAuth2 == nil {
-		return keep("imap.password", &next.Password, old.Password, true)
+		next.Password = cmp.Or(next.Password, shown.Password)
+		return
 	}
 	next.OAuth2 = new(*next.OAuth2)
-	if masked(next.Password) {
-		next.Password = ""
-	}
-	grant, was := next.OAuth2, cmp.Or(old.OAuth2, &config.OAuth2Spec{})
-	unmaskURL(&grant.TokenURL, was.TokenURL)
-	unmaskURL(&grant.AuthURL, was.AuthURL)
-	unmaskURL(&grant.DeviceURL, was.DeviceURL)
-	moved = moved || grant.TokenURL != was.TokenURL || grant.DeviceURL != was.DeviceURL ||
-		!strings.EqualFold(grant.Provider, was.Provider) || grant.Tenant != was.Tenant || !strings.EqualFold(grant.App, was.App)
-	if was.ServiceAccount != "" && grant.ClientID == "" && grant.App == "" {
-		grant.ServiceAccount = cmp.Or(grant.ServiceAccount, event.Secret(was.ServiceAccount).String())
+	grant, was := next.OAuth2, cmp.Or(shown.OAuth2, &config.OAuth2Spec{})
+	if grant.ClientID == "" && grant.App == "" {
+		grant.ServiceAccount = cmp.Or(grant.ServiceAccount, was.ServiceAccount)
 	}
 	if grant.CompanyWide() {
-		// Whoever may edit one account must not reach another mailbox with its key.
-		return keepCompanyKey(grant, was, moved || !was.CompanyWide() || !strings.EqualFold(next.Username, old.Username))
+		if cmp.Or(grant.ClientSecret, grant.Certificate, grant.ServiceAccount) == "" {
+			grant.ClientSecret, grant.Certificate, grant.ServiceAccount = was.ClientSecret, was.Certificate, was.ServiceAccount
+		}
+		return
 	}
-	moved = moved || was.CompanyWide()
-	if grant.App != "" {
-		return keep("imap.oauth2.refresh_token", &grant.RefreshToken, was.RefreshToken, true)
+	grant.RefreshToken = cmp.Or(grant.RefreshToken, was.RefreshToken)
+	if grant.App == "" {
+		grant.ClientSecret = cmp.Or(grant.ClientSecret, was.ClientSecret)
 	}
-	// A grant may be in the store even if the spec has none, so a new one is needed.
-	return cmp.Or(
-		keep("imap.oauth2.refresh_token", &grant.RefreshToken, was.RefreshToken, true),
-		keep("imap.oauth2.client_secret", &grant.ClientSecret, was.ClientSecret, false))
 }
 
-// keepCompanyKey keeps the one credential of a company-wide account, unless a new one is given.
-func keepCompanyKey(next, old *config.OAuth2Spec, moved bool) error {
-	if masked(next.RefreshToken) {
-		next.RefreshToken = ""
-	}
-	field := "service_account"
-	if next.AppOnly && next.Certificate != "" {
-		field = "certificate"
-	} else if next.AppOnly {
-		field = "client_secret"
-	}
-	for _, secret := range []*string{&next.ClientSecret, &next.Certificate, &next.ServiceAccount} {
-		if masked(*secret) {
-			*secret = ""
-		}
-	}
-	switch {
-	case cmp.Or(next.ClientSecret, next.Certificate, next.ServiceAccount) != "":
-	case moved:
-		return apierr.Invalid("imap.oauth2."+field, "must be given again, since it would open another mailbox, or go to another server or by another way")
-	default:
-		next.ClientSecret, next.Certificate, next.ServiceAccount = old.ClientSecret, old.Certificate, old.ServiceAccount
-	}
-	return nil
+// credential is one secret of an account, as an edit gives it and as it is stored.
+type credential struct {
+	field  string
+	given  *string
+	stored string
 }
 
-// keepSecrets fills in what a webhook's new spec leaves masked, and its secret if
-// that is empty. Stored headers are never sent to a new host.
-func keepSecrets(next *config.WebhookSpec, old config.WebhookSpec) error {
-	for given, stored := range map[*string]string{&next.CallbackURL: old.CallbackURL, &next.FailureURL: old.FailureURL} {
-		// A secret URL is not kept for a format that would show it.
-		if shown := config.MaskWebhookURL(old.Format, strings.TrimSpace(stored)); *given == shown && (secretURL(next.Format) || !secretURL(old.Format)) {
-			*given = stored
+// credentialsOf returns the password, and then the secrets of the grant if next has one.
+func credentialsOf(next *config.IMAPSpec, old config.IMAPSpec) []credential {
+	all := []credential{{"imap.password", &next.Password, old.Password}}
+	grant, was := next.OAuth2, cmp.Or(old.OAuth2, &config.OAuth2Spec{})
+	if grant == nil {
+		return all
+	}
+	return append(all,
+		credential{"imap.oauth2.refresh_token", &grant.RefreshToken, was.RefreshToken},
+		credential{"imap.oauth2.client_secret", &grant.ClientSecret, was.ClientSecret},
+		credential{"imap.oauth2.certificate", &grant.Certificate, was.Certificate},
+		credential{"imap.oauth2.service_account", &grant.ServiceAccount, was.ServiceAccount})
+}
+
+// refuseStrayMasks gives an account's new spec the stored URLs that it has sent back, and refuses
+// any mask that stands for no stored secret. For a new account, old is empty.
+func refuseStrayMasks(next *config.IMAPSpec, old config.IMAPSpec) error {
+	err := unmaskURL("imap.proxy", &next.Proxy, hideURL(old.Proxy), old.Proxy)
+	if next.OAuth2 != nil {
+		next.OAuth2 = new(*next.OAuth2)
+		grant, was := next.OAuth2, cmp.Or(old.OAuth2, &config.OAuth2Spec{})
+		err = cmp.Or(err,
+			unmaskURL("imap.oauth2.token_url", &grant.TokenURL, hideURL(was.TokenURL), was.TokenURL),
+			unmaskURL("imap.oauth2.auth_url", &grant.AuthURL, hideURL(was.AuthURL), was.AuthURL),
+			unmaskURL("imap.oauth2.device_url", &grant.DeviceURL, hideURL(was.DeviceURL), was.DeviceURL))
+	}
+	for _, c := range credentialsOf(next, old) {
+		if masked(*c.given) && c.stored == "" {
+			return errNoStoredSecret(c.field)
 		}
 	}
-	if next.Secret == "" || masked(next.Secret) {
-		next.Secret = old.Secret
+	return err
+}
+
+// keepCredentials fills in the secrets that an account's new spec leaves masked.
+// Stored ones are never sent to a new place, or more openly.
+func keepCredentials(ctx context.Context, next *config.IMAPSpec, old config.IMAPSpec) error {
+	if err := refuseStrayMasks(next, old); err != nil {
+		return err
 	}
-	if masked(next.PreviousSecret) {
-		next.PreviousSecret = old.PreviousSecret
+	dropReplaced(ctx, next)
+	again := func(field string) error {
+		if next.OAuth2 != nil && next.OAuth2.CompanyWide() {
+			return apierr.Invalid(field, "must be given again, since it would open another mailbox, or go to another server or by another way")
+		}
+		return apierr.Invalid(field, "must be given again, since it would go to another server, by another way or with less protection")
 	}
-	known := func(target string) bool {
-		host := hostOf(target)
-		return host == "" || host == hostOf(old.CallbackURL) || host == hostOf(old.FailureURL)
+	moved := credentialsMove(next, &old)
+	// A grant may be in the store even if the spec has no token.
+	if grant := next.OAuth2; grant != nil && !grant.CompanyWide() && grant.RefreshToken == "" {
+		if moved {
+			return again("imap.oauth2.refresh_token")
+		}
+		if old.OAuth2 != nil && old.OAuth2.RefreshToken != "" {
+			apierr.Warn(ctx, "imap.oauth2.refresh_token", "is removed, but the tokens that were obtained with it stay in use; "+
+				"give a new one, or delete the account")
+		}
 	}
-	next.Headers = maps.Clone(next.Headers)
-	for name, value := range next.Headers {
-		if !masked(value) {
+	for _, c := range credentialsOf(next, old) {
+		if !masked(*c.given) {
 			continue
 		}
-		stored, ok := old.Headers[name]
-		if !ok || !known(next.CallbackURL) || !known(next.FailureURL) {
-			return apierr.Invalid("headers", "the value of %s must be given again, since it is new or would go to another host", name)
+		if moved {
+			return again(c.field)
 		}
-		next.Headers[name] = stored
+		*c.given = c.stored
 	}
 	return nil
 }
 
-func secretURL(format string) bool {
-	return delivery.Webhook{Format: strings.ToLower(strings.TrimSpace(format))}.SecretURL()
+// credentialsMove reports whether the credentials of old would, under next, go somewhere new or open something new.
+func credentialsMove(next, old *config.IMAPSpec) bool {
+	if !next.SameRoute(old) {
+		return true
+	}
+	grant, was := next.OAuth2, cmp.Or(old.OAuth2, &config.OAuth2Spec{})
+	if grant == nil {
+		return false
+	}
+	// Whoever may edit one account must not reach another mailbox with a company's key.
+	if grant.CompanyWide() != was.CompanyWide() || grant.CompanyWide() && !strings.EqualFold(next.Username, old.Username) {
+		return true
+	}
+	return grant.TokenURL != was.TokenURL || grant.DeviceURL != was.DeviceURL ||
+		!strings.EqualFold(grant.Provider, was.Provider) || grant.Tenant != was.Tenant || !strings.EqualFold(grant.App, was.App)
+}
+
+// dropReplaced removes the masks of the secrets that another way of logging in replaces. They
+// are not refused, since a spec that was read and then given new credentials still has them.
+func dropReplaced(ctx context.Context, next *config.IMAPSpec) {
+	grant := next.OAuth2
+	if grant == nil {
+		return
+	}
+	drop := func(field string, secret *string, by string) {
+		if masked(*secret) {
+			*secret = ""
+			apierr.Warn(ctx, field, "has been removed, since %s takes its place", by)
+		}
+	}
+	drop("imap.password", &next.Password, "oauth2")
+	if !grant.CompanyWide() {
+		return
+	}
+	drop("imap.oauth2.refresh_token", &grant.RefreshToken, "the company's key")
+	isNew := func(key string) bool { return key != "" && !masked(key) }
+	if isNew(grant.ClientSecret) || isNew(grant.Certificate) || isNew(grant.ServiceAccount) {
+		drop("imap.oauth2.client_secret", &grant.ClientSecret, "the new key")
+		drop("imap.oauth2.certificate", &grant.Certificate, "the new key")
+		drop("imap.oauth2.service_account", &grant.ServiceAccount, "the new key")
+	}
 }
 
 func hostOf(target string) string {

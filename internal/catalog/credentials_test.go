@@ -8,7 +8,6 @@ import (
 )
 
 func TestStoredSecretsGoNowhereNew(t *testing.T) {
-	const mask = "********"
 	password := config.IMAPSpec{Host: "a.test", Password: "old"}
 	grant := func(host, url, token string) config.IMAPSpec {
 		return config.IMAPSpec{Host: host, OAuth2: &config.OAuth2Spec{TokenURL: url, RefreshToken: token}}
@@ -25,13 +24,14 @@ func TestStoredSecretsGoNowhereNew(t *testing.T) {
 		{grant("a.test", "https://a.test", "old"), grant("a.test", "https://b.test", mask), "imap.oauth2.refresh_token"},
 		{grant("a.test", "https://a.test", ""), grant("b.test", "https://a.test", ""), "imap.oauth2.refresh_token"},
 	} {
-		err := keepCredentials(&c.next, c.old)
+		maskOmitted(&c.next, maskAccount(config.AccountSpec{IMAP: c.old}).IMAP)
+		err := keepCredentials(t.Context(), &c.next, c.old)
 		if (err == nil) != (c.field == "") || err != nil && apierr.From(err).Field != c.field || err == nil && c.next.Password == mask {
 			t.Errorf("%+v after %+v: %v", c.next, c.old, err)
 		}
 	}
 	old := config.WebhookSpec{CallbackURL: "https://a.test", Headers: map[string]string{"Token": "old"}}
-	if keepSecrets(&config.WebhookSpec{CallbackURL: "https://b.test", Headers: map[string]string{"Token": mask}}, old) == nil {
+	if keepSecrets(t.Context(), &config.WebhookSpec{CallbackURL: "https://b.test", Headers: map[string]string{"Token": mask}}, &old) == nil {
 		t.Error("a stored header would go to another host")
 	}
 }

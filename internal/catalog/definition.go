@@ -14,8 +14,19 @@ import (
 	"github.com/imaphook/imaphook/internal/config"
 )
 
-// webhookDefinition is how a webhook that the API made is stored. An account is
-// stored as its spec.
+// accountDefinition is how an account that the API made is stored.
+type accountDefinition struct {
+	config.AccountSpec
+	// DefaultStart is the top-level start_from when the account was added. If it is empty, that was "now".
+	DefaultStart string `json:"default_start_from,omitempty"`
+}
+
+func (d accountDefinition) resolve(cfg *config.Config) (config.Account, error) {
+	a, err := cfg.Account(d.AccountSpec)
+	return a.WithDefaultStart(config.ParseStart(d.DefaultStart)), err
+}
+
+// webhookDefinition is how a webhook that the API made is stored.
 type webhookDefinition struct {
 	Spec   config.WebhookSpec `json:"spec"`
 	Vendor Vendor             `json:"vendor,omitzero"`
@@ -32,10 +43,18 @@ func (d webhookDefinition) resolve(cfg *config.Config) (config.Webhook, error) {
 	return w, invalidSpec(err)
 }
 
-// define stores a definition with Store.Define or Store.Redefine.
-func define[T config.AccountSpec | webhookDefinition](
-	ctx context.Context, store func(context.Context, db.Kind, string, event.Secret) error, kind db.Kind, id string, definition T,
-) error {
+// storer stores a definition, as Store.Define does.
+type storer func(ctx context.Context, kind db.Kind, id string, definition event.Secret) error
+
+// replacing returns a storer that fails with db.ErrChanged unless the stored definition is still was.
+func (c *Catalog) replacing(was event.Secret) storer {
+	return func(ctx context.Context, kind db.Kind, id string, definition event.Secret) error {
+		return db.NewEditor(c.store).Replace(ctx, kind, id, was, definition)
+	}
+}
+
+// define encodes a definition, and stores it.
+func define[T accountDefinition | webhookDefinition](ctx context.Context, store storer, kind db.Kind, id string, definition T) error {
 	var text strings.Builder
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false) // A template is shown as it is stored.
@@ -49,13 +68,40 @@ func define[T config.AccountSpec | webhookDefinition](
 	return apierr.OrNotFound(err, kind.String(), id)
 }
 
-// definition reads what define stored.
-func definition[T config.AccountSpec | webhookDefinition](ctx context.Context, c *Catalog, kind db.Kind, id string) (stored T, err error) {
-	r, err := c.store.Registration(ctx, kind, id)
-	if err != nil {
-		return stored, apierr.OrNotFound(err, kind.String(), id)
+// mostTries bounds how often an edit starts again. Each time, another edit has succeeded.
+const mostTries = 100
+
+// redefine reads what define stored, and calls save to store a change to it. If
+// another edit has come between, save fails with db.ErrChanged, and is called again.
+func redefine[T accountDefinition | webhookDefinition](
+	ctx context.Context, store *db.Store, kind db.Kind, id string, save func(row db.Registration, stored T) error,
+) error {
+	for range mostTries {
+		row, err := store.Registration(ctx, kind, id)
+		if err != nil {
+			return apierr.OrNotFound(err, kind.String(), id)
+		}
+		if row.Origin != db.FromAPI || !row.Deleted.IsZero() {
+			return apierr.NotFound(kind.String(), id)
+		}
+		var stored T
+		if err := json.Unmarshal([]byte(row.Definition), &stored); err != nil {
+			return err
+		}
+		if err := save(row, stored); !errors.Is(err, db.ErrChanged) {
+			return err
+		}
 	}
-	return stored, json.Unmarshal([]byte(r.Definition), &stored)
+	return apierr.Conflict("the %s %q is being changed by many other requests; send this one again", kind, id)
+}
+
+func errFixedID() error { return apierr.Invalid("id", "cannot be changed; leave it out") }
+
+// warn adds the warnings about a spec to the request.
+func warn(ctx context.Context, warnings config.Problems) {
+	for _, w := range warnings {
+		apierr.Warn(ctx, w.Key, "%s", w.Text)
+	}
 }
 
 func taken(kind db.Kind, id string) error {

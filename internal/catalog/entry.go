@@ -107,7 +107,10 @@ func newAccount(cfg *config.Config, r db.Registration, inFile *config.Account) *
 		a.Info = rememberedInfo(string(r.Definition))
 		return a
 	}
-	a.Def, a.Problem = resolve(r, inFile, cfg.Account)
+	if inFile != nil && r.DefaultStart != "" {
+		inFile = new(inFile.WithDefaultStart(config.ParseStart(r.DefaultStart)))
+	}
+	a.Def, a.Problem = resolve(r, inFile, func(stored accountDefinition) (config.Account, error) { return stored.resolve(cfg) })
 	if a.Defined() {
 		a.Info = InfoOf(a.Def)
 		a.Info.Number = r.Number

@@ -26,7 +26,14 @@ func (c *Catalog) ApplyFile(ctx context.Context, cfg *config.Config) error {
 	if err := c.applyActive(ctx, cfg); err != nil {
 		return err
 	}
-	return c.load(ctx, cfg)
+	if err := c.recordStarts(ctx, cfg); err != nil {
+		return err
+	}
+	if err := c.load(ctx, cfg); err != nil {
+		return err
+	}
+	c.logEarlierDefaults()
+	return nil
 }
 
 func idsIn(cfg *config.Config) (accounts, webhooks []string) {

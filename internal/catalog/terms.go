@@ -40,9 +40,9 @@ func (e *LoginError) Error() string { return e.Cause.Error() }
 
 func (e *LoginError) Unwrap() []error { return []error{apierr.Invalid("imap", "%v", e.Cause), e.Cause} }
 
-// verify tries the login of spec, and puts in it the refresh token that is good afterwards.
+// verify tries the login of def, and puts in login the refresh token that is good afterwards.
 // old is the account that it would replace. If that is nil, verify returns the starting point.
-func (c *Catalog) verify(ctx context.Context, spec *config.AccountSpec, def config.Account, old *Account) (start *db.Change, err error) {
+func (c *Catalog) verify(ctx context.Context, login *config.IMAPSpec, def config.Account, old *Account) (start *db.Change, err error) {
 	var opts imapwatch.Options
 	if old != nil {
 		opts.Store, opts.Row = c.store, old.Account()
@@ -65,52 +65,34 @@ func (c *Catalog) verify(ctx context.Context, spec *config.AccountSpec, def conf
 		return nil, &LoginError{err}
 	}
 	if refreshToken != "" {
-		spec.IMAP.OAuth2 = new(*spec.IMAP.OAuth2)
-		spec.IMAP.OAuth2.RefreshToken = string(refreshToken)
+		login.OAuth2 = new(*login.OAuth2)
+		login.OAuth2.RefreshToken = string(refreshToken)
 	}
 	return start, nil
 }
 
-// saveAccount stores a new account, or one in the place of old, on some terms.
-func (c *Catalog) saveAccount(ctx context.Context, spec config.AccountSpec, def config.Account, old *Account, terms Terms) (err error) {
-	var start *db.Change
-	if terms.Verify {
-		if start, err = c.verify(ctx, &spec, def, old); err != nil {
-			return err
-		}
-	}
-	store := func(ctx context.Context, _ db.Kind, id string, definition event.Secret) error {
-		return c.store.DefineStarted(ctx, id, definition, start)
-	}
-	switch {
-	case terms.Link != "":
-		store = func(ctx context.Context, _ db.Kind, id string, definition event.Secret) error {
-			use := db.LinkUse{Link: terms.Link, Account: id, Definition: definition, Renew: old != nil, Start: start, Webhooks: map[string]event.Secret{}}
-			for _, hook := range terms.Webhooks {
-				hook.ID, hook.Account = newID(), id
-				text, err := json.Marshal(webhookDefinition{hook, Vendor{APISecret: true}})
-				if err != nil {
-					return err
-				}
-				use.Webhooks[hook.ID] = event.Secret(text)
+// usingLink returns a storer that completes use with the account, and uses up the link of the terms.
+func (c *Catalog) usingLink(terms Terms, use db.LinkUse) storer {
+	return func(ctx context.Context, _ db.Kind, id string, definition event.Secret) error {
+		use.Link, use.Account, use.Definition, use.Webhooks = terms.Link, id, definition, map[string]event.Secret{}
+		for _, hook := range terms.Webhooks {
+			hook.ID, hook.Account = newID(), id
+			text, err := json.Marshal(webhookDefinition{hook, Vendor{APISecret: true}})
+			if err != nil {
+				return err
 			}
-			return c.store.UseConnectLink(ctx, use)
+			use.Webhooks[hook.ID] = event.Secret(text)
 		}
-	case old != nil:
-		store = c.store.Redefine
+		return c.store.UseConnectLink(ctx, use)
 	}
-	return c.edit(ctx, func(ctx context.Context) error {
-		// The login has left time for others.
-		if now := c.Accounts.ByID(def.ID); old != nil && (now == nil || now.Number != old.Number) {
-			return apierr.NotFound("account", def.ID)
-		}
-		return define(ctx, store, db.AccountKind, def.ID, spec)
-	})
 }
 
 // CheckWebhook says what is wrong with one of Terms.Webhooks.
 func (c *Catalog) CheckWebhook(ctx context.Context, spec config.WebhookSpec) error {
 	spec.ID = newID()
+	if err := keepSecrets(ctx, &spec, nil); err != nil {
+		return err
+	}
 	def, err := webhookDefinition{spec, Vendor{APISecret: true}}.resolve(c.Config())
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"strconv"
+	"strings"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
@@ -16,40 +17,70 @@ import (
 // from then on.
 func (c *Catalog) CreateWebhook(ctx context.Context, spec config.WebhookSpec, vendor Vendor) (id string, err error) {
 	spec.ID = cmp.Or(spec.ID, newID())
-	if old := c.Webhooks.ByID(spec.ID); old != nil {
+	if err := keepSecrets(ctx, &spec, nil); err != nil {
+		return "", err
+	}
+	id = strings.TrimSpace(spec.ID)
+	if old := c.Webhooks.ByID(id); old != nil {
 		if err := c.reclaimWebhook(ctx, old); err != nil {
 			return "", err
 		}
 	}
-	return spec.ID, c.saveWebhook(ctx, webhookDefinition{spec, vendor}, nil)
+	return id, c.saveWebhook(ctx, webhookDefinition{spec, vendor}, nil, c.store.Define)
 }
 
-// UpdateWebhook replaces the spec of a webhook that the API made, so a view's
-// Spec can be changed and passed back. Masked secrets stay as they are, as does
-// Active if it is nil, and the Vendor unless one is given. A new URL or format
-// must pass the handshake. The backlog is kept.
-func (c *Catalog) UpdateWebhook(ctx context.Context, id string, spec config.WebhookSpec, vendor *Vendor) error {
-	w, err := c.Webhooks.editable(id)
-	if err != nil {
+// WebhookEdit is a copy of a webhook's stored definition, in which the secrets are masked.
+type WebhookEdit struct {
+	// Spec has no Active. If it is given one, the webhook is paused or resumed.
+	Spec   config.WebhookSpec
+	Vendor Vendor
+	// Rotate makes the secret that has signed so far the previous_secret.
+	Rotate bool
+}
+
+// WebhookChange changes a WebhookEdit. It is called again, with a new one, if another edit comes between.
+type WebhookChange func(*WebhookEdit) error
+
+// ReplaceWebhook is the change to a whole new spec, such as a view's. A secret that it leaves out counts as masked.
+func ReplaceWebhook(next config.WebhookSpec) WebhookChange {
+	return func(e *WebhookEdit) error {
+		id := e.Spec.ID
+		e.Spec = next
+		e.Spec.ID, e.Spec.Secret = cmp.Or(next.ID, id), cmp.Or(next.Secret, mask)
+		return nil
+	}
+}
+
+// EditWebhook changes a webhook that the API made. Secrets that stay masked are kept, and so is the backlog.
+// A new URL or format must pass the handshake. Edits that overlap, on any nodes, take effect one after another.
+func (c *Catalog) EditWebhook(ctx context.Context, id string, change WebhookChange) error {
+	if _, err := c.Webhooks.editable(id); err != nil {
 		return err
 	}
-	if spec.ID = cmp.Or(spec.ID, id); spec.ID != id {
-		return apierr.Invalid("id", "cannot be changed; leave it out")
-	}
-	old, err := definition[webhookDefinition](ctx, c, db.WebhookKind, id)
-	if err != nil {
-		return err
-	}
-	if err := keepSecrets(&spec, old.Spec); err != nil {
-		return err
-	}
-	next := webhookDefinition{spec, *cmp.Or(vendor, &old.Vendor)}
-	next.Vendor.APISecret = next.Vendor.APISecret && spec.Secret == old.Spec.Secret
-	return c.saveWebhook(ctx, next, w)
+	return redefine(ctx, c.store, db.WebhookKind, id, func(row db.Registration, old webhookDefinition) error {
+		e := WebhookEdit{Spec: maskWebhook(old.Spec), Vendor: old.Vendor}
+		e.Spec.ID = id
+		if err := change(&e); err != nil {
+			return invalidSpec(err)
+		}
+		if e.Spec.ID != id {
+			return errFixedID()
+		}
+		if e.Rotate {
+			if err := rotate(c.Config(), &e.Spec, old); err != nil {
+				return err
+			}
+		}
+		if err := keepSecrets(ctx, &e.Spec, &old.Spec); err != nil {
+			return err
+		}
+		e.Vendor.APISecret = old.Vendor.APISecret && e.Spec.Secret == old.Spec.Secret
+		return c.saveWebhook(ctx, webhookDefinition{e.Spec, e.Vendor}, newWebhook(c.Config(), row, nil), c.replacing(row.Definition))
+	})
 }
 
 // saveWebhook stores a new webhook, or one in the place of old.
-func (c *Catalog) saveWebhook(ctx context.Context, d webhookDefinition, old *Webhook) error {
+func (c *Catalog) saveWebhook(ctx context.Context, d webhookDefinition, old *Webhook, store storer) error {
 	def, err := d.resolve(c.Config())
 	if err == nil {
 		err = cmp.Or(c.checkAgainstOthers(&def),
@@ -58,15 +89,15 @@ func (c *Catalog) saveWebhook(ctx context.Context, d webhookDefinition, old *Web
 	if err != nil {
 		return err
 	}
+	warn(ctx, c.Config().WebhookWarnings(d.Spec))
+	if a := c.Accounts.ByID(def.Account); a.Defined() {
+		warn(ctx, config.UnwatchedFolders(def, *a.Def))
+	}
 	newReceiver := !old.Defined() || old.Def.CallbackURL != def.CallbackURL || old.Def.Format != def.Format
 	if newReceiver {
 		if err := c.sender.Handshake(ctx, def.Webhook, !c.Config().AllowPrivateNetworks); err != nil {
 			return apierr.Invalid("callback_url", "%v", err)
 		}
-	}
-	store := c.store.Define
-	if old != nil {
-		store = c.store.Redefine
 	}
 	return c.edit(ctx, func(ctx context.Context) error {
 		// The handshake has left time for others.

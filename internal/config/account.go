@@ -48,6 +48,7 @@ func resolveAccount(s scope, spec *AccountSpec, apps []OAuthApp) Account {
 			AllowChanges:    spec.AllowChanges,
 			StartFrom:       resolveStart(s, spec.StartFrom),
 		},
+		OwnStart:     trim(spec.StartFrom) != "",
 		FailureAfter: s.duration("failure_after", spec.FailureAfter, 2*time.Minute, 0),
 		Metadata:     resolveMetadata(s, spec.Metadata),
 	}
@@ -154,6 +155,9 @@ func resolveOAuth2(s scope, spec *OAuth2Spec) *imapwatch.OAuth2 {
 	if !madeOf(grant.Tenant, ".-") {
 		s.fail("tenant", "is not a tenant; give its id or its domain")
 	}
+	if grant.Tenant != "" && grant.Provider != "microsoft" {
+		s.warn("tenant", "does nothing without provider: microsoft; remove it")
+	}
 	switch {
 	case grant.ServiceAccount != "" || s.unread[s.prefix+"service_account"]:
 		checkServiceAccount(s, grant)
@@ -167,19 +171,4 @@ func resolveOAuth2(s scope, spec *OAuth2Spec) *imapwatch.OAuth2 {
 		s.fail("client_id", "is missing; give the id of the application that you registered")
 	}
 	return grant
-}
-
-func resolveStart(s scope, text string) imapwatch.StartFrom {
-	switch word := fold(text); {
-	case word == "" || word == "now" || word == "0":
-	case word == "all":
-		return imapwatch.StartFrom{All: true}
-	case len(word) > 1 && word[0] == '-':
-		return imapwatch.StartFrom{Offset: -s.duration("start_from", trim(text)[1:], 0, 0)}
-	case len(word) > 1 && word[0] == '+':
-		return imapwatch.StartFrom{Offset: s.duration("start_from", trim(text)[1:], 0, 0)}
-	default:
-		s.fail("start_from", "is not a starting point; use now, all, or a time with its sign, such as -30d or +30d")
-	}
-	return imapwatch.StartFrom{}
 }

@@ -45,9 +45,11 @@ type Config struct {
 	MemoryBudget int64
 	// MaxStoreSize, unless zero, is the size of the store in bytes at which copies stop.
 	MaxStoreSize int64
-	OAuthApps    []OAuthApp
-	Accounts     []Account
-	Webhooks     []Webhook
+	// StartFrom is for the accounts that are added from now on, and have none of their own.
+	StartFrom imapwatch.StartFrom
+	OAuthApps []OAuthApp
+	Accounts  []Account
+	Webhooks  []Webhook
 	// Warnings are about settings that work, but probably not as was meant.
 	Warnings []Problem
 	// Digest is the same for files whose settings are. Secrets go into it: do not show it.
@@ -69,6 +71,8 @@ type Log struct {
 // Account is a mailbox to watch.
 type Account struct {
 	imapwatch.Account
+	// OwnStart is set if StartFrom is the account's own, and not a default.
+	OwnStart bool
 	// FailureAfter is how long it may fail before that is reported.
 	FailureAfter time.Duration
 	// Metadata is the application's own, and nil if there is none.

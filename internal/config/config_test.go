@@ -44,7 +44,7 @@ func TestDefaults(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := `{"database":"/etc/imaphook.db","listen":"127.0.0.1:8025","public_url":"http://127.0.0.1:8025","secret":"********",` +
-		`"allow_private_networks":false,"retention":"30d","log":{"level":"info","format":"text"},"lease":"30s","memory_budget":"128MiB",` +
+		`"allow_private_networks":false,"retention":"30d","log":{"level":"info","format":"text"},"lease":"30s","memory_budget":"128MiB","start_from":"now",` +
 		`"accounts":[{"id":"a","email":"u","watch":"auto","max_connections":3,"poll_interval":"30s","keepalive":"2m","timeout":"30s",` +
 		`"failure_after":"2m","unreadable_after":"1h","folders":["*"],"start_from":"now","imap":{"host":"h","port":993,"tls":"implicit","username":"u","password":"********"}}],` +
 		`"webhooks":[{"id":"w","callback_url":"http://h/","format":"comapi","events":["message.sent"],"sync_period":"immediate","secret":"********",` +

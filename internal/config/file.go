@@ -27,6 +27,7 @@ func resolveFile(s scope, spec *fileSpec, dir string) *Config {
 		Lease:                s.duration("lease", spec.Lease, 30*time.Second, time.Second),
 		MemoryBudget:         s.size("memory_budget", spec.MemoryBudget, 128<<20, 16<<20),
 		MaxStoreSize:         s.size("max_store_size", spec.MaxStoreSize, 0, 1<<20),
+		StartFrom:            resolveStart(s, spec.StartFrom),
 		Log:                  resolveLog(s.in("log"), spec.Log),
 		EncryptionKey:        s.secret("encryption_key", spec.EncryptionKey, shortestSecret),
 	}
@@ -111,7 +112,7 @@ func (c *Config) resolveAccounts(top scope, specs []AccountSpec, dir string) map
 	c.Accounts = make([]Account, len(specs))
 	for i := range specs {
 		s := top.item("accounts", i)
-		account := resolveAccount(s, &specs[i], nil)
+		account := resolveAccount(s, &specs[i], nil).WithDefaultStart(c.StartFrom)
 		if first, taken := positions[account.ID]; taken {
 			s.fail("id", "%q is also the id of accounts[%d]; give each account its own", account.ID, first)
 		} else if account.ID != "" {

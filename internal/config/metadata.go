@@ -8,16 +8,6 @@ import (
 // largestMetadata bounds the bytes of an account's names and values together.
 const largestMetadata = 4 << 10
 
-// CheckMetadata says what Config.Account would of an account's metadata. The error is Problems.
-func CheckMetadata(metadata map[string]string) error {
-	s := scope{findings: &findings{}}
-	resolveMetadata(s, metadata)
-	if s.errors != nil {
-		return s.errors
-	}
-	return nil
-}
-
 // resolveMetadata returns a copy, or nil for none.
 func resolveMetadata(s scope, metadata map[string]string) map[string]string {
 	size, valid := 0, true

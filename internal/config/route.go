@@ -22,6 +22,12 @@ func (spec *IMAPSpec) SameRoute(old *IMAPSpec) bool {
 		bareFingerprint(spec.TLSFingerprint) == bareFingerprint(old.TLSFingerprint)
 }
 
+// SameMailbox reports whether two specs have the same host and user name, however those are written.
+func (spec *IMAPSpec) SameMailbox(other *IMAPSpec) bool {
+	s := scope{findings: &findings{}}
+	return resolveHost(s, spec.Host) == resolveHost(s, other.Host) && trim(spec.Username) == trim(other.Username)
+}
+
 // bareFingerprint takes away the label and the marks between the digits.
 func bareFingerprint(text string) string {
 	text = strings.Join(strings.FieldsFunc(fold(text), isBlank), "")

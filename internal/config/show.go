@@ -11,7 +11,6 @@ import (
 
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/event"
-	"github.com/imaphook/imaphook/imapwatch"
 )
 
 // Resolved is a configuration for showing as JSON: defaults are filled in,
@@ -29,6 +28,7 @@ type Resolved struct {
 	Lease                string            `json:"lease"`
 	MemoryBudget         string            `json:"memory_budget"`
 	MaxStoreSize         string            `json:"max_store_size,omitempty"`
+	StartFrom            string            `json:"start_from"`
 	OAuthApps            OAuthAppsSpec     `json:"oauth_apps,omitzero"`
 	Accounts             []ResolvedAccount `json:"accounts"`
 	Webhooks             []WebhookSpec     `json:"webhooks"`
@@ -56,6 +56,7 @@ func (c *Config) Resolved() Resolved {
 		EncryptionKey:        event.Secret(c.EncryptionKey.String()),
 		Lease:                formatDuration(c.Lease),
 		MemoryBudget:         formatSize(c.MemoryBudget),
+		StartFrom:            FormatStart(c.StartFrom),
 		OAuthApps:            c.showOAuthApps(),
 		Accounts:             make([]ResolvedAccount, len(c.Accounts)),
 		Webhooks:             make([]WebhookSpec, len(c.Webhooks)),
@@ -98,7 +99,7 @@ func (a Account) Spec() AccountSpec {
 		Folders:         slices.Clone(a.Folders),
 		ExcludeFolders:  slices.Clone(a.ExcludeFolders),
 		AllowChanges:    a.AllowChanges,
-		StartFrom:       formatStart(a.StartFrom),
+		StartFrom:       FormatStart(a.StartFrom),
 		Metadata:        maps.Clone(a.Metadata),
 	}
 	if o := a.IMAP.OAuth2; o != nil && o.App != "" {
@@ -112,18 +113,6 @@ func (a Account) Spec() AccountSpec {
 		}
 	}
 	return spec
-}
-
-func formatStart(start imapwatch.StartFrom) string {
-	switch {
-	case start.All:
-		return "all"
-	case start.Offset < 0:
-		return "-" + formatDuration(-start.Offset)
-	case start.Offset > 0:
-		return "+" + formatDuration(start.Offset)
-	}
-	return "now"
 }
 
 // Spec returns the webhook for showing, with its secrets, the values of its

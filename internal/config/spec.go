@@ -26,7 +26,7 @@ type AccountSpec struct {
 	AuthservID      string   `json:"authserv_id,omitempty" doc:"The name under which its server writes Authentication-Results; known for the big providers"`
 	Folders         []string `json:"folders,omitempty" doc:"Names, wildcards and roles to watch; all by default"`
 	ExcludeFolders  []string `json:"exclude_folders,omitempty" doc:"Names, wildcards and roles to leave out"`
-	StartFrom       string   `json:"start_from,omitempty" doc:"now (default), all, or an offset such as -30d"`
+	StartFrom       string   `json:"start_from,omitempty" doc:"now, all, or an offset such as -30d; by default the top-level one when the account was added. A later change applies only to mail that is not indexed yet"`
 	AllowChanges    bool     `json:"allow_changes,omitempty" doc:"Let after_delivery and after_failure change the mailbox"`
 
 	Metadata map[string]string `json:"metadata,omitempty" doc:"Your own strings, up to 4 KiB; callbacks carry them as account_metadata"`
@@ -140,6 +140,7 @@ type fileSpec struct {
 	Lease                string        `json:"lease"`
 	MemoryBudget         string        `json:"memory_budget"`
 	MaxStoreSize         string        `json:"max_store_size"`
+	StartFrom            string        `json:"start_from"`
 	OAuthApps            OAuthAppsSpec `json:"oauth_apps"`
 	Accounts             []AccountSpec `json:"accounts"`
 	Webhooks             []WebhookSpec `json:"webhooks"`

@@ -46,11 +46,7 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 	if w.IncludeSafeHTML && c.Listen == "" {
 		s.warn("include_safe_html", "links to pictures, but listen is off, so this process serves no links; set listen and public_url")
 	}
-	for key, given := range map[string]bool{"max_message_size": w.MaxMessageSize != 0 && !w.CarriesMessage() && !w.Unpack, "link_lifetime": w.LinkLifetime != 0} {
-		if given && w.IncludeFiles == "" && !w.IncludeSafeHTML {
-			s.warn(key, "does nothing without include_files; add that, or remove this")
-		}
-	}
+	warnOfUnusedKeys(s, w)
 
 	var problems []filters.Problem
 	w.Filter, problems = filters.Compile(w.Filters)

@@ -74,7 +74,9 @@ func (c *Connector) save(ctx context.Context, link Link, email string, login con
 		err = c.renew(ctx, link, login, terms)
 	} else {
 		terms.Webhooks = link.Webhooks
-		id, err = c.catalog.CreateAccount(ctx, config.AccountSpec{ID: link.NewID, Email: email, IMAP: login, Metadata: link.Metadata}, terms)
+		spec := config.AccountSpec{ID: link.NewID, Email: email, IMAP: login, StartFrom: link.StartFrom}
+		link.applyTo(&spec)
+		id, err = c.catalog.CreateAccount(ctx, spec, terms)
 	}
 	if err != nil {
 		return link, asRefusal(err)
@@ -87,26 +89,22 @@ func (c *Connector) save(ctx context.Context, link Link, email string, login con
 	return link, nil
 }
 
-// renew changes only the credentials. The account keeps its position, and so
+// renew changes only the credentials and what the link sets. The account keeps its position, and so
 // finds the mail that came while it was shut out.
 func (c *Connector) renew(ctx context.Context, link Link, login config.IMAPSpec, terms catalog.Terms) error {
-	account, err := c.catalog.Accounts.Defined(link.Account)
+	err := c.catalog.EditAccount(ctx, link.Account, func(spec *config.AccountSpec) error {
+		if !spec.IMAP.SameMailbox(&login) {
+			return apierr.Conflict("the account %q has just been given another server or user name", link.Account)
+		}
+		spec.IMAP.Password, spec.IMAP.OAuth2 = login.Password, login.OAuth2
+		link.applyTo(spec)
+		return nil
+	}, terms)
 	if err != nil {
 		return err
 	}
-	spec := account.Def.Spec()
-	if spec.IMAP.Host != login.Host || spec.IMAP.Username != login.Username {
-		return apierr.Conflict("the account %q has just been given another server or user name", account.ID)
-	}
-	spec.IMAP.Password, spec.IMAP.OAuth2 = login.Password, login.OAuth2
-	if link.Metadata != nil {
-		spec.Metadata = link.Metadata
-	}
-	if err := c.catalog.UpdateAccount(ctx, account.ID, spec, terms); err != nil {
-		return err
-	}
 	// If the password is the same, its watcher goes on, and may be waiting out a refusal.
-	_ = c.sync(account.ID) // It fails only for an account deleted since.
+	_ = c.sync(link.Account) // It fails only for an account deleted since.
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package connect
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
@@ -47,6 +48,10 @@ type LinkSpec struct {
 	Email string `json:"email,omitempty"`
 	// Metadata is given to the account. If nil, that of the Owner is.
 	Metadata map[string]string `json:"metadata,omitzero"`
+	// StartFrom, Folders and AllowChanges, if set, are given to the account too. A renewal cannot change start_from.
+	StartFrom    string   `json:"start_from,omitempty"`
+	Folders      []string `json:"folders,omitzero"`
+	AllowChanges *bool    `json:"allow_changes,omitempty"`
 	// Owner is the account that the link belongs to, if any. With Renew the link gives
 	// it new credentials, and otherwise makes another account.
 	Owner string `json:"owner,omitempty"`
@@ -113,8 +118,8 @@ func (c *Connector) checkLink(spec *LinkSpec) (owner int64, err error) {
 		return 0, apierr.Invalid("redirect_url", "is not an http or https URL of up to 2,048 characters, without credentials; "+
 			"write it like https://app.example.com/connected")
 	}
-	if problems, ok := errors.AsType[config.Problems](config.CheckMetadata(spec.Metadata)); ok {
-		return 0, apierr.Invalid("metadata", "%s", problems[0].Text)
+	if err := c.checkSettings(*spec); err != nil {
+		return 0, err
 	}
 	if spec.Email != "" {
 		address, err := discovery.ParseAddress(spec.Email)
@@ -123,10 +128,8 @@ func (c *Connector) checkLink(spec *LinkSpec) (owner int64, err error) {
 		}
 		spec.Email = address.String()
 	}
-	if spec.NewID != "" {
-		if err := c.checkNewID(spec.NewID); err != nil {
-			return 0, err
-		}
+	if _, err := c.catalog.Accounts.Get(spec.NewID); err == nil {
+		return 0, apierr.Invalid("id", "is taken; use another, or leave it out to have one made")
 	}
 	if spec.Owner == "" {
 		return 0, nil
@@ -143,6 +146,9 @@ func (c *Connector) checkLink(spec *LinkSpec) (owner int64, err error) {
 		return 0, apierr.Conflict("the account %q belongs to the configuration file; change its credentials there", account.ID)
 	case spec.Email != "" && !sameAddress(spec.Email, account.Def.Email):
 		return 0, apierr.Invalid("email", "is not the address of the account %q, and a link renews only the same mailbox; leave it out", account.ID)
+	case spec.StartFrom != "" && config.ParseStart(spec.StartFrom) != account.Def.StartFrom:
+		return 0, apierr.Invalid("start_from", "is for a new account, and a renewal keeps the account's position; "+
+			"leave it out, and send older mail with POST /api/v1/webhooks/{id}/send")
 	case !c.renewal(account.Def).Possible():
 		return 0, apierr.Conflict("the server of the account %q takes no password; add its provider to oauth_apps, so that its owner can sign in", account.ID)
 	default:
@@ -151,15 +157,32 @@ func (c *Connector) checkLink(spec *LinkSpec) (owner int64, err error) {
 	return account.Number, nil
 }
 
-func (c *Connector) checkNewID(id string) error {
-	_, err := c.catalog.Config().Account(config.AccountSpec{ID: id})
-	if problems, _ := errors.AsType[config.Problems](err); len(problems) > 0 && problems[0].Key == "id" {
-		return apierr.Invalid("id", "%s", problems[0].Text)
-	}
-	if _, err := c.catalog.Accounts.Get(id); err == nil {
-		return apierr.Invalid("id", "is taken; use another, or leave it out to have one made")
+// checkSettings checks what a link gives to its account, as the account itself will be checked.
+func (c *Connector) checkSettings(spec LinkSpec) error {
+	account := config.AccountSpec{ID: cmp.Or(spec.NewID, "new"), StartFrom: spec.StartFrom}
+	spec.applyTo(&account)
+	_, err := c.catalog.Config().Account(account)
+	problems, _ := errors.AsType[config.Problems](err)
+	for _, p := range problems {
+		// The login is not known until the link is used.
+		if !strings.HasPrefix(p.Key, "imap.") {
+			return apierr.Invalid(p.Key, "%s", p.Text)
+		}
 	}
 	return nil
+}
+
+// applyTo gives an account those settings that a renewal can change too.
+func (spec LinkSpec) applyTo(account *config.AccountSpec) {
+	if spec.Metadata != nil {
+		account.Metadata = spec.Metadata
+	}
+	if spec.Folders != nil {
+		account.Folders = spec.Folders
+	}
+	if spec.AllowChanges != nil {
+		account.AllowChanges = *spec.AllowChanges
+	}
 }
 
 func isWebAddress(text string) bool {

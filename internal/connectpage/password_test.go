@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/imaphook/imaphook/internal/testbed"
 )
@@ -213,6 +214,44 @@ func TestARenewalIsForItsOwnMailbox(t *testing.T) {
 	r.connected(l, c.try(l, ann, testbed.Password, "host", "gone.example").to())
 	if after := r.accounts(); len(after) != 1 || fmt.Sprint(after[0].Spec) != fmt.Sprint(before.Spec) {
 		t.Errorf("%+v has become %+v", before, after)
+	}
+}
+
+func TestALinkGivesItsSettingsToTheAccount(t *testing.T) {
+	r := newRig(t).start(private, "start_from: all")
+	box := r.mailbox(ann)
+	box.Add("INBOX", mail("last year"), testbed.Received(time.Now().AddDate(-1, 0, 0)))
+	box.Add("INBOX", mail("last week"), testbed.Received(time.Now().AddDate(0, 0, -7)))
+	box.Create("Private")
+	box.Add("Private", mail("private"))
+	settings := func(id string) string {
+		spec := r.await(id, "running").Spec
+		return fmt.Sprint(spec.StartFrom, spec.Folders, spec.AllowChanges)
+	}
+	c, l := r.customer(), r.link(`"start_from": "-30d", "folders": ["INBOX"], "allow_changes": true, "metadata": {"customer": "41"}`)
+	c.get(l.URL).is(http.StatusOK, "mark, move and delete")
+	id := r.connected(l, c.try(l, ann, testbed.Password).to())
+	r.delivered("last week for 41")
+	if got := settings(id); got != "-30d[INBOX] true" {
+		t.Errorf("the new account has %s", got)
+	}
+
+	l = r.renewal(id)
+	r.connected(l, c.try(l, ann, testbed.Password).to())
+	if got := settings(id); got != "-30d[INBOX] true" {
+		t.Errorf("a plain renewal has left %s", got)
+	}
+	l = r.link(fmt.Sprintf(`"account": %q, "folders": ["INBOX", "Sent"], "allow_changes": false`, id))
+	c.get(l.URL).is(http.StatusOK).lacks("mark, move and delete")
+	r.connected(l, c.try(l, ann, testbed.Password).to())
+	if got := settings(id); got != "-30d[INBOX Sent] false" {
+		t.Errorf("a renewal with settings has left %s", got)
+	}
+
+	r.mailbox("bob@harbour.example")
+	l = r.link()
+	if got := settings(r.connected(l, c.try(l, "bob@harbour.example", testbed.Password).to())); got != "all[*] false" {
+		t.Errorf("a link without settings has given %s", got)
 	}
 }
 

@@ -116,7 +116,7 @@ func (r *rig) startAt(base string, settings ...string) {
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
 			gate := auth.New(p.Catalog.Config, p.Store)
 			Mount(mux, p.Connect, p.Catalog.Config(), p.Log)
-			api.Mount(mux, api.Parts{Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Connect: p.Connect, Bodies: p.Bodies}, gate)
+			api.Mount(mux, api.Parts{Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Connect: p.Connect, Bodies: p.Bodies, Log: p.Log}, gate)
 			mux.Handle("/", console.New(console.Parts{
 				Catalog: p.Catalog, Health: p.Health, Query: p.Query, Connect: p.Connect, Nonces: p.Store, Bodies: p.Bodies, Log: p.Log,
 			}, gate))

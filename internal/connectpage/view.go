@@ -44,6 +44,8 @@ type view struct {
 	Offer *connect.Offer
 	// Fixed is set if the address cannot be changed, and Renew if the server cannot either.
 	Fixed, Renew bool
+	// MayChange is set if the link lets the mailbox be changed.
+	MayChange bool
 }
 
 func (v *visit) view(title, text string) view {
@@ -65,6 +67,7 @@ func (v *visit) form(p problem) view {
 	// The page and the callback lie equally deep.
 	page.Action = ".." + connect.PagePath + string(v.secret)
 	page.Problem, page.Email, page.Offer, page.Fixed, page.Renew = p, v.email, v.offer, v.link.Email != "", v.link.Renew
+	page.MayChange = v.link.AllowChanges != nil && *v.link.AllowChanges
 	return page
 }
 

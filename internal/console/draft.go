@@ -38,9 +38,10 @@ func (c *console) submitDraft(r *http.Request) (reply, error) {
 		problems = c.check(spec, adding)
 	}
 	if adding && problems == nil {
-		id, err := c.Catalog.CreateWebhook(r.Context(), spec, catalog.Vendor{})
+		ctx := apierr.WithWarnings(r.Context())
+		id, err := c.Catalog.CreateWebhook(ctx, spec, catalog.Vendor{})
 		if err == nil {
-			return report(link("webhook", id), nil, "The webhook is added. It gets the events that are found from now on.")
+			return redirect{link("webhook", id), addedNotice(apierr.Warnings(ctx))}, nil
 		}
 		refusal := apierr.From(err)
 		if refusal.Status == http.StatusServiceUnavailable {
@@ -52,6 +53,16 @@ func (c *console) submitDraft(r *http.Request) (reply, error) {
 		}
 	}
 	return c.draftPage(r, r.PostForm, problems)
+}
+
+// addedNotice says that a webhook is added, and which of its settings have no effect.
+func addedNotice(warnings []apierr.Warning) notice {
+	added := notice{good, "The webhook is added. It gets the events that are found from now on."}
+	for _, w := range warnings {
+		added.Tone = warn
+		added.Text += " But " + w.String() + "."
+	}
+	return added
 }
 
 // check returns all of a spec's problems, where the catalog would name the field

@@ -37,9 +37,24 @@ func TestSendingMissedMail(t *testing.T) {
 	preview := v.get("webhook?id=orders").link("Send missed mail")
 	v.get(preview+"&since=soon").is(http.StatusBadRequest, "Write a time ago")
 	v.get(preview).is(http.StatusOK, "Send 2 to orders", "Order 1", "1 not matching").lacks("Lunch")
-	v.post("send", "id", "orders", "since", "7d").is(http.StatusOK, "behind new mail: 2")
+	v.get(preview+"&account=nobody").is(http.StatusOK, "no account").lacks("Order 1")
+	v.post("send", "id", "orders", "since", "soon").is(http.StatusOK, "write a time ago")
+	v.post("send", "id", "orders", "since", "7d", "account", "nobody").is(http.StatusOK, "no account")
+	v.get(preview+"&account=support").is(http.StatusOK, "Send 2 to orders")
+	v.post("send", "id", "orders", "since", "7d", "account", "support").is(http.StatusOK, "behind new mail: 2")
 	v.get(preview).is(http.StatusOK, "missed nothing", "2 that it has had")
 	v.get("message?id="+lunch).is(http.StatusOK, "Send it anyway")
 	v.post("send", "id", "orders", "message", lunch).is(http.StatusOK, "behind new mail: 1").lacks("Send it anyway")
 	r.await("orders", db.Delivered, 3)
+}
+
+func TestTheFormIgnoresNothingThatItIsGiven(t *testing.T) {
+	r := newRig(t)
+	v := r.start().operator()
+	add := func(fields ...string) answer {
+		return v.post("new-webhook", append([]string{"add", "", "callback_url", r.receiver.URL("made")}, fields...)...)
+	}
+	add("secret", "********").is(http.StatusBadRequest, "mask", "give the secret itself")
+	add("failure_notif_url", "http://********@127.0.0.1/").is(http.StatusBadRequest, "mask")
+	add("format", "raw", "include_body", "on").is(http.StatusOK, "is added", "include_body: does nothing in the format raw")
 }

@@ -37,8 +37,8 @@ func TestWhatTheAPIMakesWorksAtOnceAndSurvivesARestart(t *testing.T) {
 	r.expect("made", "one")
 
 	a.Spec.Keepalive, w.Spec.Subject = "1m", "two"
-	r.ok(r.Catalog.UpdateAccount(ctx, a.ID, a.Spec, catalog.Terms{}))
-	r.ok(r.Catalog.UpdateWebhook(ctx, w.ID, w.Spec, nil))
+	r.ok(r.Catalog.EditAccount(ctx, a.ID, catalog.ReplaceAccount(a.Spec), catalog.Terms{}))
+	r.ok(r.Catalog.EditWebhook(ctx, w.ID, catalog.ReplaceWebhook(w.Spec)))
 	r.restart()
 	r.add("filtered out")
 	r.add("two")
@@ -111,7 +111,7 @@ func TestBadRequestsChangeNothing(t *testing.T) {
 		r.refused(second(r.Catalog.CreateWebhook(ctx, bad.spec, catalog.Vendor{})), http.StatusBadRequest, bad.field)
 	}
 	r.refused(second(r.Catalog.CreateWebhook(ctx, config.WebhookSpec{ID: "filed", CallbackURL: url}, catalog.Vendor{})), http.StatusConflict, "")
-	r.refused(r.Catalog.UpdateAccount(ctx, "desk", r.deskSpec("desk"), catalog.Terms{}), http.StatusConflict, "")
+	r.refused(r.Catalog.EditAccount(ctx, "desk", catalog.ReplaceAccount(r.deskSpec("desk")), catalog.Terms{}), http.StatusConflict, "")
 	r.refused(r.Catalog.DeleteWebhook(ctx, "filed"), http.StatusConflict, "")
 	r.refused(r.Catalog.DeleteAccount(ctx, "desk"), http.StatusConflict, "")
 	page, total, err := r.Health.Webhooks(ctx, health.WebhookQuery{Paging: catalog.Paging{Offset: 1, Limit: 5}})

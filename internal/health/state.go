@@ -80,6 +80,12 @@ type Folder struct {
 	Warning string `json:"warning,omitempty"`
 }
 
+// Indexing reports whether some of the account's older mail may not be in the index yet.
+func (h Health) Indexing() bool {
+	indexed, total := h.Progress()
+	return indexed < total || h.State == Starting
+}
+
 // Progress returns how many messages are indexed, and how many there are.
 func (h Health) Progress() (indexed, total int64) {
 	for _, f := range h.Folders {

@@ -21,7 +21,9 @@ type Missed struct {
 	// filters, or MessageIDs names messages, whatever the filters say.
 	Since      time.Time
 	MessageIDs []string
-	DryRun     bool
+	// Account, if set, is the only account whose mail is sent.
+	Account string
+	DryRun  bool
 	// Each, if set, is told of every message that is sent, or would be in a dry run.
 	Each func(MissedMessage)
 	// Progress, if set, is told how many messages have been examined.
@@ -58,8 +60,17 @@ func (s *Service) SendMissed(ctx context.Context, id string, missed Missed) (Sen
 	case !routing.TakesNewMail(w):
 		return SendReport{}, apierr.Invalid("", "the webhook %q does not fire on mail that arrives, so it has missed none; replay sends its events again", id)
 	}
+	if missed.Account != "" {
+		if _, err := s.opts.Catalog.Accounts.Defined(missed.Account); err != nil {
+			return SendReport{}, apierr.OnField("account", err)
+		}
+		if w.Def.Account != "" && w.Def.Account != missed.Account {
+			return SendReport{}, apierr.Invalid("account", "the webhook %q is only for the account %s; leave account out, or use another webhook", id, w.Def.Account)
+		}
+	}
+	missed.Account = cmp.Or(missed.Account, w.Def.Account)
 	// The turns bound the memory of sends, each of which holds one large message at a time.
-	turn, err := s.opts.Budget.Sends.For(budget.Owner{Account: w.Def.Account, Part: budget.Delivering, Webhook: w.ID}).Acquire(ctx, 1)
+	turn, err := s.opts.Budget.Sends.For(budget.Owner{Account: missed.Account, Part: budget.Delivering, Webhook: w.ID}).Acquire(ctx, 1)
 	if err != nil {
 		return SendReport{}, err
 	}
@@ -100,10 +111,10 @@ func (s *Service) CouldSend(id, accountID string, m *db.Message) bool {
 // a message that the webhook may not see, it refuses the whole request.
 func (s *Service) pick(ctx context.Context, w *catalog.Webhook, missed Missed) (db.Messages, int, error) {
 	if len(missed.MessageIDs) == 0 {
-		if w.Def.Account == "" {
+		if missed.Account == "" {
 			return s.opts.Store.ReceivedSince(ctx, 0, missed.Since)
 		}
-		a, err := s.opts.Catalog.Accounts.Defined(w.Def.Account)
+		a, err := s.opts.Catalog.Accounts.Defined(missed.Account)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -125,6 +136,9 @@ func (s *Service) pick(ctx context.Context, w *catalog.Webhook, missed Missed) (
 		if !a.Defined() || w.Def.Account != "" && w.Def.Account != a.ID {
 			return nil, 0, &apierr.Error{Status: http.StatusNotFound, Text: fmt.Sprintf(
 				"there is no message %.80q in the mail that %s watches; give a message_id, of 24 hex digits, as a dry run shows", id, w.ID)}
+		}
+		if missed.Account != "" && missed.Account != a.ID {
+			return nil, 0, apierr.Invalid("message_ids", "the message %s is not in the account %s; leave out one of them", id, missed.Account)
 		}
 		if !seen[m.Key] {
 			seen[m.Key] = true

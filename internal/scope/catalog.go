@@ -3,6 +3,7 @@ package scope
 import (
 	"cmp"
 	"context"
+	"strings"
 
 	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
@@ -22,13 +23,13 @@ func (c Catalog) CreateAccount(ctx context.Context, spec config.AccountSpec, ter
 	return unless(operatorOnly(ctx), func() (string, error) { return c.catalog.CreateAccount(ctx, spec, terms) })
 }
 
-// UpdateAccount is for an operator: an account's spec says which mailbox its tokens
+// EditAccount is for an operator: an account's spec says which mailbox its tokens
 // open, and what may be done there.
-func (c Catalog) UpdateAccount(ctx context.Context, id string, spec config.AccountSpec, terms catalog.Terms) error {
+func (c Catalog) EditAccount(ctx context.Context, id string, change catalog.AccountChange, terms catalog.Terms) error {
 	if err := cmp.Or(c.account(ctx, id), operatorOnly(ctx)); err != nil {
 		return err
 	}
-	return c.catalog.UpdateAccount(ctx, id, spec, terms)
+	return c.catalog.EditAccount(ctx, id, change, terms)
 }
 
 // DeleteAccount is for an operator.
@@ -68,21 +69,35 @@ func (c Catalog) CreateWebhook(ctx context.Context, spec config.WebhookSpec, ven
 	return c.catalog.CreateWebhook(ctx, spec, vendor)
 }
 
-// UpdateWebhook lets a token change only what no operator has written, since an update
+// EditWebhook lets a token change only what no operator has written, since an edit
 // keeps the secrets and headers that were there.
-func (c Catalog) UpdateWebhook(ctx context.Context, id string, spec config.WebhookSpec, vendor *catalog.Vendor) error {
-	if err := cmp.Or(c.changeWebhook(ctx, id), c.mayHook(ctx, spec.Account)); err != nil {
+func (c Catalog) EditWebhook(ctx context.Context, id string, change catalog.WebhookChange) error {
+	if err := c.changeWebhook(ctx, id); err != nil {
 		return err
 	}
-	old, err := c.catalog.Webhooks.Get(id)
-	if err != nil {
-		return err
+	s := of(ctx)
+	refusal := forbidden("a token may not change a webhook that an operator has written; create another, or use api.secret")
+	if w := c.catalog.Webhooks.ByID(id); !s.Operator && w != nil && !w.Vendor.ByToken {
+		return refusal
 	}
-	next := *cmp.Or(vendor, &old.Vendor)
-	if next.ByToken = !of(ctx).Operator; next.ByToken && !old.Vendor.ByToken {
-		return forbidden("a token may not change a webhook that an operator has written; create another, or use api.secret")
-	}
-	return c.catalog.UpdateWebhook(ctx, id, spec, &next)
+	return c.catalog.EditWebhook(ctx, id, func(e *catalog.WebhookEdit) error {
+		// The rules hold for the very version that is replaced, which may be later than the one above.
+		if err := c.within(ctx, strings.TrimSpace(e.Spec.Account), "webhook", id); err != nil {
+			return err
+		}
+		if !s.Operator && !e.Vendor.ByToken {
+			return refusal
+		}
+		if err := change(e); err != nil {
+			return err
+		}
+		e.Vendor.ByToken = !s.Operator
+		if !s.Operator {
+			// Without a secret of its own, it would sign with the operator's.
+			e.Spec.Secret = cmp.Or(e.Spec.Secret, string(s.WebhookSecret))
+		}
+		return c.mayHook(ctx, e.Spec.Account)
+	})
 }
 
 // mayHook guards giving a webhook the events of an account, or of all for "".

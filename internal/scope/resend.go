@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/resend"
 )
 
@@ -35,7 +36,15 @@ func (r Resend) ReplayWebhook(ctx context.Context, id string, since time.Time) (
 
 // SendMissed takes the webhooks of a token's account, which are sent only that account's mail.
 func (r Resend) SendMissed(ctx context.Context, id string, missed resend.Missed) (resend.SendReport, error) {
-	return unless(r.changeWebhook(ctx, id), func() (resend.SendReport, error) { return r.service.SendMissed(ctx, id, missed) })
+	if err := r.changeWebhook(ctx, id); err != nil {
+		return resend.SendReport{}, err
+	}
+	if missed.Account != "" {
+		if err := r.account(ctx, missed.Account); err != nil {
+			return resend.SendReport{}, apierr.OnField("account", err)
+		}
+	}
+	return r.service.SendMissed(ctx, id, missed)
 }
 
 // SendTest takes the webhooks of a token's account.
