@@ -29,6 +29,9 @@ type Change struct {
 	Entries  []Entry
 	// Meetings are saved without an event, after those of the Entries.
 	Meetings []Meeting
+	// Contacts are saved whole. ContactsBelow, if set, replaces the Below of the account's ContactProgress.
+	Contacts      []*Contact
+	ContactsBelow *int64
 	// Actions have been tried.
 	Actions []*OwedAction
 	// Copies, if set, has copied messages for the Entries that are Copied.
@@ -63,10 +66,11 @@ type accountChange struct {
 	newFolders   []*Folder
 	fresh, known []summarised
 	moved        sqldb.List
+	contactRows  []any
 }
 
 func prepare(account Account, c *Change) *accountChange {
-	change := &accountChange{Change: c, account: account, moved: c.moved()}
+	change := &accountChange{Change: c, account: account, moved: c.moved(), contactRows: contactRows(account, c.Contacts)}
 	change.newFolders = slices.DeleteFunc(slices.Clone(c.Folders), func(f *Folder) bool { return f.ID != 0 })
 	for _, m := range c.Messages {
 		row := summarise(m)
@@ -80,7 +84,7 @@ func prepare(account Account, c *Change) *accountChange {
 }
 
 func (c *Change) rows() int {
-	return len(c.Folders) + len(c.Messages) + len(c.Removed) + len(c.Added) + len(c.SetAside) + len(c.Entries) + len(c.Actions)
+	return len(c.Folders) + len(c.Messages) + len(c.Removed) + len(c.Added) + len(c.SetAside) + len(c.Entries) + len(c.Actions) + len(c.Contacts)
 }
 
 // storeChanges stores the changes of different accounts, which have passed their fences.
@@ -107,6 +111,9 @@ func storeChanges(tx sqldb.Runner, changes []*accountChange) error {
 		entries = appendEntries(entries, c.account, c.Entries)
 	}
 	if err := tx.Insert("placements (folder, uid, message, flags, dated)", added); err != nil {
+		return err
+	}
+	if err := saveContacts(tx, changes); err != nil {
 		return err
 	}
 	if err := logEntries(tx, entries); err != nil {

@@ -25,6 +25,8 @@ type Mailbox struct {
 	// LastSized is the Key of the last message whose Fingerprint, if it is of the
 	// header, covers all of that and the size, as in format 5. It is never saved.
 	LastSized int64
+	// Contacts is saved through a Change's contacts, and not with the Mailbox.
+	Contacts ContactProgress
 }
 
 // Folder is a folder under one UIDVALIDITY, and the position in it.
@@ -96,8 +98,9 @@ func (s *Store) Mailbox(ctx context.Context, account Account) (Mailbox, error) {
 			return box, err
 		}
 	}
-	err := r.Query(`SELECT login, started, listed, last_sized FROM mailboxes WHERE account = ?`, account.Number).
-		One(&box.Login, &started, &listed, &box.LastSized)
+	err := r.Query(`SELECT login, started, listed, last_sized, contacts_below, (`+heldIDs+`) IS NOT NULL
+		FROM mailboxes WHERE account = ?`, account.Number, 1, account.Number,
+	).One(&box.Login, &started, &listed, &box.LastSized, &box.Contacts.Below, &box.Contacts.Held)
 	if errors.Is(err, ErrNotFound) {
 		err = r.Query(`SELECT coalesce(max(created), 0) FROM accounts WHERE number = ?`, account.Number).One(&started)
 		return Mailbox{Started: fromMicros(started)}, err

@@ -75,6 +75,13 @@ func foldAddress(email string) (user, domain string) {
 	return event.Fold(user), "@" + event.Fold(domain)
 }
 
+// SameAddress reports whether filters take two addresses for the same.
+func SameAddress(a, b string) bool {
+	userA, domainA := foldAddress(a)
+	userB, domainB := foldAddress(b)
+	return userA == userB && domainA == domainB
+}
+
 // sketch sets one of 63 bits for each trigram of a text. A text that contains
 // another has all of its bits.
 func sketch(text string) (bits int64) {

@@ -33,7 +33,7 @@
 //
 //	store     opening, migrations, secrets, backup, room, retention, erasure, moving to PostgreSQL
 //	registry  which accounts and webhooks exist, their tokens and last health
-//	index     folders, positions, messages, their lists, threads and invitations; Commit
+//	index     folders, positions, messages, their lists, threads, invitations and contacts; Commit
 //	eventlog  what happened, in order
 //	outbox    what each webhook is owed, and its attempts
 //	contents  headers, bodies and content, for the deliveries that carry them

@@ -43,6 +43,7 @@ func (o *outbox) addMail(account Account, name string, random *rand.Rand) int64 
 		Routes: []Route{{Webhook: o.hook.Number, Content: true, MaxCopy: 1 << 30}},
 	}}}
 	change.Meetings = []Meeting{{Invitation: event.Invitation{ID: account.MeetingID(fmt.Sprint(o.mails), time.Time{}), Summary: meeting}}}
+	change.Contacts = []*Contact{contactOf(account, fmt.Sprint(o.mails, sender), subject)}
 	succeed(o.t, o.Commit(ctx, account, change))
 	id := change.Entries[0].Sequence * perEvent
 	state := []DeliveryState{Waiting, Dead, Delivered}[random.IntN(3)]
@@ -56,7 +57,7 @@ func (o *outbox) addMail(account Account, name string, random *rand.Rand) int64 
 // census counts the rows of the tables that hold mail, or anything of one account or webhook.
 func (o *outbox) census() map[string]int {
 	counts := map[string]int{}
-	for table := range strings.FieldsSeq(`accounts health mailboxes folders unread messages placements postings posted conversations meetings
+	for table := range strings.FieldsSeq(`accounts health mailboxes folders unread messages placements postings posted conversations meetings contacts
 		events contents content_uses deliveries attempts failures alarms copies copy_chunks copy_uses copy_holds actions delivered_messages connect_links api_tokens grants`) {
 		counts[table] = o.rows(table)[0]
 	}

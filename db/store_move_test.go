@@ -30,6 +30,7 @@ func filledSQLite(t *testing.T) (Options, *indexer) {
 	for i := range change.Entries {
 		change.Entries[i].Routes = []Route{{Webhook: hook.Number, Content: true, AsNew: i%2 == 0}}
 	}
+	change.Contacts = []*Contact{contactOf(x.account, "né@example.org", "Né")}
 	x.commit(change)
 	succeed(t, x.store.Pause(ctx, hook.Number))
 	return from, x

@@ -140,6 +140,9 @@ func (p purger) mail(ctx context.Context, account Account, kept event.Type) erro
 	if err != nil {
 		return err
 	}
+	if err := p.contacts(ctx, account); err != nil {
+		return err
+	}
 	// The bound on the keys is one condition, since SQLite would seek by only one of two.
 	err = p.rowsAfter(ctx, first-1, func(tx sqldb.Runner, keys sqldb.List) error {
 		_, err := deleteMessages(tx, keys)

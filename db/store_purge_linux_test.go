@@ -36,6 +36,8 @@ func (o *outbox) crowd() {
 		`meetings (id, account, message, ends, invitation) SELECT n, 9, '', 0, ` + filler,
 		`actions (id, message, webhook, account, event, succeeded, since, asked_add, asked_remove, asked_move, add_flags, remove_flags, move_to)
 			SELECT ` + key + `, ` + key + `, 9, 9, n, TRUE, 0, '', '', '', '', '', ` + filler,
+		`contacts (account, address, id, searched, first_mail, last_mail, received, sent, held, detail)
+			SELECT 9, CAST(CAST(n AS TEXT) AS BYTEA), n, '', 0, 0, 0, 0, FALSE, ` + filler,
 		`delivered_messages (message, webhook, as_new) SELECT ` + key + `, 9, 1`,
 		`failures (webhook, account, reason, since) SELECT 9, 9 + n, ` + filler + `, 0`,
 	}

@@ -95,6 +95,7 @@ func (w Webhook) Check() []Problem {
 		found.add("format", "%q is not a format; use one of %s", w.Format, strings.Join(Formats(), ", "))
 	} else {
 		found.checkEvents(f, w.Events)
+		found.checkResource(f, w)
 		found.checkBatch(f, w.Batch)
 		found.checkContent(f, w)
 		found.checkTemplate(f, w)
@@ -132,7 +133,9 @@ func (p *problems) checkEvents(f *format.Format, names []string) {
 		if slices.Contains(f.Events, name) {
 			continue
 		}
-		if subject := beyondIMAP(name); subject != "" {
+		if slices.Contains(resourceNames(f), name) {
+			p.add("events", "%q is a resource; give it as resource, and use %s here", name, choices)
+		} else if subject := beyondIMAP(name); subject != "" {
 			p.add("events", "%q is about %s, for which IMAP has no counterpart (see docs/formats.md); %s has %s", name, subject, f.Name, choices)
 		} else {
 			p.add("events", "%q is not an event of the format %s; use %s", name, f.Name, choices)
@@ -146,7 +149,7 @@ func beyondIMAP(name string) string {
 	name = strings.ToLower(strings.TrimPrefix(name, "/"))
 	for subject, prefixes := range map[string][]string{
 		"calendars":               {"calendar", "event.deleted"},
-		"contacts":                {"contact", "profile."},
+		"address books":           {"contact.deleted", "profile."},
 		"tasks":                   {"task"},
 		"chat":                    {"chat", "conversation", "presence.", "facebook.", "session.", "incoming_sms", "new_comment"},
 		"open and click tracking": {"message.link_clicked", "email/tracking"},

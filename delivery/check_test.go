@@ -17,7 +17,12 @@ func TestCheckNamesTheKeyAndTheCause(t *testing.T) {
 		{Webhook{Format: "zapier"}, "format", "contextio, standard"},
 		{Webhook{Format: "aurinko", Events: []string{"message.created"}}, "events", "use created, updated"},
 		{Webhook{Format: "nylas", Events: []string{"event.deleted"}}, "events", "calendars"},
-		{Webhook{Format: "nylas", Events: []string{"contact.deleted"}}, "events", "contacts"},
+		{Webhook{Format: "nylas", Events: []string{"contact.deleted"}}, "events", "address books"},
+		{Webhook{Format: "aurinko", Events: []string{"/contacts"}}, "events", "give it as resource"},
+		{Webhook{Format: "aurinko", Resource: "/contacts", Events: []string{"deleted"}}, "events", "use created or updated"},
+		{Webhook{Format: "aurinko", Resource: "/email/tracking"}, "resource", "no counterpart"},
+		{Webhook{Format: "aurinko", Resource: "/calendars/work/events"}, "resource", "/calendars/primary/events"},
+		{Webhook{Format: "standard", Resource: "/contacts"}, "resource", "has no resources"},
 		{Webhook{Format: "nylas", Events: []string{"message.link_clicked"}}, "events", "click tracking"},
 		{Webhook{Format: "aurinko", Events: []string{"/tasklists/default/tasks"}}, "events", "tasks"},
 		{Webhook{Format: "comapi", Events: []string{"chatMessage.sent"}}, "events", "docs/formats.md"},
@@ -58,4 +63,13 @@ func TestNeedsFollowTheFormat(t *testing.T) {
 	} {
 		expect(t, format, NewSubscription(Webhook{Format: format, IncludeHeader: true}, db.Webhook{}, nil, true).Needs(), want)
 	}
+}
+
+func TestNoContentIsReadOrKeptForContacts(t *testing.T) {
+	w := Webhook{Format: "standard", Events: []string{"contact.created"}, IncludeContent: true, IncludeFiles: FilesLink}
+	expect(t, "alone", NewSubscription(w, db.Webhook{}, nil, true).Needs(), Needs{Contacts: true})
+	w.Events = append(w.Events, "message.created")
+	route, _ := NewSubscription(w, db.Webhook{}, nil, true).Route(&event.Event{Type: event.ContactCreated})
+	expect(t, "beside new mail", route, db.Route{})
+	expect(t, "aurinko", NewSubscription(Webhook{Format: "aurinko", Resource: "/contacts"}, db.Webhook{}, nil, true).Needs(), Needs{Contacts: true})
 }

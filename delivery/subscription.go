@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
@@ -26,7 +27,12 @@ type Subscription struct {
 // webhook is resumed.
 func NewSubscription(w Webhook, row db.Webhook, folderEvents []event.Type, autoResume bool) *Subscription {
 	w = w.WithDefaults()
-	return &Subscription{w, row.Number, w.format(), folderEvents, autoResume, w.renderSettings().Needs()}
+	s := &Subscription{webhook: w, number: row.Number, format: w.format(), folderEvents: folderEvents, autoResume: autoResume}
+	// The events about contacts carry no content, so none is read for a webhook that has only those.
+	if slices.ContainsFunc(w.Events, func(name string) bool { return !strings.HasPrefix(name, "contact.") }) {
+		s.content = w.renderSettings().Needs()
+	}
+	return s
 }
 
 // Needs is what a watcher must read for a webhook, in addition to each message's summary.
@@ -37,6 +43,8 @@ type Needs struct {
 	MaxCopy int64
 	// Meetings is set if the events about meetings are wanted.
 	Meetings bool
+	// Contacts is set if the events about contacts are wanted.
+	Contacts bool
 	// Flags is set if changes of flags are wanted.
 	Flags bool
 }
@@ -48,6 +56,7 @@ func (s *Subscription) Needs() Needs {
 	return Needs{
 		Bodies: c.Bodies, Headers: c.Headers, Content: c.Content, Authentication: c.Authentication, MaxCopy: c.MaxCopy,
 		Meetings: wants(event.MeetingCreated) || wants(event.MeetingUpdated),
+		Contacts: wants(event.ContactCreated) || wants(event.ContactUpdated),
 		Flags:    wants(event.MessageUpdated),
 	}
 }

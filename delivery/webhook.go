@@ -26,6 +26,9 @@ type Webhook struct {
 	Format string
 	// Events are the events to send, by the format's own names. EventNames lists them.
 	Events []string
+	// Resource is what the events are about, such as /contacts. Only the format "aurinko" has
+	// one, and its default is /email/messages.
+	Resource string
 	// Body is the JSON to post, with placeholders. Only the format "template" has one.
 	Body string
 
@@ -99,7 +102,9 @@ func (w Webhook) UnpackLimit() int64 {
 }
 
 // format returns the webhook's format, or the default in place of an unknown one.
-func (w Webhook) format() *format.Format { return cmp.Or(format.Named(w.Format), format.All()[0]) }
+func (w Webhook) format() *format.Format {
+	return cmp.Or(format.Named(w.Format), format.All()[0]).For(w.Resource)
+}
 
 func (w Webhook) hook() format.Hook {
 	return format.Hook{

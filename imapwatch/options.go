@@ -48,6 +48,8 @@ type Needs struct {
 	Authentication bool
 	// Meetings asks for the events about meetings.
 	Meetings bool
+	// Contacts asks for the events about contacts.
+	Contacts bool
 	// MaxCopy, if set, returns the size up to which a webhook may want an event's message
 	// copied into the store, or 0. unknown names the parts of the message that are yet to be read.
 	MaxCopy func(e *event.Event, unknown event.Parts) int64

@@ -57,6 +57,8 @@ type rig struct {
 	commitFault atomic.Pointer[error]
 	// untilFault counts commits down. The one that takes it to zero fails.
 	untilFault atomic.Int64
+	// beforeCommit, if set, sees each change, and fails its commit by returning an error.
+	beforeCommit func(*db.Change) error
 
 	// events are as the watcher gave them, with their content.
 	events chan event.Event
@@ -115,6 +117,11 @@ func (r *rig) newWatcher() {
 			}
 			if r.untilFault.Add(-1) == 0 {
 				return io.ErrShortWrite
+			}
+			if r.beforeCommit != nil {
+				if err := r.beforeCommit(change); err != nil {
+					return err
+				}
 			}
 			for i, entry := range change.Entries {
 				if entry.Type == event.MessageCreated {

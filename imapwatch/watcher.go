@@ -136,7 +136,7 @@ func (w *Watcher) watch(ctx context.Context) error {
 		case index.IsStoreFault(err) && ctx.Err() == nil:
 			err = w.awaitStore(ctx, c, err)
 		case err != nil:
-		case c.box.NextInBackground() != nil:
+		case c.reconciler.HasBackgroundWork():
 			err = c.serveWaiting(w.requests)
 		case w.account.settings.Periodic() && !c.hasUnfinishedWork():
 			return nil

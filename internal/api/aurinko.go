@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -15,16 +16,16 @@ import (
 )
 
 const (
-	aurinkoFormat   = "aurinko"
-	aurinkoResource = "/email/messages"
-	aurinkoAccount  = "X-Aurinko-Account-Id"
+	aurinkoFormat  = "aurinko"
+	aurinkoMail    = "/email/messages"
+	aurinkoAccount = "X-Aurinko-Account-Id"
 )
 
 func aurinko() vendor {
 	return vendor{
 		prefixes: []string{"/v1", "/v1/"},
 		routes:   serving(aurinkoRoutes),
-		names:    map[string]string{"callback_url": "notificationUrl", "account": aurinkoAccount},
+		names:    map[string]string{"callback_url": "notificationUrl", "account": aurinkoAccount, "cursor": "pageToken"},
 		writeError: func(w http.ResponseWriter, e *apierr.Error) {
 			writeJSON(w, e.Status, "application/json", struct {
 				Code    string `json:"code"`
@@ -44,6 +45,12 @@ func aurinkoRoutes() map[string]handler {
 		message:                              onAurinkoMessage(readAurinkoMessage),
 		message + "/raw":                     onAurinkoMessage((*call).sendSource),
 		message + "/attachments/{file}":      onAurinkoMessage(readAurinkoAttachment),
+
+		"GET /v1/contacts":                            forAurinkoAccount(listAurinkoContacts),
+		"GET /v1/contacts/{contact}":                  forAurinkoAccount(readAurinkoContact),
+		"GET /v1/calendars":                           forAurinkoAccount(listAurinkoCalendars),
+		"GET /v1/calendars/{calendar}":                onAurinkoCalendar(readAurinkoCalendar),
+		"GET /v1/calendars/{calendar}/events/{event}": onAurinkoCalendar(readAurinkoEvent),
 	}
 }
 
@@ -90,7 +97,7 @@ type subscription struct {
 
 func describeSubscription(w health.Webhook) subscription {
 	s := subscription{ID: w.Number, Active: w.Active}
-	s.subscriptionRequest = subscriptionRequest{aurinkoResource, w.Spec.CallbackURL, []string{}, w.Spec.Spec}
+	s.subscriptionRequest = subscriptionRequest{cmp.Or(w.Spec.Resource, aurinkoMail), w.Spec.CallbackURL, []string{}, w.Spec.Spec}
 	if w.Condition != db.Active && w.Condition != db.Paused {
 		s.FailSince, s.FailDescription = new(w.Since.UTC()), &w.Reason
 	} else if len(w.Failures) > 0 {
@@ -123,12 +130,12 @@ func createSubscription(c *call, accountID string) error {
 	switch err := c.decode(&given); {
 	case err != nil:
 		return err
-	case given.Resource != aurinkoResource:
-		return apierr.Invalid("resource", "must be %s; IMAP has no counterpart of calendars, contacts, tasks or tracking", aurinkoResource)
+	case strings.TrimSpace(given.Resource) == "":
+		return apierr.Invalid("resource", "is missing; give %s, /contacts or /calendars/primary/events", aurinkoMail)
 	case len(given.Filters) > 0:
 		return apierr.Invalid("filters", "must be empty; give filter_from, filter_subject and the like beside it")
 	}
-	spec := config.WebhookSpec{Format: aurinkoFormat, Account: accountID, CallbackURL: given.NotificationURL, Spec: given.Spec}
+	spec := config.WebhookSpec{Format: aurinkoFormat, Resource: given.Resource, Account: accountID, CallbackURL: given.NotificationURL, Spec: given.Spec}
 	w, err := c.createWebhook(c.ctx, spec, catalog.Vendor{Name: aurinkoFormat, APISecret: c.Catalog.Config().Secret == ""})
 	if err != nil {
 		return err

@@ -26,6 +26,7 @@ func TestContextIOPythonClient(t *testing.T) {
 	r.run(exec.Command(python, "-B", "testdata/contextio_client.py", r.base, apiKey, apiSecret, r.receiver.URL("made"))).has(
 		"account", "desk", "listed", `[null,"/für März/i"]`, "paused", "false", "resumed", "true", "deleted", "true", "afterwards", "404",
 		"subject", invoice().Subject, "body", "Please pay.", "ids.0", invoice().MessageID, "file", "%PDF",
+		"contact", `["billing@example.org","Billing",1,null]`, "exchanged", `["`+invoice().Subject+`","invoice v1.pdf",1]`,
 		"discovery", `[true,"gmail","imap.gmail.com",false]`, "token", `[true,"Zoë",0,null,"desk"]`, "withdrawn", "[true,true,0]",
 		"renewal", `[1,"sales@example.com",true]`)
 }
@@ -35,5 +36,5 @@ func TestNylasNodeClient(t *testing.T) {
 	id := r.arrive(invoice().Bytes()).text("message_id")
 	r.run(testbed.Node(t, "testdata/nylas_client.js", r.base, apiKey, apiSecret, r.receiver.URL("made"), id)).has(
 		"listed", `["`+r.receiver.URL("made")+`"]`, "paused", "inactive", "resumed", "active", "left", "[]", "afterwards", "404",
-		"subject", invoice().Subject, "file", "%PDF")
+		"subject", invoice().Subject, "file", "%PDF", "contact", `["Billing","billing@example.org","inbox",1]`)
 }

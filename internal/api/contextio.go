@@ -31,6 +31,7 @@ func contextIORoutes() map[string]handler {
 		source  = account + "/sources/{label}"
 		message = account + "/messages/{message}"
 		file    = account + "/files/{file}"
+		contact = account + "/contacts/{email}"
 	)
 	routes := map[string]handler{
 		"GET /2.0/discovery": discover,
@@ -60,6 +61,12 @@ func contextIORoutes() map[string]handler {
 		"GET" + file:                onFile(readFile),
 		"GET" + file + "/content":   onFile(readFileContent),
 		"GET" + file + "/revisions": onFile(listRevisions),
+
+		"GET" + account + "/contacts": onAccount(listContextIOContacts),
+		"GET" + contact:               onAccount(readContextIOContact),
+		"GET" + contact + "/messages": withContactAsFilter(listMessages),
+		"GET" + contact + "/files":    withContactAsFilter(listFiles),
+		"GET" + contact + "/threads":  withContactAsFilter(listThreadURLs),
 	}
 	for _, owner := range []string{account, source} {
 		routes["GET"+owner+"/sync"] = onAccount(readSync)

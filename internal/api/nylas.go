@@ -18,9 +18,11 @@ const nylasFormat = "nylas"
 
 func nylas() vendor {
 	return vendor{
-		prefixes: []string{"/a", "/a/", "/messages", "/messages/", "/threads", "/threads/", "/files", "/files/", "/events", "/events/"},
-		routes:   serving(nylasRoutes),
-		names:    map[string]string{"events": "triggers"},
+		prefixes: []string{
+			"/a", "/a/", "/messages", "/messages/", "/threads", "/threads/", "/files", "/files/", "/events", "/events/", "/contacts", "/contacts/",
+		},
+		routes: serving(nylasRoutes),
+		names:  map[string]string{"events": "triggers"},
 		writeError: func(w http.ResponseWriter, e *apierr.Error) {
 			kind := "invalid_request_error"
 			if e.Status >= http.StatusInternalServerError {
@@ -45,6 +47,8 @@ func nylasRoutes() map[string]handler {
 		"GET /messages/{message}":            readNylasMessage,
 		"GET /threads/{thread}":              readNylasThread,
 		"GET /events/{event}":                readNylasEvent,
+		"GET /contacts":                      listNylasContacts,
+		"GET /contacts/{contact}":            readNylasContact,
 		"GET /files/{file}":                  onNylasFile(func(c *call, f query.File) error { return c.ok(describeNylasFile(f)) }),
 		"GET /files/{file}/download":         onNylasFile((*call).sendFile),
 	}

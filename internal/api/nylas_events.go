@@ -7,8 +7,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
 )
+
+// emailedEvents is the id of an account's only calendar, which holds its emailed invitations.
+const emailedEvents = "emailed-events"
 
 // nylasEvent is a meeting. Its calendar is the one that Nylas keeps for emailed events.
 type nylasEvent struct {
@@ -117,20 +121,26 @@ func isDroppedFromSeries(c *call, meeting *event.Invitation) (bool, error) {
 	return series.Status == "cancelled" || slices.ContainsFunc(series.ExcludedDates, meeting.Occurrence.Equal), nil
 }
 
-func readNylasEvent(c *call) error {
+// meeting returns the meeting in the path, as cancelled if its series has dropped it.
+func (c *call) meeting() (db.Meeting, error) {
 	m, err := c.Query.Meeting(c.ctx, c.PathValue("event"))
 	if err != nil {
-		return err
+		return m, err
 	}
 	dropped, err := isDroppedFromSeries(c, &m.Invitation)
-	if err != nil {
-		return err
-	}
 	if dropped {
 		m.Status = "cancelled"
 	}
+	return m, err
+}
+
+func readNylasEvent(c *call) error {
+	m, err := c.meeting()
+	if err != nil {
+		return err
+	}
 	view := nylasEvent{
-		ID: m.ID, Object: "event", AccountID: m.AccountID, CalendarID: "emailed-events", MessageID: m.MessageID, ICalUID: m.UID,
+		ID: m.ID, Object: "event", AccountID: m.AccountID, CalendarID: emailedEvents, MessageID: m.MessageID, ICalUID: m.UID,
 		Title: m.Summary, Description: m.Description, Location: m.Location,
 		Owner: fmt.Sprintf("%s <%s>", m.Organizer.Name, m.Organizer.Email), OwnerEmail: m.Organizer.Email, OwnerName: m.Organizer.Name,
 		Participants: each(m.Attendees, describeNylasParticipant), When: describeNylasWhen(&m.Invitation),

@@ -70,6 +70,7 @@ func ownRoutes(rt *router, mux humago.Mux) {
 	api.addDeliveries()
 	api.addActions()
 	api.addMessages()
+	api.addContacts()
 	// The document is encoded at once, because huma's own route for it is not
 	// safe for concurrent first requests.
 	document, err := json.Marshal(api.OpenAPI())

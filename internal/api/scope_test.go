@@ -33,6 +33,7 @@ var accessTo = map[access][]string{
 		"GET /api/v1/actions",
 		"GET /2.0/accounts", "GET /2.0/webhooks", "GET /a/{key}/webhooks", "GET /v1/subscriptions", "POST /v1/subscriptions",
 		"GET /cpaas/webhooks", "GET /cpaas/webhooks/availableevents",
+		"GET /api/v1/contacts", "GET /contacts", "GET /v1/contacts", "GET /v1/calendars", "GET /v1/calendars/{calendar}",
 	},
 	forOperators: {
 		"GET /api/v1/status", "POST /api/v1/accounts", "GET /api/v1/discovery",
@@ -64,6 +65,9 @@ var accessTo = map[access][]string{
 		"GET /v1/subscriptions/{webhook}", "DELETE /v1/subscriptions/{webhook}",
 		"GET /v1/email/messages/{message}", "GET /v1/email/messages/{message}/raw", "GET /v1/email/messages/{message}/attachments/{file}",
 		"GET /cpaas/webhooks/{webhook}", "PUT /cpaas/webhooks/{webhook}", "DELETE /cpaas/webhooks/{webhook}",
+
+		"GET /api/v1/contacts/{id}", "GET /contacts/{contact}", "GET /v1/contacts/{contact}", "GET /v1/calendars/{calendar}/events/{event}",
+		"GET A/contacts", "GET A/contacts/{email}", "GET A/contacts/{email}/messages", "GET A/contacts/{email}/files", "GET A/contacts/{email}/threads",
 	},
 }
 
@@ -141,13 +145,15 @@ func newNeighbours(t *testing.T) neighbours {
 	delivery := r.get("/api/v1/deliveries?webhook=sales-plain").at("items.0")
 	const markRead = `{"add_flags": ["\\Seen"]}`
 	action := r.do("POST /api/v1/messages/"+message.text("message_id")+"/actions", markRead).is(http.StatusAccepted).text("id")
+	contact, meeting := r.get("/api/v1/contacts?account=sales").text("items.0.id"), r.callback("sales-nylas", 0).text("deltas.0.object_data.id")
 	const back = "callback_url=$URL/new&failure_notif_url=$URL/new"
 	return neighbours{r, map[string]string{
 		" /a": apiKey, "/accounts": "sales", "/sources": "0", "/connect_links": link, "/connect_tokens": link,
 		"/tokens":   r.do("POST /api/v1/tokens", `{"account": "sales"}`).is(http.StatusCreated).text("id"),
 		"/messages": message.text("message_id"), "/threads": r.get("/messages/" + message.text("message_id")).text("thread_id"),
 		"/files": message.text("files.0.file_id"), "/attachments": message.text("files.0.file_id"), "/deliveries": delivery.text("id"),
-		"/v1/events": delivery.text("event_id"), " /events": r.callback("sales-nylas", 0).text("deltas.0.object_data.id"),
+		"/v1/events": delivery.text("event_id"), " /events": meeting, "{calendar}/events": meeting, "/calendars": "primary",
+		"/v1/contacts": contact, " /contacts": contact, "{account}/contacts": "billing@example.org",
 		"/actions":     action,
 		"/v1/webhooks": "sales-plain", "{account}/webhooks": "sales-plain", "/2.0/webhooks": "sales-and-desk",
 		"{key}/webhooks": "sales-nylas", "/cpaas/webhooks": "sales-comapi", "/subscriptions": subscription,
@@ -220,7 +226,7 @@ func TestEveryRouteHoldsATokenToItsAccount(t *testing.T) {
 			n.ask(sales, route).is(http.StatusOK)
 		}
 	}
-	for _, path := range []string{"events?account=sales", "actions?account=sales", "deliveries?account=sales", "deliveries?webhook=sales-and-desk", "webhooks?account=sales"} {
+	for _, path := range []string{"events?account=sales", "actions?account=sales", "deliveries?account=sales", "deliveries?webhook=sales-and-desk", "webhooks?account=sales", "contacts?account=sales"} {
 		n.as("Bearer "+desk, "GET /api/v1/"+path, "").is(http.StatusNotFound)
 	}
 	for _, list := range []string{"events", "deliveries", "actions"} {

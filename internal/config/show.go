@@ -141,6 +141,7 @@ func (w Webhook) Spec() WebhookSpec {
 		Timeout:         formatDuration(w.Timeout),
 		Concurrency:     w.Concurrency,
 		Ordered:         w.Ordered,
+		Resource:        w.Resource,
 		AfterDelivery:   actionSpec(w.AfterDelivery),
 		AfterFailure:    actionSpec(w.AfterFailure),
 		AutoResume:      new(w.AutoResume),

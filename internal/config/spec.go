@@ -76,6 +76,7 @@ type WebhookSpec struct {
 	FailureURL  string          `json:"failure_notif_url,omitempty" config:"twin" doc:"Where failures are posted"`
 	Format      string          `json:"format,omitempty" doc:"contextio (default), standard, nylas, aurinko, missive, comapi, raw, postmark, mailgun, slack or template"`
 	Events      []string        `json:"events,omitempty" doc:"In the format's own names; the format's default if empty"`
+	Resource    string          `json:"resource,omitempty" doc:"In aurinko, what the events are about: /email/messages (default), /contacts or /calendars/primary/events"`
 	Template    json.RawMessage `json:"body,omitempty" doc:"What the format template posts: any JSON, with placeholders such as {{message.subject}} in its strings"`
 	filters.Spec
 	SyncPeriod      string            `json:"sync_period,omitempty" doc:"immediate (default), 0, 30m, 1h, 4h, 12h or 24h"`

@@ -82,6 +82,7 @@ func resolveDelivery(s scope, spec *WebhookSpec) delivery.Webhook {
 		CallbackURL:     s.url("callback_url", spec.CallbackURL),
 		FailureURL:      s.url("failure_notif_url", spec.FailureURL),
 		Format:          s.choice("format", cmp.Or(trim(spec.Format), formats[0]), "", formats...),
+		Resource:        s.line("resource", spec.Resource),
 		Secret:          s.secret("secret", spec.Secret, shortestSecret),
 		PreviousSecret:  s.secret("previous_secret", spec.PreviousSecret, 0),
 		Headers:         resolveHeaders(s, spec.Headers),

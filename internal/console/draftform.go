@@ -63,6 +63,7 @@ func draftGroups(account field) []group {
 			{Name: "failure_notif_url", Label: "Failure URL", Type: "url", Hint: "Hears when the mailbox cannot be watched.", Wide: true},
 			{Name: "secret", Label: "Signing secret", Type: "password", Hint: "By default, the configuration's secret."},
 			{Name: "events", Label: "Events", Hint: "In the format's own names, with commas."},
+			{Name: "resource", Label: "Resource", Blank: "/email/messages", Hint: "For aurinko: /contacts or /calendars/primary/events.", Wide: true},
 			{Name: "include_files", Label: "Files", Blank: "Only list them", Options: []string{delivery.FilesInline, delivery.FilesLink}, Hint: "In the callback, or as signed links."},
 			{Name: "max_message_size", Label: "Largest message to copy", Blank: "50MiB", Hint: "For its files, or a format that carries it."},
 			{Name: "pace", Label: "Wait between requests", Blank: "None; 1s for slack", Hint: "For a receiver that limits its rate.", Wide: true},

@@ -15,7 +15,7 @@
 //     that, and Assign gives each candidate its identity.
 //  3. In a view, Mailbox.NeedRealFolder names the candidates to search other folders for.
 //  4. Mailbox.Decide finds which candidates are new mail.
-//  5. Record builds the change, with its threads, reports and meetings.
+//  5. Record builds the change, with its threads, reports, meetings and contacts.
 //
 // Every error comes from the store. A candidate that cannot be identified yet gets a
 // Fault instead, and the caller tries it again later.

@@ -10,6 +10,8 @@ import (
 // Mailbox is what is known of an account at one moment.
 type Mailbox struct {
 	Account db.Account
+	// Email is the account's own address.
+	Email   string
 	Folders []Folder
 	Start   StartingPoint
 	// Labels is set if the folders are labels, as on Gmail. A message then has one id and
@@ -18,6 +20,8 @@ type Mailbox struct {
 	// LastSized is the key of the last message that a store of format 5 (the first release's
 	// schema) indexed, or zero. The fingerprints of such messages include their size.
 	LastSized int64
+	// ContactsBelow is the Below of the account's db.ContactProgress.
+	ContactsBelow int64
 	// Excluded reports whether the account's exclude_folders names a folder.
 	Excluded func(event.Folder) bool
 }

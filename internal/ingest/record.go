@@ -17,6 +17,8 @@ type Wanted struct {
 	Bodies bool
 	// Meetings adds the events about meetings.
 	Meetings bool
+	// Contacts adds the events about contacts. The contacts themselves are always kept.
+	Contacts bool
 }
 
 // Record returns the change that indexes candidates in the folder here and logs their
@@ -35,12 +37,15 @@ func Record(ctx context.Context, store *db.Store, box *Mailbox, here *db.Folder,
 		change.Entries = make([]db.Entry, 0, 2*len(candidates))
 	}
 	folder := new(here.Folder)
+	mentions := make([]mention, 0, len(candidates))
 	for _, m := range candidates {
 		reflagged := box.hasNewFlags(m) && !box.isPlainView(here)
 		alreadyHere := IsPlacedIn(m.Placements, here)
 		m.complete()
 		change.Copies = cmp.Or(change.Copies, m.Copier)
+		before := box.contactStateOf(m)
 		box.place(change, here, m)
+		mentions = append(mentions, box.newMentions(m, here, before, wanted)...)
 		if !m.Entered || alreadyHere {
 			continue
 		}
@@ -69,6 +74,9 @@ func Record(ctx context.Context, store *db.Store, box *Mailbox, here *db.Folder,
 			change.Entries[i].Unread = m.missingParts()
 			change.Entries[i].Copied = m.Copier != nil
 		}
+	}
+	if err := box.recordContacts(ctx, store, change, mentions, wanted); err != nil {
+		return nil, err
 	}
 	return change, nil
 }

@@ -30,6 +30,8 @@ type mail struct {
 	labels   []string
 	// invitation stands for what parsing its source would find.
 	invitation *event.Invitation
+	// kind stands for what its header would be found to say.
+	kind event.Kind
 }
 
 // letter returns mail that came after the account was added, with a Message-ID made of its subject.
@@ -56,7 +58,7 @@ type place struct {
 
 // rig runs the package's steps on a real store, as a watcher would.
 type rig struct {
-	t     *testing.T
+	t     testing.TB
 	store *db.Store
 	box   *ingest.Mailbox
 	held  map[place]mail
@@ -64,9 +66,11 @@ type rig struct {
 	checked []ingest.Source
 	// last are the candidates of the last batch.
 	last []*ingest.Candidate
+	// wantsContacts asks for the events about contacts.
+	wantsContacts bool
 }
 
-func newRig(t *testing.T) *rig {
+func newRig(t testing.TB) *rig {
 	store, err := db.Open(t.Context(), db.Options{Location: filepath.Join(t.TempDir(), "state.db")})
 	must(t, err)
 	t.Cleanup(func() { store.Close() })
@@ -74,6 +78,7 @@ func newRig(t *testing.T) *rig {
 	must(t, err)
 	box := &ingest.Mailbox{
 		Account:  account,
+		Email:    "desk@example.com",
 		Start:    ingest.StartingPoint{Added: added, Listed: added, Now: time.Now()},
 		Excluded: func(f event.Folder) bool { return f.Name == "Private" },
 	}
@@ -81,7 +86,7 @@ func newRig(t *testing.T) *rig {
 	return &rig{t: t, store: store, box: box, held: map[place]mail{}}
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -105,6 +110,7 @@ func (r *rig) take(f *db.Folder, origin db.FolderOrigin, batch ...mail) []db.Ent
 	for _, m := range batch {
 		candidate := ingest.NewCandidate(r.box.Account, 0, f, m.observe(f.NextUID))
 		candidate.Details.Invitation = m.invitation
+		candidate.Kind = m.kind
 		r.held[place{f.ID, f.NextUID}] = m
 		r.last = append(r.last, &candidate)
 		f.NextUID++
@@ -112,7 +118,7 @@ func (r *rig) take(f *db.Folder, origin db.FolderOrigin, batch ...mail) []db.Ent
 	r.box.Start.SetOrigin(r.last, origin)
 	r.identify(f)
 	r.box.Decide(f, r.last)
-	change, err := ingest.Record(r.t.Context(), r.store, r.box, f, r.last, ingest.Wanted{Meetings: true})
+	change, err := ingest.Record(r.t.Context(), r.store, r.box, f, r.last, ingest.Wanted{Meetings: true, Contacts: r.wantsContacts})
 	must(r.t, err)
 	r.commit(change)
 	return change.Entries

@@ -166,12 +166,17 @@ func people(m *event.Message) map[string]Person {
 	for _, list := range [...][]event.Address{m.From[:min(1, len(m.From))], m.To, m.Cc, m.Bcc, m.ReplyTo, {m.OriginalFrom}} {
 		for _, a := range list {
 			if a.Email != "" {
-				sum := md5.Sum([]byte(strings.ToLower(a.Email)))
-				info[a.Email] = Person{"https://secure.gravatar.com/avatar/" + hex.EncodeToString(sum[:]) + "?s=50"}
+				info[a.Email] = Person{Thumbnail(a.Email)}
 			}
 		}
 	}
 	return info
+}
+
+// Thumbnail returns the URL of an address's picture at Gravatar.
+func Thumbnail(email string) string {
+	sum := md5.Sum([]byte(strings.ToLower(email)))
+	return "https://secure.gravatar.com/avatar/" + hex.EncodeToString(sum[:]) + "?s=50"
 }
 
 func describeBodies(bodies []event.Body, only string) []Body {

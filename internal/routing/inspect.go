@@ -33,7 +33,8 @@ func (all groups) inspect(e *event.Event, unknown event.Parts) (wanted event.Ins
 // hearsLaterEvents reports whether a webhook may get an event about a message that is not read
 // again for it. Its filters then rely on what was found when the message came.
 func hearsLaterEvents(w *catalog.Webhook, arrival *event.Event) bool {
-	return slices.ContainsFunc([]event.Type{event.MessageUpdated, event.FolderRemoved, event.MessageDeleted}, func(kind event.Type) bool {
+	kinds := []event.Type{event.MessageUpdated, event.FolderRemoved, event.MessageDeleted, event.ContactCreated, event.ContactUpdated}
+	return slices.ContainsFunc(kinds, func(kind event.Type) bool {
 		later := *arrival
 		later.Type = kind
 		_, subscribed := w.Subscription.Route(&later)

@@ -38,6 +38,7 @@ func (n needs) with(webhooks []*catalog.Webhook) needs {
 		n.Content = n.Content || more.Content || reads&event.TextPart != 0
 		n.Authentication = n.Authentication || more.Authentication || reads&event.SenderPart != 0
 		n.Meetings, n.copying = n.Meetings || more.Meetings, n.copying || more.MaxCopy > 0
+		n.Contacts = n.Contacts || more.Contacts
 		n.inspecting = n.inspecting || Inspection(w) != event.Inspection{}
 		if slices.Contains(w.Def.Filter.FolderEvents(), event.FolderRemoved) {
 			n.ofAllMail = filelist.Union(n.ofAllMail, w.Def.Filter.Inspection())

@@ -40,6 +40,12 @@ type Format struct {
 	// It returns "" if the format has no such event.
 	EventName func(kind event.Type, e *event.Event) string
 
+	// Resources, if set, are what a webhook can choose its events to be about, the default first. See For.
+	Resources []Resource
+	// Sample, if set, turns the new mail of a test callback into an event that the format has.
+	// id is for what that event is about.
+	Sample func(e *event.Event, id string)
+
 	// Body returns an Encoder, or else a value whose JSON is the request's body.
 	Body func(Call) any
 	// ReadsText is set if Body uses the message's text, and ReadsThread if it uses Item.Earlier.

@@ -34,6 +34,9 @@ func (r *Renderer) Sample(ctx context.Context, accountID string, message []byte)
 	if err != nil {
 		return Body{}, nil, err
 	}
+	if turn := r.webhook.Format.Sample; turn != nil {
+		turn(e, randomID(12))
+	}
 	o := original{raw: messageBytes(message), parse: true}
 	if r.needs.MaxCopy > 0 && e.Message.Size > r.needs.MaxCopy {
 		o = original{tooLarge: true}

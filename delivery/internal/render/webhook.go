@@ -119,10 +119,10 @@ func hasPictures(m *event.Message) bool {
 }
 
 // CarriesContent reports whether an event about a message comes with the message's content.
-// The content is read when a message enters a folder, but not when it changes or leaves.
+// The content is read when a message enters a folder, but not when it changes or leaves, or for a contact.
 func CarriesContent(kind event.Type) bool {
 	return kind != event.MessageUpdated && kind != event.FolderRemoved && kind != event.MessageDeleted &&
-		kind != event.JobSuccessful && kind != event.JobFailed
+		kind != event.JobSuccessful && kind != event.JobFailed && kind != event.ContactCreated && kind != event.ContactUpdated
 }
 
 // EventName returns a format's name for a delivery's event, or "" if the format has no such event.

@@ -18,6 +18,8 @@ type Mailbox struct {
 	Started, Listed time.Time
 	// LastSized is only passed on to ingest.Mailbox, which explains it.
 	LastSized int64
+	// Contacts is what is left to do for the account's contacts.
+	Contacts db.ContactProgress
 
 	Server   Server
 	Troubles *Troubles
@@ -52,6 +54,7 @@ func (b *Mailbox) Load(stored db.Mailbox) {
 		Started:   stored.Started,
 		Listed:    stored.Listed,
 		LastSized: stored.LastSized,
+		Contacts:  stored.Contacts,
 		Server:    b.Server,
 		Troubles:  b.Troubles,
 		settings:  b.settings,

@@ -29,11 +29,13 @@ func (b *Mailbox) Snapshot(account db.Account) *ingest.Mailbox {
 		folders[i] = ingest.Folder{Row: f.Row, Failing: f.fault != nil, Paused: t.Paused(), Unstable: t.Unstable()}
 	}
 	return &ingest.Mailbox{
-		Account:   account,
-		Folders:   folders,
-		Start:     b.StartingPoint(),
-		Labels:    b.Server.Labels,
-		LastSized: b.LastSized,
-		Excluded:  b.settings.Selection.Excludes,
+		Account:       account,
+		Email:         b.settings.Email,
+		Folders:       folders,
+		Start:         b.StartingPoint(),
+		Labels:        b.Server.Labels,
+		LastSized:     b.LastSized,
+		ContactsBelow: b.Contacts.Below,
+		Excluded:      b.settings.Selection.Excludes,
 	}
 }

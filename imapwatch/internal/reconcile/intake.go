@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -106,10 +107,13 @@ func (in *intake) take(b batch) (int, error) {
 // record applies a batch to the folder in memory, and returns the change that stores the same.
 func (in *intake) record(b batch, candidates []*ingest.Candidate) (*db.Change, error) {
 	needs := in.account.Settings.Needs()
-	wanted := ingest.Wanted{Bodies: needs.Bodies, Meetings: needs.Meetings}
+	wanted := ingest.Wanted{Bodies: needs.Bodies, Meetings: needs.Meetings, Contacts: needs.Contacts}
 	change, err := ingest.Record(in.ctx, in.index.Store, in.box.Snapshot(in.index.Account), b.Folder, candidates, wanted)
 	if err != nil {
 		return nil, err
+	}
+	if slices.ContainsFunc(change.Contacts, func(c *db.Contact) bool { return c.Held != nil }) {
+		in.box.Contacts.Held = true
 	}
 	in.setAside(change, b, candidates)
 	b.advance(candidates)

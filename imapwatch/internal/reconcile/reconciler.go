@@ -48,6 +48,7 @@ type Reconciler struct {
 	syncer    *syncer
 	folders   *folderList
 	backfill  *backfill
+	contacts  *contacts
 	deletions *deletions
 	waits     *waits
 }
@@ -90,6 +91,7 @@ func New(ctx context.Context, c Config) *Reconciler {
 		verifier:   verify,
 		departures: depart,
 	}
+	older := &backfill{ctx: ctx, session: c.Session, box: c.Mailbox, wakeup: c.Wakeup, index: c.Index, syncer: sync, intake: take, largeBatches: c.LargeBatches}
 	return &Reconciler{
 		session:   c.Session,
 		push:      c.Push,
@@ -97,7 +99,8 @@ func New(ctx context.Context, c Config) *Reconciler {
 		settings:  c.Settings,
 		syncer:    sync,
 		folders:   folders,
-		backfill:  &backfill{ctx: ctx, session: c.Session, box: c.Mailbox, wakeup: c.Wakeup, index: c.Index, syncer: sync, intake: take, largeBatches: c.LargeBatches},
+		backfill:  older,
+		contacts:  &contacts{ctx: ctx, box: c.Mailbox, wakeup: c.Wakeup, index: c.Index, awaitTurn: older.awaitTurn},
 		deletions: &deletions{ctx: ctx, timers: &c.Session.Timers, box: c.Mailbox, index: c.Index, pollInterval: c.Settings.PollInterval},
 		waits:     &waits{ctx: ctx, box: c.Mailbox, index: c.Index, settings: c.Settings, keys: keys, review: c.RoomReview},
 	}
@@ -135,12 +138,18 @@ func (r *Reconciler) CheckWaits() bool {
 // Finish ends a round of work. It gives a turn to the work that can wait, and leaves the
 // connection in the folder where it is to wait for mail.
 func (r *Reconciler) Finish() error {
-	for _, step := range [...]func() error{r.workInBackground, r.backfill.finishIndexing, r.confirmDeletions, r.syncer.returnHome, r.push.EndRound} {
+	steps := [...]func() error{r.workInBackground, r.backfill.finishIndexing, r.contacts.work, r.confirmDeletions, r.syncer.returnHome, r.push.EndRound}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// HasBackgroundWork reports whether work that can wait is left for the next round.
+func (r *Reconciler) HasBackgroundWork() bool {
+	return r.box.NextInBackground() != nil || r.contacts.hasWork()
 }
 
 // survey asks for the status of every folder, and syncs those that have changed. A poll,

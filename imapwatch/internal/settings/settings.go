@@ -47,6 +47,7 @@ type Needs struct {
 	Content        bool
 	Authentication bool
 	Meetings       bool
+	Contacts       bool
 	MaxCopy        func(e *event.Event, unknown event.Parts) int64
 	Inspect        func(e *event.Event, unknown event.Parts) event.Inspection
 	Flags          bool

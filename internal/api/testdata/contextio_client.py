@@ -28,6 +28,10 @@ seen["subject"] = message.subject
 seen["body"] = message.get_body(type="text/plain")[0]["content"]
 seen["ids"] = message.get_headers()["Message-ID"]
 seen["file"] = message.files[0].get_content()[:4]
+contact = account.get_contacts(search="BILL", sort_by="count")[0]
+contact.get()
+seen["contact"] = [contact.email, contact.name, contact.count, contact.last_sent]
+seen["exchanged"] = [contact.get_messages()[0].subject, contact.get_files()[0].file_name, len(contact.get_threads())]
 api = V2_0(key, secret, url_base=base)
 found = api.get_discovery(email="someone@gmail.com")
 seen["discovery"] = [found.found, found.type, found.imap["server"], api.get_discovery(email="someone@shop.example").found]

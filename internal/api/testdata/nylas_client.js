@@ -21,6 +21,11 @@ async function main() {
   const message = await Nylas.with(clientSecret).messages.find(messageId);
   seen.subject = message.subject;
   seen.file = (await message.files[0].download()).body.toString("latin1", 0, 4);
+
+  const contacts = Nylas.with(clientSecret).contacts;
+  const [listed] = await contacts.list({ email: message.from[0].email });
+  const contact = await contacts.find(listed.id);
+  seen.contact = [contact.givenName, contact.emailAddresses[0].email, contact.source, await contacts.count()];
   console.log(JSON.stringify(seen));
 }
 
