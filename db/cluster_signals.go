@@ -29,6 +29,8 @@ const (
 	SyncWanted Topic = 's'
 	// ActionsOwed says that the account of that Number owes actions.
 	ActionsOwed Topic = 'a'
+	// MailChanged says that the account of that Number has new or moved messages in the index.
+	MailChanged Topic = 'm'
 	// Revised says that the Revision has risen.
 	Revised Topic = 'r'
 	// Reshuffled says that a node has come or gone, or has released something.

@@ -23,93 +23,6 @@ func (p Position) compare(other Position) int {
 // cost and its memory follow what the caller takes, and not the size of the index.
 type Messages = iter.Seq2[*Message, error]
 
-// Search picks from an account's messages. Its hints narrow what is read, by an
-// index; all that they describe is yielded, but so may other messages be, and
-// the caller must test each. Deleted ones are left out.
-type Search struct {
-	Account int64
-	// Ascending starts from the earliest Date, and not the latest.
-	Ascending bool
-	// Since and Until bound Date in Unix seconds, the first inclusively. A nil one is no bound.
-	Since, Until *int64
-	// IndexedSince and IndexedUntil bound Indexed likewise. They help only together.
-	IndexedSince, IndexedUntil *int64
-
-	// Addresses are whole ones or, with only FieldFrom, "@domain". One of them is in one of Fields.
-	Addresses []string
-	Fields    []AddressField
-	// Folders are the IDs of folders, one of which holds the message.
-	Folders []int64
-	// Subject is part of the subject, without case.
-	Subject string
-	// FileName is the whole name of a file, or "*.extension", without case.
-	FileName  string
-	WithFiles bool
-}
-
-// Search yields messages by Date, and among equals by Key.
-func (s *Store) Search(ctx context.Context, q Search) Messages {
-	w := newWalk(q.Account, !q.Ascending)
-	if q.Since != nil {
-		w.low = Position{*q.Since, 0}
-	}
-	if q.Until != nil {
-		w.high = Position{*q.Until, 0}
-	}
-	switch terms := addressTerms(q); {
-	case len(terms) > 0:
-		w.lists = terms
-	case q.FileName != "":
-		w.lists = sqldb.List{valueTerm(q.Account, fileNames, event.Fold(q.FileName)), valueTerm(q.Account, fileNames, anyValue)}
-	case len(q.Folders) > 0:
-		w.lists, w.folders = q.Folders, true
-	case q.WithFiles:
-		w.lists, w.sketch = sqldb.List{listTerm(q.Account, listWithFiles)}, sketch(q.Subject)
-	default:
-		w.lists, w.sketch = sqldb.List{listTerm(q.Account, listByDate)}, sketch(q.Subject)
-	}
-	r := s.read(ctx)
-	if q.IndexedSince == nil || q.IndexedUntil == nil {
-		return w.messages(r, isLive)
-	}
-	return func(yield func(*Message, error) bool) {
-		if found, err := indexedWithin(r, q); err != nil || len(found) <= maxSorted {
-			yieldMessages(r, keysOf(w.arrange(found)), err, isLive, yield)
-		} else {
-			w.messages(r, isLive)(yield)
-		}
-	}
-}
-
-// maxSorted is how many messages a search sorts, rather than seek them in a list.
-const maxSorted = 10_000
-
-// indexedWithin returns the positions by date of what was indexed in a search's
-// period. It stops once they are more than maxSorted.
-func indexedWithin(r sqldb.Runner, q Search) (found []Position, err error) {
-	var p Position
-	err = r.Query(`SELECT sketch, message FROM postings WHERE term = ? AND at >= ? AND at < ? ORDER BY at LIMIT ?`,
-		listTerm(q.Account, listByIndexed), *q.IndexedSince, *q.IndexedUntil, maxSorted+1,
-	).Each(func() error { found = append(found, p); return nil }, &p.At, &p.Key)
-	return found, err
-}
-
-// addressTerms returns the lists that a search's addresses are in, or none if
-// one of them has no list.
-func addressTerms(q Search) (terms sqldb.List) {
-	for _, field := range q.Fields {
-		for _, address := range q.Addresses {
-			user, domain := foldAddress(address)
-			if user == "" && field != FieldFrom {
-				return nil
-			}
-			terms = append(terms, valueTerm(q.Account, string(field), user+domain), valueTerm(q.Account, string(field), anyValue))
-		}
-	}
-	slices.Sort(terms)
-	return slices.Compact(terms)
-}
-
 func isLive(m *Message) bool { return m.Deleted.IsZero() }
 
 // Received yields the messages of an account, or of all for 0, latest received
@@ -188,9 +101,13 @@ func (w *walk) next(r sqldb.Runner, limit int) ([]Position, error) {
 	if w.backwards {
 		order = ` ORDER BY 1 DESC, 2 DESC LIMIT ?`
 	}
+	lists, err := w.nearestLists(r, limit)
+	if err != nil {
+		return nil, err
+	}
 	var p Position
 	found := slices.Clone(w.unposted)
-	for _, one := range w.lists {
+	for _, one := range lists {
 		args := []any{one, w.low.At, w.low.Key, w.high.At, w.high.Key}
 		if !w.folders {
 			args = append(args, w.sketch)
@@ -209,6 +126,40 @@ func (w *walk) next(r sqldb.Runner, limit int) ([]Position, error) {
 		w.low = found[len(found)-1]
 	}
 	return found, nil
+}
+
+// fewLists is how many lists a step reads without first finding out which of them it needs.
+const fewLists = 8
+
+// nearestLists returns the lists that the next limit positions can come from. One statement finds
+// the nearest posting of each, so a search of many accounts does not read a step from every one.
+func (w *walk) nearestLists(r sqldb.Runner, limit int) (sqldb.List, error) {
+	if len(w.lists) <= fewLists || w.folders || !w.backwards {
+		return w.lists, nil
+	}
+	var (
+		heads []Position // The Key of each is the list's term.
+		head  Position
+	)
+	err := r.Query(`SELECT coalesce((SELECT at FROM postings WHERE term = value AND (at, message) > (?, ?) AND (at, message) < (?, ?)
+			AND sign(~sketch & ?) <> 1 ORDER BY at DESC LIMIT 1), ?), value FROM EACH(?...)`,
+		w.low.At, w.low.Key, w.high.At, w.high.Key, w.sketch, int64(math.MinInt64), w.lists,
+	).Each(func() error {
+		if head.At != math.MinInt64 {
+			heads = append(heads, head)
+		}
+		return nil
+	}, &head.At, &head.Key)
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(heads, func(a, b Position) int { return b.compare(a) })
+	w.lists = keysOf(heads) // A list that has ended is not asked again.
+	needed := min(limit, len(heads))
+	for needed < len(heads) && heads[needed].At == heads[needed-1].At {
+		needed++
+	}
+	return w.lists[:needed], nil
 }
 
 // arrange returns the positions that lie ahead of the walk, in its order and each once.

@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"encoding/json"
-	"strings"
 
 	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/event"
@@ -23,15 +22,7 @@ type AccountInfo struct {
 // bodies and headers it holds.
 func MessageData(publicURL, accountID string, account AccountInfo, m *event.Message) (json.RawMessage, error) {
 	return format.Encode(payload.DescribeMessage(m, payload.Options{
-		AccountURL: payload.AccountURL(strings.TrimRight(publicURL, "/"), accountID), SourceLabel: account.Label,
+		AccountURL: payload.AccountURL(publicURL, accountID), SourceLabel: account.Label,
 		Bodies: m.Bodies != nil, Headers: m.Headers != nil,
 	}))
-}
-
-// InvitationData returns an invitation as it appears in callbacks, or nil if v is nil.
-func InvitationData(v *event.Invitation) (json.RawMessage, error) {
-	if v == nil {
-		return nil, nil
-	}
-	return format.Encode(payload.DescribeInvitation(v))
 }

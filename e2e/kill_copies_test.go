@@ -49,6 +49,9 @@ func (r *parcelReceiver) ServeHTTP(w http.ResponseWriter, request *http.Request)
 		w.WriteHeader(http.StatusInternalServerError)
 		return
 	}
+	if err := testbed.CheckCallback(body); err != nil {
+		r.t.Error(err)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p, whole := r.read(webhook, body)

@@ -77,3 +77,17 @@ func Authenticate(account Account, message io.Reader) (*event.Authentication, er
 	_, result, err := fetch.ParseAndAuthenticate(message, mailread.Options{}, account.authservID(), NewPool().dkimKeys.LookupTXT)
 	return result, err
 }
+
+// ReadAndAuthenticate parses one of the account's messages, examines its files as closely as asked,
+// and checks its sender. The result has no ids or folders.
+func (w *Watcher) ReadAndAuthenticate(source io.Reader, inspection event.Inspection) (event.Message, error) {
+	account := w.account.settings
+	opts := mailread.Options{Account: account.Email, Inspection: inspection}
+	parsed, authentication, err := fetch.ParseAndAuthenticate(source, opts, account.AuthservID, w.account.pool.dkimKeys.LookupTXT)
+	if err != nil {
+		return event.Message{}, err
+	}
+	m := parsed.Message()
+	m.Authentication = authentication
+	return m, nil
+}

@@ -37,6 +37,7 @@ func newRoot() *cobra.Command {
 		newPurge(),
 		newMigrate(),
 		newHealthcheck(),
+		newOpenAPI(),
 		newCompletion(),
 		newVersion(),
 	)

@@ -2,9 +2,7 @@ package api
 
 import (
 	"math"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
@@ -62,25 +60,13 @@ func readSearch(f *fields, a health.Account) (search query.Search, byFile bool) 
 	return search, named != nil || least >= 0 || most < math.MaxInt64
 }
 
-// plainAddress is an item that a filter surely takes for a whole address or domain.
-var plainAddress = regexp.MustCompile(`^[^\s"<>/@]*@[^\s"<>/@]+$`)
-
-// plainFile is what a filter surely takes for one whole name, or one extension.
-var plainFile = regexp.MustCompile(`^([\w .()+-]+|\*\.\w+)$`)
-
 // narrow gives the index what it can use of the filters: a subject that is no
 // expression, a plain file name, and the first list of whole addresses.
 func narrow(search *db.Search, given map[string]string) {
-	if subject := given["subject"]; !strings.HasPrefix(strings.TrimSpace(subject), "/") {
-		search.Subject = subject
-	}
-	if name := strings.TrimSpace(given["file_name"]); plainFile.MatchString(name) {
-		search.FileName = name
-	}
+	search.Subject, search.FileName = query.PlainSubject(given["subject"]), query.PlainFileName(given["file_name"])
 	every := []db.AddressField{db.FieldFrom, db.FieldBcc, db.FieldCc, db.FieldTo}
 	for i, name := range [...]string{"from", "bcc", "cc", "to", "email"} {
-		items := each(strings.Split(given[name], ","), strings.TrimSpace)
-		if !slices.ContainsFunc(items, func(item string) bool { return !plainAddress.MatchString(item) }) {
+		if items := query.WholeAddresses(given[name]); items != nil {
 			search.Addresses, search.Fields = items, every
 			if name != "email" {
 				search.Fields = every[i : i+1]
@@ -102,10 +88,11 @@ func readFilter(f *fields, name string, spec func(text string) filters.Spec) fun
 			f.fail(name, "%s", p.Text)
 		}
 	}
-	// A search sees every file that the index has.
-	return func(m *event.Message) bool {
-		return filter.Unpacking(math.MaxInt64).Match(&event.Event{Message: m}, nil)
+	if filter == nil {
+		return nil
 	}
+	filter = filter.Unpacking(math.MaxInt64) // A search sees every file that the index has.
+	return func(m *event.Message) bool { return filter.Match(&event.Event{Message: m}, nil) }
 }
 
 // period is Unix seconds. It includes its first and not its last, so that periods

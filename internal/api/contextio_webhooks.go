@@ -121,13 +121,18 @@ func readWebhookSpec(f *fields) config.WebhookSpec {
 		"include_content", "include_safe_html", "unpack", "include_files", "max_message_size", "link_lifetime", "auto_resume", "active")
 	spec := config.ReadForm[config.WebhookSpec](specForm{fields: f}, keys)
 	spec.Format, spec.CallbackURL, spec.FailureURL = contextIOFormat, callbackURL, failureURL
+	spec.Exclude = readExclude(f)
+	return spec
+}
 
+// readExclude returns the filters that are named exclude[...], or nil if there are none.
+func readExclude(f *fields) *filters.Spec {
 	unread := len(f.unread)
 	exclude := config.ReadForm[filters.Spec](specForm{fields: f, outer: "exclude"}, config.FilterKeys())
-	if len(f.unread) < unread {
-		spec.Exclude = &exclude
+	if len(f.unread) == unread {
+		return nil
 	}
-	return spec
+	return &exclude
 }
 
 // specForm is a request's fields as a config.Form. If outer is set, they are named outer[key].

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,26 +12,21 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"github.com/imaphook/imaphook/filters"
 	"github.com/imaphook/imaphook/internal/apierr"
-	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/intake"
 )
 
 const (
 	ownPrefix   = "/api/v1"
-	bearerRules = "api.secret, or a token from /tokens. To an account's token, all but that account, its mail and its webhooks is a 404. " +
-		"What only api.secret may do, and any change by a read-only token, is a 403."
+	problemType = "application/problem+json"
 )
 
 func own() vendor {
-	return vendor{
-		prefixes: []string{ownPrefix, ownPrefix + "/"},
-		routes:   ownRoutes,
-		writeError: func(w http.ResponseWriter, e *apierr.Error) {
-			writeJSON(w, e.Status, "application/problem+json", asProblem(e))
-		},
-	}
+	return vendor{prefixes: []string{ownPrefix, ownPrefix + "/"}, routes: ownRoutes, writeError: writeProblem}
+}
+
+func writeProblem(w http.ResponseWriter, e *apierr.Error) {
+	writeJSON(w, e.Status, problemType, asProblem(e))
 }
 
 // ownAPI holds the operations of /api/v1.
@@ -42,23 +36,30 @@ type ownAPI struct {
 }
 
 func ownRoutes(rt *router, mux humago.Mux) {
+	api := newOwnAPI(mux, rt.scoped, rt.Catalog.Config().PublicURL)
+	// The document is encoded at once, because huma's own route for it is not
+	// safe for concurrent first requests.
+	document, err := json.Marshal(api.OpenAPI())
+	mux.HandleFunc("GET "+ownPrefix+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
+		if err != nil {
+			rt.fail(w, err)
+			return
+		}
+		writeJSON(w, http.StatusOK, "application/json", json.RawMessage(document))
+	})
+}
+
+// newOwnAPI adds the operations to mux. It calls none of the parts until a request comes.
+func newOwnAPI(mux humago.Mux, parts *scoped, serverURL string) ownAPI {
 	api := ownAPI{humago.New(mux, huma.Config{
-		OpenAPI: &huma.OpenAPI{
-			Info: &huma.Info{Title: "imaphook", Version: "1", Description: "Accounts, webhooks, events and deliveries of an imaphook daemon."},
-			Components: &huma.Components{
-				Schemas:         huma.NewMapRegistry("#/components/schemas/", schemaName),
-				SecuritySchemes: map[string]*huma.SecurityScheme{"bearer": {Type: "http", Scheme: "bearer", Description: bearerRules}},
-			},
-			Security: []map[string][]string{{"bearer": {}}},
-			Servers:  []*huma.Server{{URL: rt.Catalog.Config().PublicURL}},
-		},
+		OpenAPI: newDocument(serverURL),
 		// curl sends its data as a form unless it is told otherwise.
 		Formats: map[string]huma.Format{
 			"application/json": huma.DefaultJSONFormat, "json": huma.DefaultJSONFormat,
 			"application/x-www-form-urlencoded": huma.DefaultJSONFormat, "text/plain": huma.DefaultJSONFormat,
 		},
 		Transformers: []huma.Transformer{restate},
-	}), rt.scoped}
+	}), parts}
 	api.UseMiddleware(api.refuseUnreadBody, api.checkWrite)
 	api.addStatus()
 	api.addAccounts()
@@ -71,16 +72,9 @@ func ownRoutes(rt *router, mux humago.Mux) {
 	api.addActions()
 	api.addMessages()
 	api.addContacts()
-	// The document is encoded at once, because huma's own route for it is not
-	// safe for concurrent first requests.
-	document, err := json.Marshal(api.OpenAPI())
-	mux.HandleFunc("GET "+ownPrefix+"/openapi.json", func(w http.ResponseWriter, _ *http.Request) {
-		if err != nil {
-			rt.fail(w, err)
-			return
-		}
-		writeJSON(w, http.StatusOK, "application/json", json.RawMessage(document))
-	})
+	describeCallbacks(api.OpenAPI())
+	correctAnswers(api.OpenAPI())
+	return api
 }
 
 // refuseUnreadBody keeps an action from being done without the parameters that
@@ -94,16 +88,6 @@ func (api ownAPI) refuseUnreadBody(ctx huma.Context, next func(huma.Context)) {
 		}
 	}
 	next(ctx)
-}
-
-func schemaName(t reflect.Type, hint string) string {
-	switch t {
-	case reflect.TypeFor[filters.Spec](), reflect.TypeFor[*filters.Spec]():
-		return "Filters"
-	case reflect.TypeFor[health.Folder]():
-		return "WatchedFolder" // event.Folder has the plain name.
-	}
-	return strings.ReplaceAll(huma.DefaultSchemaNamer(t, hint), "View", "")
 }
 
 // restate words huma's refusals like our own, and keeps them from quoting
@@ -156,7 +140,12 @@ type output[T any] struct{ Body T }
 
 // answer adds an operation that replies with a body.
 func answer[In, Out any](api huma.API, o operation, handle func(context.Context, *In) (Out, error)) {
-	huma.Register(api, o.describe(), func(ctx context.Context, in *In) (*output[Out], error) {
+	answerAs(api, o.describe(), handle)
+}
+
+// answerAs is answer for an operation that needs more describing.
+func answerAs[In, Out any](api huma.API, described huma.Operation, handle func(context.Context, *In) (Out, error)) {
+	huma.Register(api, described, func(ctx context.Context, in *In) (*output[Out], error) {
 		body, err := handle(ctx, in)
 		if err != nil {
 			return nil, asProblem(apierr.From(err))
@@ -184,7 +173,7 @@ type Paging struct {
 type page[T any] struct {
 	Items      []T    `json:"items" nullable:"false"`
 	NextCursor string `json:"next_cursor,omitempty" doc:"Pass it as cursor for the next page"`
-	Truncated  bool   `json:"truncated,omitempty" doc:"The page ends before its limit, as its messages are large; go on from next_cursor"`
+	Truncated  bool   `json:"truncated,omitempty" doc:"The page ends before its limit, as its messages are large or the search was long; go on from next_cursor"`
 }
 
 // cursor is text, because a JavaScript number cannot hold every position.

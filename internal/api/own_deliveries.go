@@ -2,12 +2,10 @@ package api
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
-	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/query"
 )
 
@@ -16,7 +14,7 @@ type deliveryView struct {
 	WebhookID string           `json:"webhook_id"`
 	AccountID string           `json:"account_id"`
 	EventID   string           `json:"event_id"`
-	EventType event.Type       `json:"event_type"`
+	EventType eventType        `json:"event_type"`
 	MessageID string           `json:"message_id,omitempty"`
 	Subject   string           `json:"subject,omitempty"`
 	State     db.DeliveryState `json:"state" enum:"waiting,held,delivered,dead,skipped"`
@@ -41,7 +39,7 @@ func viewAttempt(a db.Attempt) attemptView {
 
 func viewDelivery(d query.Delivery) deliveryView {
 	view := deliveryView{
-		ID: cursor(d.ID), WebhookID: d.WebhookID, AccountID: d.Event.AccountID, EventID: d.Event.ID, EventType: d.Event.Type,
+		ID: cursor(d.ID), WebhookID: d.WebhookID, AccountID: d.Event.AccountID, EventID: d.Event.ID, EventType: eventType(d.Event.Type),
 		State: d.State, Changed: d.Changed, Count: d.Attempts,
 	}
 	if d.State == db.Waiting {
@@ -89,12 +87,13 @@ func (api ownAPI) addDeliveries() {
 			return view, nil
 		})
 	answer(api, operation{id: "get-delivery-body", route: "GET /deliveries/{id}/body", summary: "Show what a delivery would be sent with now"},
-		func(ctx context.Context, in *byNumber) (json.RawMessage, error) {
+		func(ctx context.Context, in *byNumber) (callbackBody, error) {
 			d, _, err := api.Query.Delivery(ctx, in.ID)
 			if err != nil {
-				return nil, err
+				return callbackBody{}, err
 			}
-			return api.Resend.DeliveryBody(ctx, d.Delivery)
+			body, err := api.Resend.DeliveryBody(ctx, d.Delivery)
+			return callbackBody{body}, err
 		})
 	perform(api, operation{"replay-delivery", "POST /deliveries/{id}/replay", "Send a delivery again, under the same event id", http.StatusAccepted},
 		func(ctx context.Context, in *byNumber) error { return api.Resend.Replay(ctx, in.ID) })

@@ -2,28 +2,30 @@ package api
 
 import (
 	"context"
-	"encoding/json"
 	"strconv"
 	"time"
 
 	"github.com/imaphook/imaphook/delivery"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 	"github.com/imaphook/imaphook/internal/query"
 )
 
 type eventView struct {
-	ID         string          `json:"id"`
-	Sequence   int64           `json:"sequence"`
-	Type       event.Type      `json:"type"`
-	Time       time.Time       `json:"time"`
-	AccountID  string          `json:"account_id"`
-	Message    json.RawMessage `json:"message,omitempty" doc:"As message_data in callbacks"`
-	Folder     *event.Folder   `json:"folder,omitempty"`
-	Report     *event.Report   `json:"report,omitempty"`
-	Invitation json.RawMessage `json:"invitation,omitempty" doc:"The meeting of event.created and event.updated, as in callbacks"`
-	RepliedTo  string          `json:"reply_to_message_id,omitempty"`
-	Error      string          `json:"error,omitempty"`
-	History    bool            `json:"history,omitempty" doc:"Announced because of start_from"`
+	ID         string               `json:"id"`
+	Sequence   int64                `json:"sequence"`
+	Type       eventType            `json:"type"`
+	Time       time.Time            `json:"time"`
+	AccountID  string               `json:"account_id"`
+	Message    *payload.MessageData `json:"message,omitempty"`
+	Folder     *event.Folder        `json:"folder,omitempty"`
+	Report     *event.Report        `json:"report,omitempty"`
+	Invitation *payload.Invitation  `json:"invitation,omitempty" doc:"The meeting of event.created and event.updated"`
+	Contact    *payload.ContactData `json:"contact,omitempty" doc:"Of contact.created and contact.updated"`
+	ActionID   string               `json:"action_id,omitempty" doc:"Of job.successful and job.failed"`
+	RepliedTo  string               `json:"reply_to_message_id,omitempty"`
+	Error      string               `json:"error,omitempty"`
+	History    bool                 `json:"history,omitempty" doc:"Announced because of start_from"`
 }
 
 type outcomeView struct {
@@ -39,7 +41,7 @@ func outcomesReply(outcomes []query.Outcome, err error) (page[outcomeView], erro
 	})}, err
 }
 
-// describer renders the messages of one reply, and reads each account once.
+// describer renders the events of one reply, and reads each account once.
 type describer struct {
 	ctx context.Context
 	*scoped
@@ -50,7 +52,7 @@ func (api ownAPI) describer(ctx context.Context) describer {
 	return describer{ctx, api.scoped, map[string]delivery.AccountInfo{}}
 }
 
-func (d describer) message(accountID string, m event.Message) (json.RawMessage, error) {
+func (d describer) message(accountID string, m *event.Message) (*payload.MessageData, error) {
 	if _, known := d.accounts[accountID]; !known {
 		// The events of a deleted account outlast it for a while.
 		a, err := d.Health.Account(d.ctx, accountID)
@@ -59,17 +61,18 @@ func (d describer) message(accountID string, m event.Message) (json.RawMessage, 
 		}
 		d.accounts[accountID] = a.AccountInfo
 	}
-	m.Bodies, m.Headers = nil, nil
-	return delivery.MessageData(d.Catalog.Config().PublicURL, accountID, d.accounts[accountID], &m)
+	accountURL := payload.AccountURL(d.Catalog.Config().PublicURL, accountID)
+	return payload.DescribeMessage(m, payload.Options{AccountURL: accountURL, SourceLabel: d.accounts[accountID].Label}), nil
 }
 
 func (d describer) event(e event.Event) (view eventView, err error) {
 	view = eventView{
-		ID: e.ID, Sequence: e.Sequence, Type: e.Type, Time: e.Time, AccountID: e.AccountID,
-		Folder: e.Folder, Report: e.Report, RepliedTo: e.RepliedTo, Error: e.Error, History: e.History,
+		ID: e.ID, Sequence: e.Sequence, Type: eventType(e.Type), Time: e.Time, AccountID: e.AccountID,
+		Folder: e.Folder, Report: e.Report, Invitation: payload.DescribeInvitation(e.Invitation), Contact: payload.DescribeContact(e.Contact),
+		ActionID: e.ActionID, RepliedTo: e.RepliedTo, Error: e.Error, History: e.History,
 	}
-	if view.Invitation, err = delivery.InvitationData(e.Invitation); err == nil && e.Message != nil {
-		view.Message, err = d.message(e.AccountID, *e.Message)
+	if e.Message != nil {
+		view.Message, err = d.message(e.AccountID, e.Message)
 	}
 	return view, err
 }
@@ -115,42 +118,4 @@ func (api ownAPI) listEvents(ctx context.Context, in *eventsRequest) (p page[eve
 	p.NextCursor, p.Truncated = strconv.FormatInt(in.Cursor, 10), cut
 	p.Items, err = tryEach(events, api.describer(ctx).event)
 	return p, err
-}
-
-type messagesRequest struct {
-	ID string `path:"id"`
-	Paging
-}
-
-func (api ownAPI) addMessages() {
-	answer(api, operation{id: "list-messages", route: "GET /accounts/{id}/messages", summary: "List an account's messages, latest indexed first"},
-		func(ctx context.Context, in *messagesRequest) (p page[json.RawMessage], err error) {
-			found, cut, err := api.Query.Messages(ctx, in.ID, in.Cursor, in.Limit)
-			if err != nil {
-				return p, err
-			}
-			p.Truncated = cut
-			if cut || len(found) == in.Limit {
-				p.NextCursor = cursor(found[len(found)-1].Key)
-			}
-			d := api.describer(ctx)
-			p.Items, err = tryEach(found, func(m query.Message) (json.RawMessage, error) { return d.message(m.AccountID, m.Message.Message) })
-			return p, err
-		})
-	answer(api, operation{id: "get-message", route: "GET /messages/{id}", summary: "Read a message, as message_data in callbacks"},
-		func(ctx context.Context, in *byID) (json.RawMessage, error) {
-			m, err := api.Query.Message(ctx, "", in.ID)
-			if err != nil {
-				return nil, err
-			}
-			return api.describer(ctx).message(m.AccountID, m.Message.Message)
-		})
-	answer(api, operation{id: "explain-message", route: "GET /messages/{id}/explain", summary: "Say which webhooks a message fired, and why not the others"},
-		func(ctx context.Context, in *byID) (page[outcomeView], error) {
-			m, err := api.Query.Message(ctx, "", in.ID)
-			if err != nil {
-				return page[outcomeView]{}, err
-			}
-			return outcomesReply(api.Query.ExplainMessage(ctx, m))
-		})
 }

@@ -69,6 +69,9 @@ func (r *rig) start(settings ...string) *rig {
 	r.Cleanup(func() { r.ok(log.Close()) })
 	_, r.stop = inprocess.Start(r.T, cfg, inprocess.Options{
 		Log: slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug})),
+		MountLinks: func(mux *http.ServeMux, p *inprocess.Parts) {
+			MountLinks(mux, Parts{Catalog: p.Catalog, Query: p.Query, Log: p.Log})
+		},
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
 			Mount(mux, Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Connect, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store))
 		},
@@ -145,6 +148,7 @@ func (r *rig) send(request *http.Request) reply {
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	r.ok(err)
+	r.ok(testbed.CheckAnswer(request, response, body))
 	got := reply{node{t: r.T}, request.Method + " " + request.URL.RequestURI(), response.StatusCode, response.Header, string(body)}
 	if strings.HasSuffix(response.Header.Get("Content-Type"), "json") {
 		r.ok(json.Unmarshal(body, &got.value))

@@ -32,7 +32,7 @@ var accessTo = map[access][]string{
 		"GET /api/v1/openapi.json", "GET /api/v1/accounts", "GET /api/v1/webhooks", "GET /api/v1/events", "GET /api/v1/deliveries",
 		"GET /api/v1/actions",
 		"GET /2.0/accounts", "GET /2.0/webhooks", "GET /a/{key}/webhooks", "GET /v1/subscriptions", "POST /v1/subscriptions",
-		"GET /cpaas/webhooks", "GET /cpaas/webhooks/availableevents",
+		"GET /cpaas/webhooks", "GET /cpaas/webhooks/availableevents", "GET /api/v1/messages",
 		"GET /api/v1/contacts", "GET /contacts", "GET /v1/contacts", "GET /v1/calendars", "GET /v1/calendars/{calendar}",
 	},
 	forOperators: {
@@ -48,6 +48,7 @@ var accessTo = map[access][]string{
 		"POST /api/v1/webhooks", "GET W", "PUT W", "PATCH W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
 		"GET /api/v1/events/{id}", "GET /api/v1/events/{id}/explain", "GET /api/v1/messages/{id}", "GET /api/v1/messages/{id}/explain",
 		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}",
+		"GET /api/v1/messages/{id}/source", "GET /api/v1/messages/{id}/thread", "GET /api/v1/files/{id}/content",
 		"GET /api/v1/deliveries/{id}", "GET /api/v1/deliveries/{id}/body", "POST /api/v1/deliveries/{id}/replay",
 
 		"GET A", "POST A", "DELETE A", "GET A/sync", "POST A/sync", "GET A/sources", "POST A/sources",

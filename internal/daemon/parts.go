@@ -103,7 +103,7 @@ func (p *Parts) build(ctx context.Context) {
 	watch.Watchers, watch.Queues = p.Pipeline.Watchers, p.Pipeline.Queues
 	p.Health = health.New(watch)
 	p.Actions = actions.New(actions.Options{Store: p.Store, Catalog: p.Catalog, Wake: p.Pipeline.Watchers.Act, Outage: p.Health.Outage})
-	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.budget)
+	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.Pipeline.MailChanges, p.budget)
 }
 
 // wire makes a daemon's parts, and subscribes them to the catalog. What they start

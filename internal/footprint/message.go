@@ -65,6 +65,18 @@ func JSON(m *event.Message) int {
 	return n
 }
 
+// Content is for what a message says, as JSON, with its HTML both as sent and made safe. It may be nil.
+func Content(c *event.Content) int {
+	if c == nil {
+		return 0
+	}
+	n := len(c.Text) + 2*len(c.HTML) + len(c.Reply) + len(c.Signature)
+	if c.Forwarded != nil {
+		n += len(c.Forwarded.Text)
+	}
+	return 1024 + 2*n
+}
+
 // Address is for an address as JSON, with its entry in person_info.
 func Address(a event.Address) int { return 128 + 2*len(a.Email) + len(a.Name) }
 

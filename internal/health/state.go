@@ -32,7 +32,7 @@ const (
 
 // Health is how an account is being watched.
 type Health struct {
-	State   State   `json:"state"`
+	State   State   `json:"state" enum:"starting,running,failing,invalid,stopped,dormant"`
 	Verdict Verdict `json:"verdict,omitzero"`
 	// Error is why it cannot be watched, as has been so Since.
 	Error string    `json:"error,omitempty"`

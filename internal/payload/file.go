@@ -11,7 +11,7 @@ import (
 type File struct {
 	FileID             string      `json:"file_id"`
 	FileName           string      `json:"file_name" doc:"As the sender wrote it, so do not use it as a path"`
-	FileNameStructure  [][2]string `json:"file_name_structure" nullable:"false" doc:"Pairs of a text and its kind (main, boundary, date, version or ext), whose texts join to the name"`
+	FileNameStructure  [][2]string `json:"file_name_structure" doc:"Pairs of a text and its kind (main, boundary, date, version or ext), whose texts join to the name"`
 	Type               string      `json:"type" doc:"The media type that the sender declared"`
 	DetectedType       string      `json:"detected_type,omitempty" doc:"The type by its first bytes, where the declared one says nothing"`
 	Size               int64       `json:"size" doc:"In bytes, once decoded. It is an estimate if the file has not been read"`

@@ -22,16 +22,16 @@ type Invitation struct {
 	Recurrence    string           `json:"recurrence,omitempty" doc:"The RRULE of a series"`
 	OriginalStart *int64           `json:"original_start,omitempty" doc:"The one meeting of a series that is meant"`
 	Organizer     event.Address    `json:"organizer"`
-	Attendees     []event.Attendee `json:"attendees" nullable:"false"`
+	Attendees     []event.Attendee `json:"attendees"`
 
 	SeriesID         string           `json:"series_id,omitempty" doc:"The id of the series, in an event about one of its meetings"`
 	Stamp            *int64           `json:"stamp,omitempty" doc:"When the organizer's program wrote the invitation"`
 	TimeZone         string           `json:"time_zone,omitempty"`
-	AddedDates       []int64          `json:"added_dates,omitempty" nullable:"false"`
-	ExcludedDates    []int64          `json:"excluded_dates,omitempty" nullable:"false"`
+	AddedDates       []int64          `json:"added_dates,omitempty"`
+	ExcludedDates    []int64          `json:"excluded_dates,omitempty"`
 	ThisAndFuture    bool             `json:"this_and_future,omitempty"`
-	RemovedAttendees []event.Attendee `json:"removed_attendees,omitempty" nullable:"false"`
-	Others           []*Invitation    `json:"others,omitempty" nullable:"false" doc:"Further meetings that the same message describes"`
+	RemovedAttendees []event.Attendee `json:"removed_attendees,omitempty"`
+	Others           []*Invitation    `json:"others,omitempty" doc:"Further meetings that the same message describes"`
 }
 
 // DescribeInvitation converts an invitation. It returns nil if v is nil.

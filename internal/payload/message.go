@@ -25,16 +25,16 @@ type MessageData struct {
 	Date           int64               `json:"date" doc:"The Date header in Unix seconds, or date_received if that is missing or unreadable"`
 	DateReceived   int64               `json:"date_received" doc:"When the server received it, in Unix seconds"`
 	DateIndexed    int64               `json:"date_indexed" doc:"When imaphook first saw it, in Unix seconds"`
-	Folders        []string            `json:"folders" nullable:"false" doc:"The folders or Gmail labels that hold it"`
-	Flags          []string            `json:"flags" nullable:"false"`
+	Folders        []string            `json:"folders" doc:"The folders or Gmail labels that hold it"`
+	Flags          []string            `json:"flags"`
 	InReplyTo      *string             `json:"in_reply_to" doc:"The Message-ID that it answers"`
-	References     []string            `json:"references" nullable:"false"`
-	Files          []File              `json:"files" nullable:"false"`
-	Sources        [1]Source           `json:"sources" nullable:"false"`
+	References     []string            `json:"references"`
+	Files          []File              `json:"files"`
+	Sources        [1]Source           `json:"sources"`
 	ResourceURL    string              `json:"resource_url" doc:"The message in Context.IO's routes, which need credentials"`
 	SourceURL      string              `json:"source_url,omitempty" doc:"With include_files as link: a signed link to the message's bytes"`
 	Content        *Content            `json:"content,omitempty" doc:"With include_content"`
-	Bodies         []Body              `json:"bodies,omitzero" nullable:"false" doc:"With include_body"`
+	Bodies         []Body              `json:"bodies,omitzero" doc:"With include_body"`
 	Headers        map[string][]string `json:"headers,omitzero" doc:"With include_header: the values of each field"`
 	Encrypted      bool                `json:"encrypted,omitempty" doc:"It is S/MIME or PGP mail that cannot be read without a key"`
 	Truncated      bool                `json:"truncated,omitempty" doc:"A limit or the server kept a part of it from being read"`
@@ -43,10 +43,10 @@ type MessageData struct {
 // Addresses holds the people whom a message's header names.
 type Addresses struct {
 	From         event.Address   `json:"from"`
-	To           []event.Address `json:"to,omitempty" nullable:"false"`
-	Cc           []event.Address `json:"cc,omitempty" nullable:"false"`
-	Bcc          []event.Address `json:"bcc,omitempty" nullable:"false"`
-	ReplyTo      []event.Address `json:"reply_to,omitempty" nullable:"false"`
+	To           []event.Address `json:"to,omitempty"`
+	Cc           []event.Address `json:"cc,omitempty"`
+	Bcc          []event.Address `json:"bcc,omitempty"`
+	ReplyTo      []event.Address `json:"reply_to,omitempty"`
 	OriginalFrom event.Address   `json:"original_from,omitzero" doc:"The writer, where a list or group has put its own address in From"`
 }
 
@@ -93,9 +93,9 @@ type Options struct {
 	Inline func(file event.File) *string
 }
 
-// AccountURL returns the resource_url of an account. publicURL has no slash at its end.
+// AccountURL returns the resource_url of an account.
 func AccountURL(publicURL, accountID string) string {
-	return publicURL + "/2.0/accounts/" + url.PathEscape(accountID)
+	return strings.TrimRight(publicURL, "/") + "/2.0/accounts/" + url.PathEscape(accountID)
 }
 
 // DescribeMessage converts a message. It returns nil if m is nil.

@@ -21,6 +21,8 @@ type eventWriter struct {
 	// wake is called even after an error, because a commit whose answer was lost may
 	// have been stored. found is called only after a success.
 	wake, found func([]db.Entry)
+	// mailChanged is given the Number of an account whose messages a commit has added or changed.
+	mailChanged func(account int64)
 }
 
 // commit stores what a watcher has found.
@@ -31,6 +33,9 @@ func (e *eventWriter) commit(ctx context.Context, account db.Account, change *db
 		return err
 	}
 	defer e.wake(change.Entries)
+	if len(change.Messages)+len(change.Added)+len(change.Removed) > 0 {
+		defer e.mailChanged(account.Number)
+	}
 	if err := e.store.Commit(ctx, account, change); err != nil {
 		return err
 	}

@@ -67,6 +67,8 @@ type Pipeline struct {
 	QueueFactory *QueueFactory
 	Reviewer     *Reviewer
 	Requests     *Requests
+	// MailChanges wakes those who wait for the indexed mail of an account to change, on any node.
+	MailChanges *background.Notifier
 
 	store   *db.Store
 	catalog *catalog.Catalog
@@ -91,9 +93,17 @@ func New(ctx context.Context, opts Options) *Pipeline {
 	routes := new(routing.Table)
 	pending := newPendingReviews()
 	queues := newQueues(opts)
-	events := &eventWriter{store: opts.Store, routes: routes, commits: opts.Commits, log: opts.Log, wake: queues.wakeFor, found: opts.Found}
+	mailChanges := new(background.Notifier)
+	events := &eventWriter{
+		store: opts.Store, routes: routes, commits: opts.Commits, log: opts.Log, wake: queues.wakeFor, found: opts.Found,
+		mailChanged: func(account int64) {
+			mailChanges.Notify(account)
+			opts.Signal(db.MailChanged, account)
+		},
+	}
 	watchers := newWatchers(opts, routes, events, pending)
 	return &Pipeline{
+		MailChanges:  mailChanges,
 		Watchers:     watchers,
 		Queues:       queues,
 		QueueFactory: newQueueFactory(opts, watchers),
@@ -199,8 +209,11 @@ func (p *Pipeline) Heard(s db.Signal) {
 		if w := p.Watchers.get(s.Number); w != nil {
 			w.watcher.Act()
 		}
+	case db.MailChanged:
+		p.MailChanges.Notify(s.Number)
 	case db.Listening:
 		p.Queues.pollSoon()
+		p.MailChanges.NotifyAll()
 	}
 }
 

@@ -25,7 +25,7 @@ const longestFetchedText = 4 * mailread.MaxBody
 // OpenSource streams a message from its copy in the store, or else from its server. The
 // caller closes it.
 func (r *Reader) OpenSource(ctx context.Context, m Message) (io.ReadCloser, error) {
-	kept, release, err := r.keptCopy(ctx, m)
+	kept, release, err := r.keptCopy(ctx, m, footprint.Stream)
 	if err == nil {
 		return download{kept.Open(ctx), release}, nil
 	}
@@ -43,20 +43,20 @@ func (r *Reader) OpenFile(ctx context.Context, f File) (io.ReadCloser, error) {
 	return fetch(ctx, r, f.Of, nil, func(w *imapwatch.Watcher) (io.ReadCloser, error) { return w.OpenFile(ctx, f.Of.Message, f.File) })
 }
 
-// keptCopy returns the store's copy of a message once the request may stream it, or
+// keptCopy returns the store's copy of a message once the request may have so many bytes of buffers, or
 // db.ErrNotFound. The copy lasts until release is called.
-func (r *Reader) keptCopy(ctx context.Context, m Message) (kept db.Copy, release func(), err error) {
+func (r *Reader) keptCopy(ctx context.Context, m Message, buffers int64) (kept db.Copy, release func(), err error) {
 	if _, err := r.store.CopyOf(ctx, m.Message); err != nil {
 		return db.Copy{}, nil, err
 	}
-	if err := beginDownload(ctx, m.AccountID, "", footprint.Stream); err != nil {
+	if err := beginDownload(ctx, m.AccountID, "", buffers); err != nil {
 		return db.Copy{}, nil, err
 	}
 	return r.store.Copies().Hold(ctx, m.Message) // It may have been released during the wait.
 }
 
 func (r *Reader) openKeptFile(ctx context.Context, f File) (io.ReadCloser, error) {
-	kept, release, err := r.keptCopy(ctx, f.Of)
+	kept, release, err := r.keptCopy(ctx, f.Of, footprint.Stream)
 	if err != nil {
 		return nil, err
 	}
@@ -86,16 +86,8 @@ func (d download) Close() error {
 
 // Content reads what a message says, from where OpenSource would.
 func (r *Reader) Content(ctx context.Context, m Message) (*event.Content, error) {
-	source, err := r.OpenSource(ctx, m)
-	if err != nil {
-		return nil, err
-	}
-	defer source.Close()
-	read, err := imapwatch.ReadMessage(source)
-	if err != nil {
-		return nil, err
-	}
-	return read.Content, hold(ctx, footprint.JSON(&read))
+	whole, err := r.parse(ctx, m, needs{parts: event.TextPart, inspection: event.Inspection{Files: true}})
+	return whole.Content, err
 }
 
 // Linked returns the message that a signed link opens and, if the link is to one of its
@@ -138,16 +130,25 @@ func (r *Reader) Bodies(ctx context.Context, m Message) ([]event.Body, error) {
 	return fetch(ctx, r, m, weigh, func(w *imapwatch.Watcher) ([]event.Body, error) { return w.Bodies(ctx, m.Message) })
 }
 
+var errGone error = &apierr.Error{Status: http.StatusNotFound, Text: "the message is no longer on the mail server"}
+
 // fetch reads from a message's server, and says whose fault it is if that fails.
 // weigh is nil for a stream.
-func fetch[T any](ctx context.Context, r *Reader, m Message, weigh func(T) int, read func(*imapwatch.Watcher) (T, error)) (content T, err error) {
-	a, err := r.catalog.Accounts.Defined(m.AccountID)
-	if err != nil {
-		return content, err
-	}
+func fetch[T any](ctx context.Context, r *Reader, m Message, weigh func(T) int, read func(*imapwatch.Watcher) (T, error)) (T, error) {
 	buffers := int64(footprint.Stream)
 	if weigh != nil {
 		buffers = max(buffers, footprint.Text(min(m.Size, longestFetchedText), false))
+	}
+	return fetchWithin(ctx, r, m, buffers, weigh, read)
+}
+
+// fetchWithin is fetch for a reading that takes so many bytes of buffers.
+func fetchWithin[T any](
+	ctx context.Context, r *Reader, m Message, buffers int64, weigh func(T) int, read func(*imapwatch.Watcher) (T, error),
+) (content T, err error) {
+	a, err := r.catalog.Accounts.Defined(m.AccountID)
+	if err != nil {
+		return content, err
 	}
 	server := budget.Peer(a.Def.IMAP.Host, strconv.Itoa(a.Def.IMAP.Port))
 	if err := beginDownload(ctx, a.ID, server, buffers); err != nil {
@@ -161,7 +162,7 @@ func fetch[T any](ctx context.Context, r *Reader, m Message, weigh func(T) int, 
 		return content, err
 	}
 	if errors.Is(err, imapwatch.ErrGone) {
-		return content, &apierr.Error{Status: http.StatusNotFound, Text: "the message is no longer on the mail server"}
+		return content, errGone
 	}
 	return content, &apierr.Error{Status: http.StatusBadGateway, Text: "read from the mail server: " + err.Error()}
 }

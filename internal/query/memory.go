@@ -59,6 +59,9 @@ func claimOf(ctx context.Context) *claim {
 }
 
 func (c *claim) release() {
+	if c == nil {
+		return
+	}
 	for _, held := range [...]**budget.Reservation{&c.buffers, &c.turn, &c.memory} {
 		drop(held)
 	}
@@ -175,6 +178,9 @@ func beginDownload(ctx context.Context, accountID, server string, buffers int64)
 	c := claimOf(ctx)
 	if c == nil {
 		return nil
+	}
+	if c.gathering {
+		buffers += int64(c.weight) // The page so far stays in memory meanwhile.
 	}
 	c.release()
 	c.owner = budget.Owner{Account: accountID, Peer: server, Part: budget.Downloading}

@@ -31,7 +31,7 @@ func withRequests(t *testing.T, test func(requests)) {
 }
 
 func (r requests) begin(accountID string) context.Context {
-	ctx, end := New(nil, nil, nil, r.budget).Begin(r.Context())
+	ctx, end := New(nil, nil, nil, nil, r.budget).Begin(r.Context())
 	r.Cleanup(end)
 	Attribute(ctx, accountID)
 	return ctx

@@ -1,7 +1,8 @@
 // Package query reads: messages, threads, files, events, deliveries, and why a
 // webhook did not fire.
 //
-// It changes nothing, keeps no mail, and returns no secret. A page has at most
+// It keeps no mail and returns no secret. Its only change is to add to the index the files that it
+// finds in a message. A page has at most
 // 1,000 results, and is bounded in bytes: it is yielded an item at a time, holds
 // messages in brief, or ends early and says so. Nothing of a deleted account's mail is found. An unknown id is
 // a 404 and a mail server that fails a 502, as apierr.Errors; the store's own
@@ -11,6 +12,7 @@ package query
 import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/imapwatch"
+	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 	"github.com/imaphook/imaphook/internal/catalog"
 )
@@ -32,15 +34,16 @@ func pageSize(limit int) int {
 
 // Reader answers queries. It is safe for concurrent use.
 type Reader struct {
-	store   *db.Store
-	catalog *catalog.Catalog
-	watcher func(*catalog.Account) *imapwatch.Watcher
-	budget  *budget.Budget
+	store       *db.Store
+	catalog     *catalog.Catalog
+	watcher     func(*catalog.Account) *imapwatch.Watcher
+	mailChanges *background.Notifier
+	budget      *budget.Budget
 }
 
 // New returns a reader. What the index does not hold, it reads from an account's
-// server through the watcher that it is given for it. Requests draw on
-// the budget of the process: see Begin.
-func New(store *db.Store, c *catalog.Catalog, watcher func(*catalog.Account) *imapwatch.Watcher, process *budget.Budget) *Reader {
-	return &Reader{store, c, watcher, process}
+// server through the watcher that it is given for it. A search that waits is woken by
+// mailChanges, under its account's Number. Requests draw on the budget of the process: see Begin.
+func New(store *db.Store, c *catalog.Catalog, watcher func(*catalog.Account) *imapwatch.Watcher, mailChanges *background.Notifier, process *budget.Budget) *Reader {
+	return &Reader{store, c, watcher, mailChanges, process}
 }

@@ -53,7 +53,7 @@ webhooks: [{id: picky, callback_url: "http://127.0.0.1/", filter_subject: invoic
 		change.Entries = append(change.Entries, db.Entry{Event: event.Event{Type: event.MessageCreated, AccountID: "desk", Message: &m.Message}, Of: m})
 	}
 	succeed(t, store.Commit(t.Context(), account, &change))
-	return New(store, c, nil, nil)
+	return New(store, c, nil, nil, nil)
 }
 
 func all[T any](items iter.Seq2[T, error]) (found []T, err error) {

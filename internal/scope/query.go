@@ -31,6 +31,8 @@ type unchecked interface {
 	ThreadSize(context.Context, query.Message) (int64, error)
 	InThread(context.Context, query.Message) iter.Seq2[query.Message, error]
 	OpenFile(context.Context, query.File) (io.ReadCloser, error)
+	Describe(context.Context, query.Message, query.Includes) (query.Mail, error)
+	DescribeThread(ctx context.Context, of query.Message, after query.Cursor, limit int, in query.Includes) (query.MailPage, error)
 	Revisions(context.Context, query.File) iter.Seq2[query.File, error]
 }
 
@@ -66,6 +68,14 @@ func (q Query) Messages(ctx context.Context, accountID string, before int64, lim
 // CountMessages takes only a token's own account.
 func (q Query) CountMessages(ctx context.Context, accountID string) (int64, error) {
 	return unless(q.account(ctx, accountID), func() (int64, error) { return q.reader.CountMessages(ctx, accountID) })
+}
+
+// Find searches only a token's own account.
+func (q Query) Find(ctx context.Context, pick query.MailQuery) (page query.MailPage, err error) {
+	if pick.Account, err = q.narrow(ctx, pick.Account); err != nil {
+		return page, err
+	}
+	return q.reader.Find(ctx, pick)
 }
 
 // SearchMessages takes only a token's own account.

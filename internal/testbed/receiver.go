@@ -52,13 +52,24 @@ type Receiver struct {
 	calls  map[string][]Call // by path
 }
 
-// NewReceiver starts a Receiver that answers with Accept.
+// NewReceiver starts a Receiver that answers with Accept. At the end of the test, its calls must pass CheckCallback.
 func NewReceiver(t TB) *Receiver {
 	t.Helper()
 	r := &Receiver{Port: FreePort(t), t: t, answer: Accept, calls: map[string][]Call{}}
 	r.Up()
+	t.Cleanup(r.checkCalls)
 	t.Cleanup(r.Down)
 	return r
+}
+
+func (r *Receiver) checkCalls() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for path, calls := range r.calls {
+		for _, c := range calls {
+			must(r.t, "check a call to "+path, CheckCallback(c.Body))
+		}
+	}
 }
 
 // URL returns the address whose calls are recorded under name.

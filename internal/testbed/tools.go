@@ -26,6 +26,12 @@ func Node(t TB, args ...string) *exec.Cmd {
 	return cmd
 }
 
+// TypeScriptModules returns a node_modules folder with the compiler, and the packages that the manual's receiver uses.
+func TypeScriptModules(t TB) string {
+	t.Helper()
+	return cached(t, "typescript/node_modules")
+}
+
 // Python returns the path of an interpreter that can import contextio.
 func Python(t TB) string {
 	t.Helper()
