@@ -72,18 +72,6 @@ var slackEntities = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 // Slack escapes a text so that Slack cannot read it as a mention or as a link with a label.
 func Slack(text string) string { return slackEntities.Replace(visible(text)) }
 
-// markdown puts a backslash before whatever could start a link, a mention or formatting.
-func markdown(text string) string {
-	var escaped strings.Builder
-	for _, r := range visible(text) {
-		if strings.ContainsRune("\\`*_~|[]<>#@", r) {
-			escaped.WriteByte('\\')
-		}
-		escaped.WriteRune(r)
-	}
-	return escaped.String()
-}
-
 // visible drops control characters, and those that reorder text and so can disguise an address.
 func visible(text string) string {
 	return strings.Map(func(r rune) rune {
