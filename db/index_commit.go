@@ -142,6 +142,9 @@ func (c *accountChange) updateKnown(tx sqldb.Runner) error {
 	if err := dropConversations(tx, c.moved); err != nil {
 		return err
 	}
+	if err := dropReflaggedConversations(tx, c.Change); err != nil {
+		return err
+	}
 	if err := removePlacements(tx, c.Removed); err != nil {
 		return err
 	}

@@ -20,8 +20,10 @@ const (
 // savedEvery is how many messages lie between two stored totals of a thread.
 const savedEvery = 16
 
-// Conversation sums up the messages of a thread that were received before one of them.
+// Conversation sums up the messages of a thread that were received before one of them, and
+// says what state the whole thread is in.
 type Conversation struct {
+	// Messages and Files leave out drafts and mail that is to be sent later.
 	Messages, Files int64
 	// Subject is that of the first.
 	Subject string
@@ -29,6 +31,17 @@ type Conversation struct {
 	// that hold any of the messages, each once and in order of appearance.
 	Authors []event.Address
 	Folders []string
+	// Unsent is set if the message itself is a draft, or is to be sent later.
+	Unsent bool
+
+	// The other fields describe the whole thread as it is now, with the message and those after it.
+	// Drafts counts the messages in Drafts, and SendLater those in Outbox or Scheduled.
+	Drafts, SendLater int64
+	// At most one of these is set, and none while a message is in the inbox. Archived means that one is
+	// kept in another folder. Otherwise Junked means that one is in Junk, and Trashed that all are in Trash.
+	Archived, Junked, Trashed bool
+	// Flagged is set if any message has the flag \Flagged.
+	Flagged bool
 }
 
 // totals is a Conversation as it is summed up and stored.
@@ -39,6 +52,7 @@ type totals struct {
 	messages, files int64
 	authors         []event.Address
 	folders         []int64
+	groups          []messageGroup
 }
 
 func (r *record) totals(t *totals) {
@@ -47,14 +61,16 @@ func (r *record) totals(t *totals) {
 	r.number(&t.files)
 	repeated(r, &t.authors, (*record).address)
 	repeated(r, &t.folders, (*record).number)
+	repeated(r, &t.groups, (*record).messageGroup)
 }
 
 func (t *totals) add(m *Message) {
+	t.groups = addToGroups(t.groups, m)
 	t.messages++
 	if t.messages == 1 {
 		t.first = m.Key
 	}
-	t.lastKey, t.files = max(t.lastKey, m.Key), t.files+int64(len(m.Files))
+	t.files += int64(len(m.Files))
 	for _, p := range m.Placements {
 		if !slices.Contains(t.folders, p.Folder) {
 			t.folders = append(t.folders, p.Folder)
@@ -81,7 +97,9 @@ func (t *totals) extend(r sqldb.Runner, positions []Position) error {
 	for m, err := range eachMessage(r, keysOf(positions)) {
 		if err != nil {
 			return err
-		} else if isLive(m) {
+		}
+		t.lastKey = max(t.lastKey, m.Key)
+		if isLive(m) && !isDiscarded(m) {
 			t.add(m)
 		}
 	}
@@ -90,6 +108,10 @@ func (t *totals) extend(r sqldb.Runner, positions []Position) error {
 	}
 	return nil
 }
+
+// isDiscarded reports whether a message has left its last folder without ever having been mail, as a
+// draft does when it is replaced or sent. Its deletion is established only later.
+func isDiscarded(m *Message) bool { return !m.Missing.IsZero() && !m.Settled }
 
 // lastTotals returns a thread's last stored totals before a position, and the
 // next positions after those.
@@ -112,34 +134,57 @@ func lastTotals(r sqldb.Runner, thread int64, before Position, limit int) (t tot
 	return t, next, err
 }
 
-// Conversation sums up what came before a message in its thread, but for deleted
-// messages. It stores totals along a long thread and goes on from the last, so
+// Conversation sums up what came before a message in its thread, and the state of the whole
+// thread, but for deleted messages. It stores totals along a long thread and goes on from the last, so
 // that each message is read for them only once, unless something before it changes.
 func (s *Store) Conversation(ctx context.Context, m *event.Message) (Conversation, error) {
-	r, before := s.read(ctx), Position{At: m.Received.Unix()}
-	fingerprint, tail, _ := parseID(m.ID)
-	var thread int64
-	err := r.Query(`SELECT id, thread FROM messages WHERE fingerprint = ? AND twin = ?`, fingerprint, tail>>fileBits).One(&before.Key, &thread)
+	own, err := s.Message(ctx, m.ID)
 	if errors.Is(err, ErrNotFound) {
 		return Conversation{}, nil
+	} else if err != nil {
+		return Conversation{}, err
 	}
-	for err == nil {
-		t, next, err := lastTotals(r, thread, before, 2*savedEvery)
-		if err == nil && len(next) < 2*savedEvery {
-			return t.conversation(r, next)
-		} else if err == nil {
-			err = s.write(ctx, func(tx sqldb.Runner) error { return saveTotals(tx, thread, before) })
-		}
+	earlier, err := s.totalsBefore(ctx, own, Position{m.Received.Unix(), own.Key})
+	if err != nil {
+		return Conversation{}, err
+	}
+	whole, err := s.totalsBefore(ctx, own, Position{math.MaxInt64, math.MaxInt64})
+	if err != nil {
+		return Conversation{}, err
+	}
+	r := s.read(ctx)
+	folders, err := readFolderIndex(r, slices.Concat(earlier.folders, whole.folders))
+	if err != nil {
+		return Conversation{}, err
+	}
+	c, err := earlier.conversation(r, folders)
+	c.Unsent = isDiscarded(own) || filingOf(own.Folders).isUnsent()
+	c.setState(whole.groups, folders)
+	return c, err
+}
+
+// totalsBefore sums up a message's thread before a position.
+func (s *Store) totalsBefore(ctx context.Context, of *Message, before Position) (totals, error) {
+	for {
+		r := s.read(ctx)
+		t, next, err := lastTotals(r, of.Thread, before, 2*savedEvery)
 		if err != nil {
-			return Conversation{}, err
+			return t, err
+		}
+		if len(next) < 2*savedEvery {
+			err := t.extend(r, next)
+			return t, err
+		}
+		err = s.write(ctx, func(tx sqldb.Runner) error { return saveTotals(tx, of.AccountNumber(), of.Thread, before) })
+		if err != nil {
+			return t, err
 		}
 	}
-	return Conversation{}, err
 }
 
 // saveTotals stores a thread's next few totals before a position.
-func saveTotals(tx sqldb.Runner, thread int64, before Position) error {
-	if err := lockAccount(tx, before.Key>>messageBits); err != nil {
+func saveTotals(tx sqldb.Runner, account, thread int64, before Position) error {
+	if err := lockAccount(tx, account); err != nil {
 		return err
 	}
 	t, next, err := lastTotals(tx, thread, before, 4*savedEvery)
@@ -152,33 +197,30 @@ func saveTotals(tx sqldb.Runner, thread int64, before Position) error {
 	return err
 }
 
-// conversation completes the totals with the messages at the next positions.
-func (t *totals) conversation(r sqldb.Runner, next []Position) (Conversation, error) {
-	if err := t.extend(r, next); err != nil || t.messages == 0 {
-		return Conversation{}, err
+// conversation returns the fields of a Conversation that sum up the earlier messages.
+func (t *totals) conversation(r sqldb.Runner, folders folderIndex) (Conversation, error) {
+	if t.messages == 0 {
+		return Conversation{}, nil
 	}
 	c := Conversation{Messages: t.messages, Files: t.files, Authors: t.authors}
+	for _, g := range t.groups {
+		if filingOf(folders.foldersOf(g)).isUnsent() {
+			c.Messages -= g.messages
+			c.Files -= g.files
+		}
+	}
+	for _, id := range t.folders {
+		if f, ok := folders[id]; ok && !slices.Contains(c.Folders, f.Name) {
+			c.Folders = append(c.Folders, f.Name)
+		}
+	}
 	for first, err := range eachMessage(r, sqldb.List{t.first}) {
 		if err != nil {
 			return c, err
 		}
 		c.Subject = strings.Clone(first.Subject)
 	}
-	var (
-		names = map[int64]string{}
-		id    int64
-		name  string
-	)
-	err := r.Query(`SELECT id, name FROM folders WHERE id IN (?...)`, sqldb.List(t.folders)).Each(func() error {
-		names[id] = name
-		return nil
-	}, &id, &name)
-	for _, id := range t.folders {
-		if name, ok := names[id]; ok && !slices.Contains(c.Folders, name) {
-			c.Folders = append(c.Folders, name)
-		}
-	}
-	return c, err
+	return c, nil
 }
 
 // reopenConversations drops the totals that messages have entered a thread before.

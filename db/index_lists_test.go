@@ -157,6 +157,9 @@ func (h *history) checkConversation(of *Message) {
 			want.Folders = append(want.Folders, name)
 		}
 	}
+	thread := h.want(received, func(m *Message) bool { return m.Thread == of.Thread && isLive(m) })
+	want.Archived = len(thread) > 0 && !slices.ContainsFunc(thread, func(m *Message) bool { return m.Placements[0].Folder == h.inbox.ID })
+	want.Unsent = isDiscarded(of)
 	got, err := h.store.Conversation(h.t.Context(), &of.Message)
 	if err != nil || fmt.Sprint(got) != fmt.Sprint(want) {
 		h.t.Fatalf("before %s: got %v, %v, want %v", of.Subject, got, err, want)

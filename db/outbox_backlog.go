@@ -11,6 +11,8 @@ const talliedHours = 24
 type Backlog struct {
 	// Waiting counts what is owed, the Held deliveries included.
 	Waiting, Held, Dead int64
+	// Refused counts those of the Dead that the receiver refused by a final status.
+	Refused int64
 	// Oldest is the time of the earliest event that is owed; zero for none.
 	Oldest time.Time
 }
@@ -28,15 +30,19 @@ func (s *Store) Backlogs(ctx context.Context) (map[int64]Backlog, error) {
 			SELECT webhook, 'waiting' AS state, count(*) AS n, min(id) AS oldest FROM deliveries WHERE state = 'waiting' GROUP BY webhook
 			UNION ALL SELECT webhook, 'held', count(*), min(id) FROM deliveries WHERE state = 'held' GROUP BY webhook
 			UNION ALL SELECT webhook, 'dead', count(*), min(id) FROM deliveries WHERE state = 'dead' GROUP BY webhook
+			UNION ALL SELECT webhook, 'refused', count(*), min(id) FROM deliveries WHERE state = 'dead' AND refused GROUP BY webhook
 		) b LEFT JOIN events e ON e.id = b.oldest / 1000000`,
 	).Each(func() error {
 		b, oldest := backlogs[webhook], fromMicros(at)
-		if state == Held {
-			b.Held = count
-		}
-		if state == Dead {
+		switch state {
+		case Dead:
 			b.Dead = count
-		} else {
+		case "refused":
+			b.Refused = count
+		case Held:
+			b.Held = count
+			fallthrough
+		default:
 			b.Waiting += count
 			if b.Oldest.IsZero() || oldest.Before(b.Oldest) {
 				b.Oldest = oldest

@@ -20,6 +20,8 @@ type Outcome struct {
 	Due   time.Time
 	// Probe says that the attempt is not one of the schedule's.
 	Probe bool
+	// Refused says that the deliveries are Dead because the receiver answered with a final status.
+	Refused bool
 	// UsesCopy has no effect, since the store knows which deliveries use a Copy.
 	UsesCopy bool
 	// LinksUntil is when the links in the attempt expire, if it had any.
@@ -154,8 +156,8 @@ func saveOutcomes(tx sqldb.Runner, webhook int64, p *Progress) (released sqldb.L
 			used = 0
 		}
 		failed += len(o.Deliveries)
-		err = log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?`,
-			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, sqldb.List(o.Deliveries))
+		err = log.update(tx, `state = ?, lane = ?, due = ?, changed = ?, tries = tries + ?, refused = ?`,
+			string(o.State), int64(o.Lane), micros(o.Due), micros(changed), used, o.Refused, sqldb.List(o.Deliveries))
 		if err != nil {
 			return nil, err
 		}
@@ -210,7 +212,7 @@ func (s *Store) Expire(ctx context.Context, w Webhook, e Expiry) (int64, error) 
 		for _, id := range ids {
 			log.of[id] = last
 		}
-		if err := log.update(tx, `state = 'dead', due = 0, changed = ?`, micros(last.At), ids); err != nil {
+		if err := log.update(tx, `state = 'dead', refused = FALSE, due = 0, changed = ?`, micros(last.At), ids); err != nil {
 			return 0, err
 		}
 		if err := owing.add(tx, e.Actions, Dead, ids); err != nil {

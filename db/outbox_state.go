@@ -42,6 +42,12 @@ type Health struct {
 	Requests, Failures int
 	// Dying is set from a delivery's death until the next success.
 	Dying bool
+	// Refusals counts the requests that the receiver has refused by a final status since it last accepted one.
+	Refusals int
+	// RefusalTold is when the failure URL was last told of such a refusal.
+	RefusalTold time.Time
+	// LastRequest is when the latest request of a webhook that has a pace began or ended.
+	LastRequest time.Time
 }
 
 // WebhookState is a webhook's stored state. In a pause its Condition is Paused,
@@ -57,7 +63,8 @@ type WebhookState struct {
 const selectStates = `
 	SELECT w.number, coalesce(q.paused, 0), coalesce(q.resumed, 0), coalesce(q.verified, ''), coalesce(q.state, 'active'),
 		coalesce(q.reason, ''), coalesce(q.since, 0), coalesce(q.streak, 0), coalesce(q.troubled, 0),
-		coalesce(q.requests, 0), coalesce(q.failures, 0), coalesce(q.dying, FALSE)
+		coalesce(q.requests, 0), coalesce(q.failures, 0), coalesce(q.dying, FALSE),
+		coalesce(q.refusals, 0), coalesce(q.refusal_told, 0), coalesce(q.last_request, 0)
 	FROM webhooks w LEFT JOIN queues q ON q.webhook = w.number `
 
 func readStates(r sqldb.Runner, query string, args ...any) (map[int64]WebhookState, error) {
@@ -65,15 +72,18 @@ func readStates(r sqldb.Runner, query string, args ...any) (map[int64]WebhookSta
 		states                                   = map[int64]WebhookState{}
 		s                                        WebhookState
 		number, paused, resumed, since, troubled int64
+		refusalTold, lastRequest                 int64
 	)
 	return states, r.Query(query, args...).Each(func() error {
 		s.Resumed, s.Since, s.Troubled = fromMicros(resumed), fromMicros(since), fromMicros(troubled)
+		s.RefusalTold, s.LastRequest = fromMicros(refusalTold), fromMicros(lastRequest)
 		if paused > 0 && !s.Condition.halts() {
 			s.Condition, s.Reason, s.Since = Paused, "", fromMicros(paused)
 		}
 		states[number] = s
 		return nil
-	}, &number, &paused, &resumed, &s.Verified, &s.Condition, &s.Reason, &since, &s.Streak, &troubled, &s.Requests, &s.Failures, &s.Dying)
+	}, &number, &paused, &resumed, &s.Verified, &s.Condition, &s.Reason, &since, &s.Streak, &troubled, &s.Requests, &s.Failures, &s.Dying,
+		&s.Refusals, &refusalTold, &lastRequest)
 }
 
 func readState(r sqldb.Runner, webhook int64) (WebhookState, error) {
@@ -139,7 +149,7 @@ func (s *Store) Resume(ctx context.Context, webhook int64) error {
 		now := max(micros(time.Now()), micros(state.Resumed)+1)
 		err := tx.Exec(`
 			UPDATE queues SET paused = 0, resumed = ?, verified = ?, state = 'active', reason = '', since = ?,
-				streak = 0, troubled = 0, requests = 0, failures = 0, dying = FALSE
+				streak = 0, troubled = 0, requests = 0, failures = 0, dying = FALSE, refusals = 0
 			WHERE webhook = ?`, now, state.Verified, now, webhook)
 		if err != nil {
 			return err
@@ -193,8 +203,9 @@ func saveHealth(tx sqldb.Runner, webhook int64, h *Health, resumed time.Time) er
 		return err
 	}
 	const current = ` WHERE webhook = ? AND resumed = ?`
-	err := tx.Exec(`UPDATE queues SET streak = ?, troubled = ?, requests = ?, failures = ?, dying = ?`+current,
-		h.Streak, micros(h.Troubled), h.Requests, h.Failures, h.Dying, webhook, micros(resumed))
+	err := tx.Exec(`UPDATE queues SET streak = ?, troubled = ?, requests = ?, failures = ?, dying = ?,
+		refusals = ?, refusal_told = ?, last_request = ?`+current,
+		h.Streak, micros(h.Troubled), h.Requests, h.Failures, h.Dying, h.Refusals, micros(h.RefusalTold), micros(h.LastRequest), webhook, micros(resumed))
 	if err != nil {
 		return err
 	}

@@ -50,8 +50,12 @@ func (l *attemptLog) report(j *job, o *db.Outcome, now time.Time) {
 		result = Dead
 		counts.dead++
 		counts.failed++
+		level := slog.LevelError
+		if o.Refused { // The receiver meant it.
+			level = slog.LevelWarn
+		}
 		if counts.failed <= logLines {
-			l.logJob(slog.LevelError, "delivery is dead; replay sends it again", j, "reason", j.Error, "attempts", first.Tries+1)
+			l.logJob(level, "delivery is dead; replay sends it again", j, "reason", j.Error, "attempts", first.Tries+1)
 		}
 	default:
 		counts.failed++

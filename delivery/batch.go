@@ -9,10 +9,16 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
 	"github.com/imaphook/imaphook/delivery/internal/render"
+	"github.com/imaphook/imaphook/internal/footprint"
 )
 
-// maxBatchBytes is the stored size at which a batch is full, however few members it has.
-const maxBatchBytes = 4 << 20
+const (
+	// maxBatchBytes is the size of its events, content and inline files at which a batch is full, however few members it has.
+	maxBatchBytes = 4 << 20
+	// maxBatchMemory is the same for the memory that rendering may take. It applies to the formats
+	// that have includes, which write far more of an event than is stored.
+	maxBatchMemory = 32 << 20
+)
 
 // batcher makes jobs of an outbox's deliveries, for a format that has batches. A batch that has been
 // sent before keeps its members, even if the webhook's limits have changed since.
@@ -23,14 +29,16 @@ type batcher struct {
 	limits Batch
 	// withContent counts each event's stored content towards the size of its batch.
 	withContent bool
+	// maxInline, unless zero, is the size of the largest message whose files are in the body, and so count too.
+	maxInline int64
 }
 
 // openBatch is a new batch that is still taking members. They stay in their buffers until it is sent.
 type openBatch struct {
-	parts   []batchPart
-	members int
-	bytes   int64
-	full    bool
+	parts         []batchPart
+	members       int
+	bytes, memory int64
+	full          bool
 }
 
 // batchPart says how many of the first deliveries in an account's buffer are in a batch.
@@ -112,7 +120,9 @@ func (b *batcher) extend(ctx context.Context, batch *openBatch, a *account, inde
 			batch.full = b.outbox.ordered // Nothing may overtake the delivery, so the batch cannot grow.
 			break
 		}
-		b.add(batch, &buf.ready[n])
+		if err := b.add(ctx, batch, &buf.ready[n]); err != nil {
+			return err
+		}
 		n++
 	}
 	if n > 0 {
@@ -121,13 +131,38 @@ func (b *batcher) extend(ctx context.Context, batch *openBatch, a *account, inde
 	return nil
 }
 
-func (b *batcher) add(batch *openBatch, d *db.Delivery) {
-	batch.members++
-	batch.bytes += d.Size.Event
-	if b.withContent {
-		batch.bytes += d.Size.Content
+func (b *batcher) add(ctx context.Context, batch *openBatch, d *db.Delivery) error {
+	inline, err := b.inlineBytes(ctx, d)
+	if err != nil {
+		return err
 	}
-	batch.full = batch.members == b.limits.MaxSize || batch.bytes >= maxBatchBytes
+	var content int64
+	if b.withContent {
+		content = d.Size.Content
+	}
+	batch.members++
+	batch.bytes += d.Size.Event + content + inline
+	if b.format.HasIncludes {
+		batch.memory += footprint.Callback(d.Size.Event, content, 0)
+	}
+	batch.full = batch.members == b.limits.MaxSize || batch.bytes >= maxBatchBytes || batch.memory >= maxBatchMemory
+	return nil
+}
+
+// inlineBytes estimates how much a delivery's files add to a body. It takes the size of the whole
+// message, in which they are in base64 too.
+func (b *batcher) inlineBytes(ctx context.Context, d *db.Delivery) (int64, error) {
+	if b.maxInline == 0 || !render.CarriesContent(d.Event.Type) {
+		return 0, nil
+	}
+	loaded, err := b.outbox.store.Load(ctx, []db.Delivery{*d})
+	if err != nil || len(loaded) == 0 {
+		return 0, err
+	}
+	if m := loaded[0].Event.Message; m != nil && len(m.Files) > 0 && m.Size <= b.maxInline {
+		return m.Size, nil
+	}
+	return 0, nil
 }
 
 // putOff starts the timeout of a batch that is not full. If the batch may wait for more members,

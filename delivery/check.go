@@ -88,6 +88,7 @@ func (p *problems) add(key, text string, args ...any) {
 
 // Check returns everything that keeps the webhook from being used. Fields that are left
 // to their defaults are fine. Check does not require a URL or a secret; the caller must.
+// It reads the TLS files that the webhook names.
 func (w Webhook) Check() []Problem {
 	var found problems
 	w = w.WithDefaults()
@@ -103,6 +104,8 @@ func (w Webhook) Check() []Problem {
 	found.checkURL("callback_url", w.CallbackURL)
 	found.checkURL("failure_notif_url", w.FailureURL)
 	found.checkHeaders(w.Headers)
+	found.checkStatuses(w)
+	found.checkTLS(w)
 	if _, err := format.Key(w.Secret); err != nil {
 		found.add("secret", "%v", err)
 	}
@@ -167,7 +170,7 @@ func (p *problems) checkBatch(f *format.Format, b Batch) {
 		return
 	}
 	if f.Batching == format.NoBatches {
-		p.add("batch", "the format %s has no batches; remove batch, or use comapi or aurinko", f.Name)
+		p.add("batch", "the format %s has no batches; remove batch, or use standard, comapi or aurinko", f.Name)
 	}
 	if b.MaxSize < 1 || b.MaxSize > maxBatch {
 		p.add("batch.max_size", "%d is out of range; use 1 to %d", b.MaxSize, maxBatch)

@@ -200,6 +200,9 @@ func (d *dispatcher) reload(ctx context.Context, now time.Time) error {
 		d.callbacks.outage = outage{}
 		d.status.outage.Store(nil)
 	}
+	if !d.prepared {
+		d.callbacks.resumePace(state.LastRequest, now)
+	}
 	d.prepared = true
 	d.stale = false
 	d.callbacks.outbox.reset(now)

@@ -85,6 +85,7 @@ func (d *dispatcher) finishUnsent(ep *endpoint, j *job, now time.Time) {
 // finishSent handles a job that was sent, whether or not the receiver answered.
 func (d *dispatcher) finishSent(ep *endpoint, j *job, now time.Time) {
 	ep.keepPace(&j.response, now)
+	d.savePace(ep, now)
 	stillDown := d.trackOutage(ep, j, now)
 	o := ep.outcome(j, stillDown, now)
 	d.pending(now).add(j, o)
@@ -130,12 +131,18 @@ func (d *dispatcher) changeOutage(ep *endpoint, current *Outage, now time.Time) 
 func (d *dispatcher) updateHealth(j *job, o *db.Outcome, now time.Time) {
 	before := d.health.state
 	d.health.noteAttempt(j.verdict, j.Error, o.Probe, now)
-	if after := &d.health.state; d.health.stopped() && !before.Condition.Stopped() {
+	switch after := &d.health.state; {
+	case d.health.stopped() && !before.Condition.Stopped():
 		d.callbacks.outbox.reset(now)
 		d.log().Error("the webhook is stopped until it is resumed", "state", after.Condition, "reason", after.Reason)
 		d.notify(j, fmt.Sprintf("The webhook is disabled (state: %s) until it is resumed: %s.", after.Condition, after.Reason), now)
+	case after.Condition == db.Failing && before.Condition != db.Failing:
+		d.log().Error("the webhook is failing", "reason", after.Reason)
+		d.notify(j, fmt.Sprintf("The webhook is failing, and is still called: %s; at the last, %s.", after.Reason, j.Error), now)
 	}
-	if o.State == db.Dead {
+	if o.Refused {
+		d.notifyRefused(j, now)
+	} else if o.State == db.Dead {
 		d.notifyDead(j, j.Error, now)
 	}
 	if d.health.state != before {
@@ -150,6 +157,14 @@ func (d *dispatcher) notifyDead(j *job, reason string, now time.Time) {
 	}
 	d.saveHealth(now)
 	d.notify(j, fmt.Sprintf("The webhook's deliveries have begun to die, and are kept for replay: %s.", reason), now)
+}
+
+// notifyRefused sends a failure notification about a final status, unless one was sent lately. An
+// application may refuse mail all day, between mail that it accepts.
+func (d *dispatcher) notifyRefused(j *job, now time.Time) {
+	if d.hasFailureURL && d.health.noteRefusal(now) {
+		d.notify(j, fmt.Sprintf("A delivery was refused, and is kept as dead for replay: %s. Refusals are reported at most once a day.", j.Error), now)
+	}
 }
 
 // notify adds a failure notification about j's account to the next write, from which it is delivered like any other event.

@@ -20,6 +20,15 @@ func (d *dispatcher) pending(now time.Time) *progress {
 // saveHealth makes the next write store the webhook's health.
 func (d *dispatcher) saveHealth(now time.Time) { d.pending(now).healthChanged = true }
 
+// savePace makes the next write store the time of a paced endpoint's request, so that the pace holds
+// across a restart. It is called when the request begins, in case of a crash, and again when it ends.
+func (d *dispatcher) savePace(ep *endpoint, now time.Time) {
+	if ep.pace > 0 {
+		d.health.state.LastRequest = now
+		d.saveHealth(now)
+	}
+}
+
 func (d *dispatcher) writeIsDue(now time.Time) bool {
 	r := &d.recorder
 	switch {

@@ -29,6 +29,7 @@ func (d *dispatcher) startRequests(ctx context.Context, ep *endpoint, now time.T
 			return err
 		}
 		d.workers.start(j)
+		d.savePace(ep, now)
 	}
 	return nil
 }

@@ -12,7 +12,7 @@
 //
 // # Failures
 //
-// A request that fails is retried on the webhook's schedule, unless its format takes the
+// A request that fails is retried on the webhook's schedule, unless it or its format takes the
 // answer as final. After five attempts in a row that do not reach the receiver, it counts as
 // down: its deliveries wait, and single ones are sent as probes, at growing intervals, until it
 // answers. While the store fails, a queue sends about a thousand

@@ -50,6 +50,9 @@ func newCallbackEndpoint(opts *QueueOptions, clock *clock) *endpoint {
 	}
 	if f := w.format(); f.Batching != format.NoBatches {
 		ep.batcher = &batcher{outbox: &ep.outbox, format: f, limits: w.Batch, withContent: w.renderSettings().Needs().StoredContent()}
+		if w.IncludeFiles == FilesInline {
+			ep.batcher.maxInline = w.MaxMessageSize
+		}
 	}
 	return ep
 }
@@ -128,6 +131,14 @@ func (ep *endpoint) keepPace(r *response, now time.Time) {
 	ep.notBefore = now.Add(wait)
 }
 
+// resumePace delays the first job of a paced endpoint after the last request of an earlier queue.
+// It waits no longer than the pace, even if that request was timed by a clock that was ahead.
+func (ep *endpoint) resumePace(lastRequest, now time.Time) {
+	if since := max(now.Sub(lastRequest), 0); since < ep.pace {
+		ep.notBefore = now.Add(ep.pace - since)
+	}
+}
+
 // outcome decides whether a job that was sent is delivered, dead or to be retried, and when.
 // A failure while the receiver is stillDown does not use up one of the job's retries.
 func (ep *endpoint) outcome(j *job, stillDown bool, now time.Time) db.Outcome {
@@ -140,6 +151,7 @@ func (ep *endpoint) outcome(j *job, stillDown bool, now time.Time) db.Outcome {
 		o.Due = now.Add(max(wait, j.retryAfter))
 	} else {
 		o.State = db.Dead
+		o.Refused = j.verdict == format.Final
 	}
 	return o
 }

@@ -14,6 +14,8 @@ const (
 	minFailures = 20
 	// recentRequests is roughly how many of the latest requests the failure rate covers.
 	recentRequests = 100
+	// refusalNoticeGap is the shortest time between two notifications that the receiver refuses mail.
+	refusalNoticeGap = 24 * time.Hour
 )
 
 // health derives a webhook's condition from its receiver's responses, by the limits of its
@@ -30,15 +32,23 @@ func (h *health) stopped() bool { return h.state.Condition.Stopped() }
 
 // noteAttempt applies the verdict of an attempt at the callback URL. reason says why the attempt
 // failed. A failed probe counts towards the failure rate, but not towards the failures in a row.
+// A receiver that refuses a delivery by a final status is working, so that is no failure.
 func (h *health) noteAttempt(verdict format.Verdict, reason string, probe bool, now time.Time) {
 	s, f := &h.state, h.format
-	if verdict == format.Done {
+	working := verdict == format.Done || verdict == format.Final
+	if working {
 		s.Streak = 0
 		s.Dying = false
 	} else if !probe {
 		s.Streak++
 	}
-	failingFor := h.trackFailureRate(verdict != format.Done, now)
+	if verdict == format.Done {
+		s.Refusals = 0
+	}
+	if verdict == format.Final {
+		s.Refusals++
+	}
+	failingFor := h.trackFailureRate(!working, now)
 	switch {
 	case verdict == format.Disable:
 		h.enter(db.Disabled, reason)
@@ -48,7 +58,7 @@ func (h *health) noteAttempt(verdict format.Verdict, reason string, probe bool, 
 		h.enter(db.Disabled, fmt.Sprintf("more than %d attempts failed in a row; at the last, %s", f.MaxFailures, reason))
 	case s.Troubled.IsZero():
 		h.leave(db.Failing)
-	case verdict == format.Done: // One success among many failures changes nothing.
+	case working: // One success among many failures changes nothing.
 	case failingFor >= f.FailedAfter && s.Failures >= minFailures && now.Sub(h.started) >= minOutage:
 		h.enter(db.Failed, fmt.Sprintf("nearly every request has failed for %s; at the last, %s", f.FailedAfter, reason))
 	case failingFor >= f.FailingAfter:
@@ -85,6 +95,16 @@ func (h *health) noteDeath() (first bool) {
 		return false
 	}
 	h.state.Dying = true
+	return true
+}
+
+// noteRefusal is called when a callback dies of a final status. It reports whether the failure URL is to be told.
+func (h *health) noteRefusal(now time.Time) (tell bool) {
+	// The stored time is in the future if the clock has been set back.
+	if now.Sub(h.state.RefusalTold).Abs() < refusalNoticeGap {
+		return false
+	}
+	h.state.RefusalTold = now
 	return true
 }
 

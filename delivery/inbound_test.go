@@ -226,6 +226,7 @@ func TestSlackGetsShortHarmlessText(t *testing.T) {
 			huge.Files = append(huge.Files, testbed.File{Name: long})
 		}
 		r.arrive(huge.Bytes())
+		pass(time.Second) // That is Slack's pace.
 		text := r.accepted()[1].field("text").(string)
 		expect(t, "within 4,000, with whole entities", []bool{utf8.RuneCountInString(text) < 4000, strings.Count(text, "&") == strings.Count(text, "&amp;")}, []bool{true, true})
 	})

@@ -109,8 +109,8 @@ func NewQueue(opts QueueOptions) *Queue {
 	opts.Log = cmp.Or(opts.Log, slog.Default())
 	w, renderer := opts.Webhook, newRenderer(opts)
 	callbacks := &httpDestination{
-		renderer: renderer, poster: opts.Sender.poster(w, opts.Restricted),
-		format: w.format(), url: w.CallbackURL, timeout: w.Timeout, held: opts.Held, withdrawn: opts.Withdrawn,
+		renderer: renderer, poster: opts.Sender.poster(w, w.callbackTLS(), opts.Restricted),
+		format: w.formatWithStatuses(), url: w.CallbackURL, timeout: w.Timeout, held: opts.Held, withdrawn: opts.Withdrawn,
 	}
 	return &Queue{opts: opts, renderer: renderer, callbacks: callbacks, wakeups: newWakeups()}
 }
@@ -154,6 +154,7 @@ func (q *Queue) destinations() destinations {
 		notices := *q.callbacks
 		notices.format = format.Notice()
 		notices.url = w.FailureURL
+		notices.poster = q.opts.Sender.poster(*w, w.failureTLS(), q.opts.Restricted)
 		to.notices = &notices
 	}
 	if f := w.format(); f.Handshake != nil {

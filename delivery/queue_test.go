@@ -76,7 +76,7 @@ func TestOrderedWaitsOnlyWithinAnAccount(t *testing.T) {
 
 func batchSizes(calls []call) (sizes []int) {
 	for _, c := range calls {
-		sizes = append(sizes, strings.Count(string(c.body), `"eventId"`)+strings.Count(string(c.body), `"changeType"`))
+		sizes = append(sizes, strings.Count(string(c.body), `"eventId"`)+strings.Count(string(c.body), `"changeType"`)+strings.Count(string(c.body), `"event_id"`))
 	}
 	return sizes
 }

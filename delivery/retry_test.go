@@ -54,7 +54,7 @@ func TestEachScheduleRunsToItsEnd(t *testing.T) {
 				_, attempts, err := r.store.Delivery(t.Context(), dead[0].ID)
 				must(t, err)
 				expect(t, "logged attempts", len(attempts), len(calls))
-				expect(t, "notices", len(r.notices()), 1)
+				expect(t, "notices, but for that of a failing webhook", len(r.notices())-r.noticesWith("is failing"), 1)
 			})
 		})
 	}

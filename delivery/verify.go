@@ -69,7 +69,7 @@ func verifyVendorSignature(header http.Header, body []byte, secret event.Secret)
 		Data                                  *struct{}
 		Mrkdwn                                *bool
 	}
-	_ = json.Unmarshal(body, &inBody) // A template may give these keys other types.
+	_ = json.Unmarshal(firstOfBatch(body), &inBody) // A template may give these keys other types.
 	switch timestamp, err := strconv.ParseInt(string(inBody.Timestamp), 10, 64); {
 	case err == nil && inBody.Token != "" && inBody.Signature != "":
 		return "contextio", equal(inBody.Signature, format.TokenSignature(secret, timestamp, inBody.Token))
@@ -81,6 +81,19 @@ func verifyVendorSignature(header http.Header, body []byte, secret event.Secret)
 		return "slack", true
 	}
 	return "template", true
+}
+
+// firstOfBatch returns the first item of a JSON array, and any other body as it is.
+func firstOfBatch(body []byte) []byte {
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	if opening, err := decoder.Token(); err != nil || opening != json.Delim('[') {
+		return body
+	}
+	var first json.RawMessage
+	if err := decoder.Decode(&first); err != nil {
+		return body
+	}
+	return first
 }
 
 // leadingFields reads the first three fields of Mailgun's form: timestamp, token and signature.

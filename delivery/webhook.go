@@ -37,6 +37,11 @@ type Webhook struct {
 	PreviousSecret event.Secret
 	Headers        map[string]event.Secret
 
+	// CAFile names a PEM file of the authorities to trust for CallbackURL in place of the system's,
+	// and for FailureURL beside those. CertFile and KeyFile name a client certificate and its key,
+	// for both URLs. The files are read again whenever they change.
+	CAFile, CertFile, KeyFile string
+
 	IncludeBody bool
 	// BodyType is text/plain or text/html; empty for both.
 	BodyType      string
@@ -57,7 +62,11 @@ type Webhook struct {
 
 	Timeout time.Duration
 	// Retry lists the waits between attempts. If it is empty but not nil, there are no retries.
-	Retry       []time.Duration
+	Retry []time.Duration
+	// FinalStatuses are answers by which the receiver refuses a delivery, which is then dead at once.
+	// DisableStatuses also disable the webhook. Both replace what the format makes of those statuses.
+	FinalStatuses, DisableStatuses []int
+
 	Concurrency int
 	// Pace sends one request at a time, and waits this long after each. Zero means the
 	// format's own pace, and most formats have none.

@@ -64,6 +64,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Receivers that do not answer: {{ $value }}. Their callbacks wait."}
 
+      - alert: ImaphookReceiverRefusing
+        expr: imaphook_receivers_refusing > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Receivers that refuse all mail by final_statuses: {{ $value }}. If that is a mistake, mend them and run imaphook replay."}
+
       - alert: ImaphookBacklogOld
         expr: imaphook_backlog_age_seconds > 3600
         for: 5m
@@ -71,7 +77,7 @@ groups:
         annotations: {summary: "A callback has been owed for {{ $value | humanizeDuration }}."}
 
       - alert: ImaphookDeliveriesDying
-        expr: delta(imaphook_dead_deliveries[1h]) > 0
+        expr: delta(imaphook_dead_deliveries[1h]) - delta(imaphook_refused_deliveries[1h]) > 0.5
         labels: {severity: critical}
         annotations: {summary: "Callbacks were given up. Mend the receiver, then run imaphook replay."}
 

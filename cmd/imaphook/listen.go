@@ -105,15 +105,26 @@ func showCalls(cmd *cobra.Command) func(receiver.Call) {
 		case call.Refusal != nil:
 			say(notes, "%s: refused with %d: %v", head, call.Status, call.Refusal)
 		default:
-			say(notes, "%s: %s callback %s, signature verified", head, call.Format, call.ID)
-			if gist := gistOf(call.Body); gist != "" {
-				say(notes, "%s: %s", head, gist)
+			events, what := eventsIn(call)
+			say(notes, "%s: %s callback %s, signature verified", head, call.Format, what)
+			for _, e := range events {
+				if gist := gistOf(e); gist != "" {
+					say(notes, "%s: %s", head, gist)
+				}
 			}
 			if err := printJSON(cmd.OutOrStdout(), asJSON(call)); err != nil {
 				say(notes, "%s: cannot print the body: %v", head, err)
 			}
 		}
 	}
+}
+
+// eventsIn returns the items of a batch, or else the whole body, and the words that name the call.
+func eventsIn(call receiver.Call) (events []json.RawMessage, name string) {
+	if call.Format == "template" || json.Unmarshal(call.Body, &events) != nil {
+		return []json.RawMessage{call.Body}, call.ID
+	}
+	return events, fmt.Sprintf("%s, a batch of %d", call.ID, len(events))
 }
 
 // gistOf sums up the content and files in a callback, if it carries any.

@@ -67,6 +67,18 @@ func TestListenTakesEveryFormat(t *testing.T) {
 	}
 }
 
+func TestListenTakesABatch(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, testbed.Memory(t))
+	listen := start(t, "listen", "--listen", "127.0.0.1:0", "--secret-file", s.write("secret", testSecret))
+	s.configure("app, format: standard, batch: {}, include_files: inline, callback_url: " + listen.after("callbacks on"))
+	s.do("test", "app").exits(0, `"type": "message.created"`, "The receiver accepted it.")
+	listen.stop("standard callback", "a batch of 1", "test.txt inline")
+	if printed := decoded[[]callback](listen); len(printed) != 1 || printed[0].Type != "message.created" {
+		t.Errorf("got %+v, want an array of one callback", printed)
+	}
+}
+
 func TestListenFindsItsSecret(t *testing.T) {
 	s := newSite(t, testbed.Memory(t))
 	t.Chdir(t.TempDir())

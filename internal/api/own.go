@@ -105,6 +105,7 @@ func restate(_ huma.Context, _ string, body any) (any, error) {
 			e.Location = field
 		}
 		e.Value = nil
+		explainFileKey(e)
 		return (&apierr.Error{Field: e.Location, Text: e.Message}).Error()
 	}), ". Also, ")
 	return problem, nil

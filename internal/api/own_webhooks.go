@@ -44,6 +44,7 @@ type backlogView struct {
 	Waiting int64     `json:"waiting" doc:"Deliveries that are owed, held ones included"`
 	Held    int64     `json:"held"`
 	Dead    int64     `json:"dead"`
+	Refused int64     `json:"refused" doc:"Those of the dead that the receiver refused by final_statuses"`
 	Oldest  time.Time `json:"oldest,omitzero" doc:"Time of the earliest event that is owed"`
 }
 

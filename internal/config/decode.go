@@ -116,10 +116,10 @@ func (d *decoder) value(n *yaml.Node, target reflect.Value, f field) {
 	}
 }
 
-// list reads a sequence. A lone text stands for a list of one.
+// list reads a sequence. A lone text or number stands for a list of one.
 func (d *decoder) list(n *yaml.Node, target reflect.Value) {
-	items := n.Content
-	if n.Kind == yaml.ScalarNode && target.Type().Elem().Kind() == reflect.String {
+	items, ofScalars := n.Content, target.Type().Elem().Kind() != reflect.Struct
+	if n.Kind == yaml.ScalarNode && ofScalars {
 		items = []*yaml.Node{n}
 	} else if n.Kind != yaml.SequenceNode {
 		d.refuse(n, "needs a list; start each item with a hyphen and a space")
@@ -135,7 +135,7 @@ func (d *decoder) list(n *yaml.Node, target reflect.Value) {
 		d.value(item, target.Index(i), field{})
 		d.path = d.path[:length]
 	}
-	if len(d.errors) > problems && target.Type().Elem().Kind() == reflect.String {
+	if len(d.errors) > problems && ofScalars {
 		d.unread[string(d.path)] = true
 	}
 }

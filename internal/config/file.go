@@ -45,7 +45,7 @@ func resolveFile(s scope, spec *fileSpec, dir string) *Config {
 		}
 	}
 	c.resolveOAuthApps(s, spec.OAuthApps)
-	c.resolveWebhooks(s, spec.Webhooks, c.resolveAccounts(s, spec.Accounts, dir))
+	c.resolveWebhooks(s, spec.Webhooks, c.resolveAccounts(s, spec.Accounts, dir), dir)
 	return c
 }
 
@@ -139,12 +139,13 @@ func checkAuthorities(s scope, path string) {
 	}
 }
 
-func (c *Config) resolveWebhooks(top scope, specs []WebhookSpec, accounts map[string]int) {
+func (c *Config) resolveWebhooks(top scope, specs []WebhookSpec, accounts map[string]int, dir string) {
 	type target struct{ format, url string }
 	ids, targets := make(map[string]int, len(specs)), map[target]int{}
 	c.Webhooks = make([]Webhook, len(specs))
 	for i := range specs {
 		s := top.item("webhooks", i)
+		locateTLSFiles(&specs[i], dir)
 		w := c.resolveWebhook(s, &specs[i])
 		c.Webhooks[i] = w
 		if first, taken := ids[w.ID]; taken {

@@ -52,7 +52,7 @@ func ReadForm[S WebhookSpec | filters.Spec](form Form, keys []string) S {
 		case **bool:
 			*target = form.Flag(key)
 		case *[]string:
-			if items := strings.Fields(strings.ReplaceAll(form.Text(key), ",", " ")); len(items) > 0 {
+			if items := ListItems(form.Text(key)); len(items) > 0 {
 				*target = items
 			}
 		case *map[string]string:
@@ -63,3 +63,6 @@ func ReadForm[S WebhookSpec | filters.Spec](form Form, keys []string) S {
 	}
 	return spec
 }
+
+// ListItems splits a list that is written with commas or spaces.
+func ListItems(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }

@@ -31,7 +31,7 @@ type Resolved struct {
 	StartFrom            string            `json:"start_from"`
 	OAuthApps            OAuthAppsSpec     `json:"oauth_apps,omitzero"`
 	Accounts             []ResolvedAccount `json:"accounts"`
-	Webhooks             []WebhookSpec     `json:"webhooks"`
+	Webhooks             []ResolvedWebhook `json:"webhooks"`
 }
 
 // ResolvedAccount is an AccountSpec whose JSON also has imap.ca_file.
@@ -41,6 +41,14 @@ type ResolvedAccount struct {
 		IMAPSpec
 		CAFile string `json:"ca_file,omitempty"`
 	} `json:"imap"`
+}
+
+// ResolvedWebhook is a WebhookSpec whose JSON also has the TLS files.
+type ResolvedWebhook struct {
+	WebhookSpec
+	CAFile   string `json:"ca_file,omitempty"`
+	CertFile string `json:"cert_file,omitempty"`
+	KeyFile  string `json:"key_file,omitempty"`
 }
 
 // Resolved returns the configuration for showing.
@@ -59,7 +67,7 @@ func (c *Config) Resolved() Resolved {
 		StartFrom:            FormatStart(c.StartFrom),
 		OAuthApps:            c.showOAuthApps(),
 		Accounts:             make([]ResolvedAccount, len(c.Accounts)),
-		Webhooks:             make([]WebhookSpec, len(c.Webhooks)),
+		Webhooks:             make([]ResolvedWebhook, len(c.Webhooks)),
 	}
 	if c.MaxStoreSize != 0 {
 		r.MaxStoreSize = formatSize(c.MaxStoreSize)
@@ -73,7 +81,7 @@ func (c *Config) Resolved() Resolved {
 		shown.IMAP.IMAPSpec, shown.IMAP.CAFile = shown.AccountSpec.IMAP, account.IMAP.CAFile
 	}
 	for i, webhook := range c.Webhooks {
-		r.Webhooks[i] = webhook.Spec()
+		r.Webhooks[i] = ResolvedWebhook{webhook.Spec(), webhook.CAFile, webhook.CertFile, webhook.KeyFile}
 	}
 	return r
 }
@@ -139,6 +147,8 @@ func (w Webhook) Spec() WebhookSpec {
 		Secret:          w.Secret.String(),
 		PreviousSecret:  w.PreviousSecret.String(),
 		Timeout:         formatDuration(w.Timeout),
+		FinalStatuses:   slices.Clone(w.FinalStatuses),
+		DisableStatuses: slices.Clone(w.DisableStatuses),
 		Concurrency:     w.Concurrency,
 		Ordered:         w.Ordered,
 		Resource:        w.Resource,

@@ -94,14 +94,21 @@ type WebhookSpec struct {
 	Headers         map[string]string `json:"headers,omitempty" config:"secret" doc:"Added to every request"`
 	Timeout         string            `json:"timeout,omitempty" doc:"Of one attempt; the format's by default"`
 	Retry           []string          `json:"retry,omitzero" doc:"The waits between attempts; empty for no retries"`
+	FinalStatuses   []int             `json:"final_statuses,omitempty" nullable:"false" doc:"HTTP statuses, 400 to 599, by which the receiver refuses a delivery, which is then dead at once"`
+	DisableStatuses []int             `json:"disable_statuses,omitempty" nullable:"false" doc:"HTTP statuses, 400 to 599, that also disable the webhook until it is resumed"`
 	Concurrency     int               `json:"concurrency,omitempty" doc:"Requests in flight; 16 by default"`
 	Pace            string            `json:"pace,omitempty" doc:"Send one request at a time, and wait this long after each; 1s by default in slack"`
 	Ordered         bool              `json:"ordered,omitempty" doc:"Send an account's events strictly one after another"`
-	Batch           *BatchSpec        `json:"batch,omitempty" doc:"Gather events into one request; comapi and aurinko"`
+	Batch           *BatchSpec        `json:"batch,omitempty" doc:"Gather events into one request; standard, comapi and aurinko"`
 	AfterDelivery   *ActionSpec       `json:"after_delivery,omitempty" doc:"Done to new mail once its delivery has succeeded"`
 	AfterFailure    *ActionSpec       `json:"after_failure,omitempty" doc:"Done to new mail once its delivery is dead"`
 	AutoResume      *bool             `json:"auto_resume,omitempty" doc:"Resume by itself after a failure; true by default"`
 	Active          *bool             `json:"active,omitempty" doc:"False to pause; true by default"`
+
+	// These are for the file alone: Config.Webhook refuses them.
+	CAFile   string `json:"-" config:"ca_file"`
+	CertFile string `json:"-" config:"cert_file"`
+	KeyFile  string `json:"-" config:"key_file"`
 }
 
 // ActionSpec is what is done to a message in its mailbox.

@@ -18,6 +18,7 @@ import (
 // its account exists, or another webhook has its id or URL, is not checked.
 func (c *Config) Webhook(spec WebhookSpec) (Webhook, error) {
 	s := scope{findings: &findings{}}
+	refuseTLSFiles(s, &spec)
 	webhook := c.resolveWebhook(s, &spec)
 	if s.errors != nil {
 		return Webhook{}, s.errors
@@ -64,6 +65,7 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 		s.fail("filter_folder_removed", "fires when a message has gone, but this webhook carries the message; use filter_folder_added, or another format")
 	}
 	checkActionsFire(s, w)
+	warnOfStatuses(s, w)
 	// Only the standard format names events as the filters do.
 	if w.Filter != nil && w.Format == "standard" {
 		wanted := w.Filter.FolderEvents()
@@ -96,6 +98,11 @@ func resolveDelivery(s scope, spec *WebhookSpec) delivery.Webhook {
 		MaxMessageSize:  s.size("max_message_size", spec.MaxMessageSize, 0, 1),
 		LinkLifetime:    s.duration("link_lifetime", spec.LinkLifetime, 0, time.Second),
 		Timeout:         s.duration("timeout", spec.Timeout, 0, shortestWait),
+		FinalStatuses:   slices.Clone(spec.FinalStatuses),
+		DisableStatuses: slices.Clone(spec.DisableStatuses),
+		CAFile:          spec.CAFile,
+		CertFile:        spec.CertFile,
+		KeyFile:         spec.KeyFile,
 		Concurrency:     spec.Concurrency,
 		Pace:            s.duration("pace", spec.Pace, 0, time.Millisecond),
 		AfterDelivery:   resolveAction(s, "after_delivery", spec.AfterDelivery),

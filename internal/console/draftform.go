@@ -66,6 +66,8 @@ func draftGroups(account field) []group {
 			{Name: "resource", Label: "Resource", Blank: "/email/messages", Hint: "For aurinko: /contacts or /calendars/primary/events.", Wide: true},
 			{Name: "include_files", Label: "Files", Blank: "Only list them", Options: []string{delivery.FilesInline, delivery.FilesLink}, Hint: "In the callback, or as signed links."},
 			{Name: "max_message_size", Label: "Largest message to copy", Blank: "50MiB", Hint: "For its files, or a format that carries it."},
+			{Name: "final_statuses", Label: "Answers that refuse mail", Blank: "404, 422", Hint: "Such a delivery is dead at once."},
+			{Name: "disable_statuses", Label: "Answers that disable the webhook", Blank: "410", Hint: "It then stops until you resume it."},
 			{Name: "pace", Label: "Wait between requests", Blank: "None; 1s for slack", Hint: "For a receiver that limits its rate.", Wide: true},
 			{Name: "include_content", Label: "Include the text, the reply without quotes, and the sender's proof", Type: "checkbox", Wide: true},
 			{Name: "include_safe_html", Label: "Include HTML that is safe to show, with links to its pictures", Type: "checkbox", Wide: true},

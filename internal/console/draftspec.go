@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net/url"
 	"reflect"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/imaphook/imaphook/filters"
@@ -14,14 +16,14 @@ import (
 const excludePrefix = "exclude."
 
 // draftSpec reads the fields that draftGroups lists, and ignores any others. The
-// problems are those of a body that cannot be read.
+// problems are those of a body or a list of statuses that cannot be read.
 func draftSpec(form url.Values) (config.WebhookSpec, config.Problems) {
 	var keys, excludeKeys []string
 	blank := draft{Groups: draftGroups(field{Name: "account"})}
 	for f := range blank.fields {
 		if key, ok := strings.CutPrefix(f.Name, excludePrefix); ok {
 			excludeKeys = append(excludeKeys, key)
-		} else if key != "body" {
+		} else if !slices.Contains([]string{"body", "final_statuses", "disable_statuses"}, key) {
 			keys = append(keys, key)
 		}
 	}
@@ -33,7 +35,22 @@ func draftSpec(form url.Values) (config.WebhookSpec, config.Problems) {
 	var err error
 	spec.Template, err = config.ParseTemplate(form.Get("body"))
 	problems, _ := errors.AsType[config.Problems](err)
+	spec.FinalStatuses = readStatuses(form, "final_statuses", &problems)
+	spec.DisableStatuses = readStatuses(form, "disable_statuses", &problems)
 	return spec, problems
+}
+
+// readStatuses reads a list of HTTP statuses. If one is not a number, it adds to problems.
+func readStatuses(form url.Values, key string, problems *config.Problems) (statuses []int) {
+	for _, item := range config.ListItems(form.Get(key)) {
+		status, err := strconv.Atoi(item)
+		if err != nil {
+			*problems = append(*problems, config.Problem{Key: key, Text: "is not a list of HTTP statuses; write it like 404, 422"})
+			return nil
+		}
+		statuses = append(statuses, status)
+	}
+	return statuses
 }
 
 // specForm is a browser's form as a config.Form. Its fields are named prefix + key.

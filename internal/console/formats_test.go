@@ -12,11 +12,12 @@ func TestAddingATemplate(t *testing.T) {
 	r := newRig(t)
 	v := r.start(r.hook("relay", "format: raw")).operator()
 	add := func(body string) answer {
-		return v.post("new-webhook", "add", "", "id", "own", "format", "template", "callback_url", r.receiver.URL("hush"), "pace", "2s", "body", body)
+		return v.post("new-webhook", "add", "", "id", "own", "format", "template", "callback_url", r.receiver.URL("hush"), "pace", "2s", "body", body,
+			"final_statuses", "400, 422")
 	}
 	add("title: {{message.subject}}").is(http.StatusBadRequest, "put the value in quotes")
 	add(`title: "{{message.subjekt}}"`).is(http.StatusBadRequest, `no field "subjekt"`)
-	add("list: [1, {b: '<b>{{message.subject}}'}]").is(http.StatusOK, "is added", `"b": "<b>{{message.subject}}"`, "pace 2s").lacks("hush")
+	add("list: [1, {b: '<b>{{message.subject}}'}]").is(http.StatusOK, "is added", `"b": "<b>{{message.subject}}"`, "final_statuses 400 422", "pace 2s").lacks("hush")
 
 	r.box.Add("INBOX", testbed.Mail{Subject: "Order 17"}.Bytes())
 	for webhook, body := range map[string]string{"own": `"<b>Order 17"`, "relay": "(the message, of"} {

@@ -40,8 +40,12 @@ func flatten(key string, value json.RawMessage) (settings []setting, err error) 
 		err := json.Indent(&indented, value, "", "  ")
 		return []setting{{Key: key, JSON: indented.String()}}, err
 	case first == json.Delim('['):
+		var items []any
+		err := json.Unmarshal(value, &items)
 		list := setting{Key: key}
-		err := json.Unmarshal(value, &list.Values)
+		for _, item := range items {
+			list.Values = append(list.Values, fmt.Sprint(item))
+		}
 		return []setting{list}, err
 	case first != json.Delim('{'):
 		return []setting{{Key: key, Values: []string{fmt.Sprint(first)}}}, nil

@@ -160,6 +160,8 @@ func (r storeReading) gauges(g gauges) {
 	g.set("imaphook_backlog", "Deliveries that are owed, but for those of dormant webhooks.", float64(r.backlog.Waiting))
 	g.set("imaphook_backlog_age_seconds", "The age of the oldest delivery that is owed.", age(r.backlog.Oldest))
 	g.set("imaphook_dead_deliveries", "Deliveries that were given up, and can be replayed.", float64(r.backlog.Dead))
+	g.set("imaphook_refused_deliveries", "Dead deliveries that their receiver refused by final_statuses.", float64(r.backlog.Refused))
+	g.set("imaphook_receivers_refusing", "Webhooks whose receiver refuses every request by final_statuses.", float64(r.refusing))
 	if r.room.Bounded() {
 		g.set("imaphook_store_room_bytes", "How much more the store may take before copies stop.", float64(r.room.Free))
 	}
@@ -171,6 +173,7 @@ type storeReading struct {
 	conditions map[db.Condition]int
 	verdicts   Counts
 	failures   int
+	refusing   int
 	actions    map[int64]db.ActionBacklog
 	room       room.Usage
 }
@@ -189,6 +192,9 @@ func (m *Monitor) readStore(ctx context.Context) (storeReading, error) {
 			r.conditions[w.Condition]++
 			r.failures += len(w.Failures)
 			r.backlog = sum(r.backlog, w.Backlog)
+		}
+		if w.Refusing {
+			r.refusing++
 		}
 	}
 	if r.room, err = m.store.Room().Usage(ctx); err != nil {
@@ -219,7 +225,7 @@ func sum(a, b db.Backlog) db.Backlog {
 	if a.Oldest.IsZero() || !b.Oldest.IsZero() && b.Oldest.Before(a.Oldest) {
 		a.Oldest = b.Oldest
 	}
-	return db.Backlog{Waiting: a.Waiting + b.Waiting, Held: a.Held + b.Held, Dead: a.Dead + b.Dead, Oldest: a.Oldest}
+	return db.Backlog{Waiting: a.Waiting + b.Waiting, Held: a.Held + b.Held, Dead: a.Dead + b.Dead, Refused: a.Refused + b.Refused, Oldest: a.Oldest}
 }
 
 type gauges chan<- prometheus.Metric

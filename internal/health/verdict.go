@@ -12,7 +12,7 @@ import (
 )
 
 // Verdict is how an account, a webhook, the store or the daemon is doing. It is
-// its most urgent Finding, and has no Cause when all is well.
+// its most urgent Finding, and has no Cause when there is nothing to tell.
 type Verdict struct {
 	Finding
 	Others []Finding `json:"others,omitempty" doc:"Whatever else needs attention, the most urgent first"`
@@ -179,8 +179,12 @@ func judgeWebhook(found findings, w *Webhook, streak int, outage trouble) Verdic
 	case w.Condition == db.Active && streak >= failingStreak && w.Backlog.Waiting > w.Backlog.Held:
 		found.add(Impaired, "retrying", fmt.Sprintf("its last %d attempts failed", streak), w.Backlog.Oldest, fmt.Sprintf(seeAttempts, w.ID))
 	case w.Condition == db.Active && w.Backlog.Held == 0 && w.Backlog.Waiting > 0 && time.Since(w.Backlog.Oldest) > longestWait:
+		cure := "for a slow receiver, raise concurrency"
+		if w.Spec.Pace != "" {
+			cure = "its pace allows one request every " + w.Spec.Pace + ", so narrow its filters, or shorten that if the receiver allows"
+		}
 		found.add(Impaired, "behind", "it is owed "+deliveries(w.Backlog.Waiting, "")+", the earliest of an event over an hour old", w.Backlog.Oldest,
-			"'imaphook deliveries --webhook "+w.ID+" --state waiting' shows why; for a slow receiver, raise concurrency")
+			"'imaphook deliveries --webhook "+w.ID+" --state waiting' shows why; "+cure)
 	}
 	for _, f := range w.Failures[:min(len(w.Failures), listedFindings)] {
 		fix := "mend the account, and it catches up"
@@ -195,8 +199,9 @@ func judgeWebhook(found findings, w *Webhook, streak int, outage trouble) Verdic
 	if w.Backlog.Held > 0 {
 		found.add(Impaired, "holding", "it holds "+deliveries(w.Backlog.Held, ""), w.Backlog.Oldest, resume+" sends what is held")
 	}
-	if w.Backlog.Dead > 0 {
-		found.add(Impaired, "dead deliveries", "it has "+deliveries(w.Backlog.Dead, "dead "), time.Time{},
+	found.addRefusals(w)
+	if dead := w.Backlog.Dead - w.Backlog.Refused; dead > 0 {
+		found.add(Impaired, "dead deliveries", "it has "+deliveries(dead, "dead "), time.Time{},
 			"'imaphook replay --webhook "+w.ID+"' tries again")
 	}
 	return found.verdict(string(db.Active))

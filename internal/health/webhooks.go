@@ -42,6 +42,8 @@ type Webhook struct {
 	Since     time.Time
 	// Down is set while its receiver is only being probed.
 	Down bool
+	// Refusing is set while its receiver answers every request with one of its final_statuses.
+	Refusing bool
 	// Failures name the accounts that cannot be watched for it.
 	Failures []db.Failure
 	Backlog  db.Backlog
@@ -157,6 +159,7 @@ func (m *Monitor) describeWebhooks(ctx context.Context, webhooks ...*catalog.Web
 			found.addWaits(holder.Shortages, func(o budget.Owner) bool { return o.Webhook == w.ID })
 			outage, down := holder.Outages[w.Number]
 			v.Down = down
+			v.Refusing = state.Refusals >= refusingStreak && v.Backlog.Refused > 0
 			v.Verdict = judgeWebhook(found, &v, state.Streak, outage)
 		}
 		views[i] = v

@@ -138,10 +138,17 @@ func (q Query) Deliveries(ctx context.Context, pick query.DeliveryQuery) (page [
 	if err != nil {
 		return nil, 0, err
 	}
-	if q.seesAll(ctx) != nil {
-		pick.Keep = func(d db.Delivery) bool { return q.delivery(ctx, d) == nil }
+	if q.seesAll(ctx) == nil {
+		return q.reader.Deliveries(ctx, pick)
 	}
-	return q.reader.Deliveries(ctx, pick)
+	pick.Keep = func(d db.Delivery) bool { return q.delivery(ctx, d) == nil }
+	page, next, err = q.reader.Deliveries(ctx, pick)
+	for i := range page {
+		if err := q.reader.HideSharedReplies(ctx, &page[i], nil); err != nil {
+			return nil, 0, err
+		}
+	}
+	return page, next, err
 }
 
 // Delivery finds only those whose event and webhook are both of a token's account.
@@ -149,6 +156,9 @@ func (q Query) Delivery(ctx context.Context, id int64) (query.Delivery, []db.Att
 	d, attempts, err := q.reader.Delivery(ctx, id)
 	if err == nil {
 		err = q.delivery(ctx, d.Delivery)
+	}
+	if err == nil && q.seesAll(ctx) != nil {
+		err = q.reader.HideSharedReplies(ctx, &d, attempts)
 	}
 	if err != nil {
 		return query.Delivery{}, nil, err

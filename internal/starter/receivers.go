@@ -69,8 +69,8 @@ func receivers() map[string]Receiver {
 		"laravel": {
 			Question: "The application's URL", Usual: "http://localhost:8000", Variable: "MAILBOX_HTTP_PASSWORD", user: "laravel-mailbox", format: "postmark",
 			routes: map[string]route{
-				"postmark": {"/laravel-mailbox/postmark", "MAILBOX_DRIVER=postmark"},
-				"mailgun":  {"/laravel-mailbox/mailgun/mime", "MAILBOX_DRIVER=mailgun, and the file's secret as MAILBOX_MAILGUN_KEY"},
+				"postmark": {"/laravel-mailbox/postmark", "MAILBOX_DRIVER=postmark, and a post_max_size in PHP of three times the largest mail"},
+				"mailgun":  {"/laravel-mailbox/mailgun/mime", "MAILBOX_DRIVER=mailgun, a post_max_size in PHP above the largest mail, and the file's secret as MAILBOX_MAILGUN_KEY"},
 			},
 		},
 		"discourse": discourse,

@@ -17,7 +17,7 @@ import (
 	"time"
 )
 
-// Cert is a server certificate and the private authority that signed it.
+// Cert is a certificate and the private authority that signed it.
 type Cert struct {
 	CAFile, CertFile, KeyFile string // PEM
 	Pair                      tls.Certificate
@@ -27,7 +27,13 @@ type Cert struct {
 // Certificate makes a certificate for hosts, by default localhost and 127.0.0.1.
 func Certificate(t TB, hosts ...string) Cert {
 	t.Helper()
-	return certificate(t, ecdsaKey(t), hosts)
+	return certificate(t, ecdsaKey(t), x509.ExtKeyUsageServerAuth, hosts)
+}
+
+// ClientCertificate makes a certificate with which a client proves that it is name.
+func ClientCertificate(t TB, name string) Cert {
+	t.Helper()
+	return certificate(t, ecdsaKey(t), x509.ExtKeyUsageClientAuth, []string{name})
 }
 
 // RSACertificate is Certificate with an RSA key, which outdated cipher suites need.
@@ -35,10 +41,10 @@ func RSACertificate(t TB) Cert {
 	t.Helper()
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	must(t, "make a key", err)
-	return certificate(t, key, nil)
+	return certificate(t, key, x509.ExtKeyUsageServerAuth, nil)
 }
 
-func certificate(t TB, key crypto.Signer, hosts []string) Cert {
+func certificate(t TB, key crypto.Signer, usage x509.ExtKeyUsage, hosts []string) Cert {
 	t.Helper()
 	if len(hosts) == 0 {
 		hosts = []string{"localhost", loopback}
@@ -47,7 +53,7 @@ func certificate(t TB, key crypto.Signer, hosts []string) Cert {
 	ca := sign(t, &x509.Certificate{
 		Subject: pkix.Name{CommonName: "Test authority"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	}, caKey, nil, caKey)
-	request := &x509.Certificate{Subject: pkix.Name{CommonName: hosts[0]}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}
+	request := &x509.Certificate{Subject: pkix.Name{CommonName: hosts[0]}, ExtKeyUsage: []x509.ExtKeyUsage{usage}}
 	for _, host := range hosts {
 		if ip := net.ParseIP(host); ip != nil {
 			request.IPAddresses = append(request.IPAddresses, ip)

@@ -48,7 +48,7 @@ type Format struct {
 
 	// Body returns an Encoder, or else a value whose JSON is the request's body.
 	Body func(Call) any
-	// ReadsText is set if Body uses the message's text, and ReadsThread if it uses Item.Earlier.
+	// ReadsText is set if Body uses the message's text, and ReadsThread if it uses Item.Thread.
 	ReadsText, ReadsThread bool
 	// HasIncludes is set if the format honours include_body, include_header, include_content and include_files.
 	HasIncludes bool
@@ -152,6 +152,8 @@ const (
 	Disable
 	// End gives the delivery up and makes the webhook db.Ended.
 	End
+	// Final gives the delivery up, as the webhook's final_statuses ask. The receiver counts as working.
+	Final
 )
 
 // VerdictOf says what an HTTP status means. Zero, for no response, means Retry.
@@ -194,8 +196,8 @@ type Item struct {
 	// Name is the format's name for the event.
 	Name    string
 	Account Account
-	// Earlier sums up the messages that came before this one in its thread.
-	Earlier Conversation
+	// Thread sums up the messages that came before this one in its thread, and the state of the whole thread.
+	Thread Conversation
 	// Link, if set, returns the download URL of the file or message that has this id.
 	Link func(id string) string
 	// PictureLink is Link for the pictures in safe HTML, which are links even where files are inline.
@@ -217,6 +219,11 @@ type Conversation struct {
 	Subject         string
 	Authors         []event.Address
 	Folders         []string
+	Unsent          bool
+
+	Drafts, SendLater         int64
+	Archived, Junked, Trashed bool
+	Flagged                   bool
 }
 
 // Account describes the account of an event.

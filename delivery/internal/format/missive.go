@@ -68,7 +68,7 @@ type missiveConversation struct {
 	Assignees              [0]struct{}      `json:"assignees"`
 	AssigneeNames          string           `json:"assignee_names"`
 	AssigneeEmails         string           `json:"assignee_emails"`
-	Users                  [0]struct{}      `json:"users"`
+	Users                  [1]missiveUser   `json:"users"`
 	AttachmentsCount       int              `json:"attachments_count"`
 	MessagesCount          int              `json:"messages_count"`
 	Authors                []missiveAddress `json:"authors"`
@@ -80,6 +80,21 @@ type missiveConversation struct {
 	SharedLabelNames       string           `json:"shared_label_names"`
 	AppURL                 string           `json:"app_url"`
 	WebURL                 string           `json:"web_url"`
+}
+
+// missiveUser is the mailbox's owner, and what the conversation is to them.
+type missiveUser struct {
+	ID         string `json:"id"`
+	Name       string `json:"name"`
+	Email      string `json:"email"`
+	Unassigned bool   `json:"unassigned"`
+	Closed     bool   `json:"closed"`
+	Archived   bool   `json:"archived"`
+	Trashed    bool   `json:"trashed"`
+	Junked     bool   `json:"junked"`
+	Assigned   bool   `json:"assigned"`
+	Flagged    bool   `json:"flagged"`
+	Snoozed    bool   `json:"snoozed"`
 }
 
 type missiveThing struct {
@@ -131,21 +146,31 @@ func missiveBody(c Call) any {
 }
 
 // conversationOf describes the thread up to the event's message, so that a
-// late delivery does not count the replies that came after it.
+// late delivery does not count the replies that came after it. The owner's view of it, and the
+// mail that is yet to be sent, are those of the whole thread.
 func conversationOf(accountURL string, item Item) *missiveConversation {
 	m, link := item.Message, accountURL+"/messages/"+item.Message.ID+"/thread"
-	earlier, account := item.Earlier, cmp.Or(item.Account.Email, item.AccountID)
+	thread, account := item.Thread, cmp.Or(item.Account.Email, item.AccountID)
 	c := &missiveConversation{
-		ID: m.ThreadID, Subject: earlier.Subject, LatestMessageSubject: m.Subject,
+		ID: m.ThreadID, Subject: thread.Subject, LatestMessageSubject: m.Subject,
 		Organization:  missiveThing{ID: item.AccountID, Name: account},
 		Team:          missiveThing{ID: item.AccountID, Name: account, Organization: item.AccountID},
-		MessagesCount: int(earlier.Messages) + 1, AttachmentsCount: int(earlier.Files) + len(m.Files),
+		MessagesCount: int(thread.Messages), AttachmentsCount: int(thread.Files),
+		DraftsCount: int(thread.Drafts), SendLaterMessagesCount: int(thread.SendLater),
 		SharedLabels: []missiveThing{}, AppURL: link, WebURL: link,
 	}
-	if earlier.Messages == 0 {
+	c.Users[0] = missiveUser{
+		ID: item.AccountID, Name: account, Email: account, Unassigned: true,
+		Archived: thread.Archived, Trashed: thread.Trashed, Junked: thread.Junked, Flagged: thread.Flagged,
+	}
+	if !thread.Unsent {
+		c.MessagesCount++
+		c.AttachmentsCount += len(m.Files)
+	}
+	if thread.Messages == 0 {
 		c.Subject = m.Subject
 	}
-	authors, labels, from := slices.Clip(earlier.Authors), slices.Clip(earlier.Folders), sender(m)
+	authors, labels, from := slices.Clip(thread.Authors), slices.Clip(thread.Folders), sender(m)
 	if !slices.ContainsFunc(authors, func(a event.Address) bool { return strings.EqualFold(a.Email, from.Email) }) {
 		authors = append(authors, from)
 	}

@@ -2,10 +2,13 @@ package post
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/url"
 	"strings"
 	"syscall"
 	"time"
@@ -19,6 +22,8 @@ import (
 func NewTransport(maxIdle int, control func(network, address string, c syscall.RawConn) error) *http.Transport {
 	return &http.Transport{
 		DialContext:            (&net.Dialer{Timeout: 30 * time.Second, Control: control}).DialContext,
+		TLSClientConfig:        newTLSConfig(nil, &tls.Certificate{}),
+		OnProxyConnectResponse: checkTunnel,
 		TLSHandshakeTimeout:    30 * time.Second,
 		MaxIdleConns:           maxIdle,
 		MaxIdleConnsPerHost:    maxIdle,
@@ -26,6 +31,14 @@ func NewTransport(maxIdle int, control func(network, address string, c syscall.R
 		MaxResponseHeaderBytes: maxReply,
 		DisableCompression:     true,
 	}
+}
+
+// checkTunnel says that a refusal came from the proxy. net/http would give only the status's text.
+func checkTunnel(_ context.Context, _ *url.URL, _ *http.Request, answer *http.Response) error {
+	if answer.StatusCode == http.StatusOK {
+		return nil
+	}
+	return fmt.Errorf("the proxy in HTTPS_PROXY answered %d; have it allow the receiver, or list the receiver in NO_PROXY", answer.StatusCode)
 }
 
 // Client is an HTTP client that any number of Posters can share.

@@ -112,7 +112,7 @@ func (p *Poster) Do(ctx context.Context, r Request) Result {
 	result.Duration = time.Since(r.Time)
 	result.Verdict = r.Format.VerdictOf(result.Status)
 	if result.Verdict != format.Done {
-		result.Error = explainFailure(result.Status, result.Error)
+		result.Error = explainFailure(result.Status, result.Verdict, result.Error)
 	}
 	if streamed != nil && result.Status == 0 {
 		result.BodyErr = streamed.failure()
@@ -124,6 +124,7 @@ func (p *Poster) Do(ctx context.Context, r Request) Result {
 func (p *Poster) roundTrip(ctx context.Context, r *Request, streamed *upload) (result Result) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
+	ctx, asked := withCertificateRequest(ctx)
 	req, err := retryablehttp.NewRequestWithContext(ctx, r.Method, r.URL, nil)
 	if err != nil {
 		result.Error = "the URL cannot be read"
@@ -136,12 +137,14 @@ func (p *Poster) roundTrip(ctx context.Context, r *Request, streamed *upload) (r
 	resp, err := p.send(req, r, r.body(streamed, deadline))
 	deadline.settle(err == nil)
 	if err != nil {
-		result.Error = p.redactor.redact(describeError(cmp.Or(context.Cause(ctx), err), deadline.limit()))
+		err = cmp.Or(context.Cause(ctx), err)
+		result.Error = p.redactor.redact(cmp.Or(asked.explain(err), describeError(err, deadline.limit())))
 		return result
 	}
 	defer resp.Body.Close()
 	result.Status = resp.StatusCode
 	result.RetryAfter = retryAfter(resp.Header)
+	result.Error = asked.remark(resp.StatusCode)
 	keep := KeptReply
 	if r.Trace != nil {
 		r.Trace.ReplyHeader = maskReply(resp.Header, p.redactor)
@@ -152,7 +155,7 @@ func (p *Poster) roundTrip(ctx context.Context, r *Request, streamed *upload) (r
 		reply, remark := readReply(resp.Body, deadline.limit())
 		reply = p.redactor.redact(reply)
 		result.Reply = strings.Clone(reply[:min(len(reply), keep)])
-		result.Error = remark
+		result.Error = cmp.Or(result.Error, remark)
 	}
 	return result
 }

@@ -3,7 +3,6 @@ package post
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -42,9 +41,10 @@ type Result struct {
 }
 
 // Unreachable reports whether the receiver seems to be down: nothing answered, or a gateway
-// answered 502, 503 or 504.
+// answered 502, 503 or 504 and the webhook gives that status no other meaning.
 func (r *Result) Unreachable() bool {
-	return r.Status == 0 || r.Status >= http.StatusBadGateway && r.Status <= http.StatusGatewayTimeout
+	fromGateway := r.Status >= http.StatusBadGateway && r.Status <= http.StatusGatewayTimeout
+	return r.Status == 0 || fromGateway && r.Verdict == format.Retry
 }
 
 // RateLimited reports whether the receiver asked for fewer requests.
@@ -52,11 +52,14 @@ func (r *Result) RateLimited() bool { return r.Status == http.StatusTooManyReque
 
 // explainFailure says why an attempt failed. detail is the network error if there was no
 // response, and otherwise any remark on the response's body.
-func explainFailure(status int, detail string) string {
+func explainFailure(status int, verdict format.Verdict, detail string) string {
 	if status == 0 {
 		return detail
 	}
 	reason := strings.TrimSpace(fmt.Sprintf("the receiver answered %d %s", status, http.StatusText(status)))
+	if verdict == format.Final {
+		reason += ", which is one of final_statuses"
+	}
 	if status/100 == 3 {
 		reason += "; redirects are not followed, so give the final URL"
 	}
@@ -108,11 +111,14 @@ func describeError(err error, timeout time.Duration) string {
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapped.Err
 	}
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "proxyconnect" {
+		return fmt.Sprintf("the proxy cannot be reached (%.200s); check HTTPS_PROXY or HTTP_PROXY, or list the receiver in NO_PROXY", op.Err)
+	}
 	if refusal, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		if errors.As(err, new(x509.HostnameError)) {
-			return "the receiver's certificate is for another host name"
-		}
-		return "the receiver's certificate is not trusted: " + refusal.Err.Error()
+		return explainReceiverCertificate(refusal)
+	}
+	if bad, ok := errors.AsType[*FileError](err); ok {
+		return "the webhook's " + bad.Error()
 	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
 		return "the receiver's host name was not found: " + lookup.Err

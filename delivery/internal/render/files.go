@@ -18,23 +18,24 @@ import (
 var errMustParse = errors.New("the message must be read from its copy")
 
 // attach sets the functions by which a format includes an item's raw message and files: Marker,
-// Inline, Link and PictureLink. It returns nil only if the body can have no markers to replace.
-func (r *Renderer) attach(ctx context.Context, item *format.Item, o original, body *Body) (marked *markers, err error) {
+// Inline, Link and PictureLink.
+func (r *Renderer) attach(ctx context.Context, m *member, marked *markers, body *Body) (err error) {
+	item, o := &m.item, m.original
 	inline := r.files == InlineFiles && item.Message != nil && CarriesContent(item.Type) && !o.tooLarge
 	switch wantsRaw := inline || r.reads.WholeMessage(); {
 	case inline && !r.needsCopy(item.Message):
-		return nil, nil
+		return nil
 	case wantsRaw && o.preview:
 		item.Marker = previewMarker(item.Message)
 	case wantsRaw && o.raw != nil:
-		if marked, err = newMarkers(ctx, o.raw); err != nil {
-			return nil, err
+		if m.source, err = marked.addSource(ctx, o.raw); err != nil {
+			return err
 		}
-		item.Marker = marked.add
+		item.Marker = marked.markerOf(m.source)
 	}
 	if r.reads.WholeMessage() && !o.preview {
-		if err := r.completeMessage(item, o, marked); err != nil {
-			return nil, err
+		if err := r.completeMessage(item, o, m.source); err != nil {
+			return err
 		}
 	}
 	until := body.Time.Add(r.webhook.LinkLifetime + time.Second).Truncate(time.Second)
@@ -47,7 +48,7 @@ func (r *Renderer) attach(ctx context.Context, item *format.Item, o original, bo
 	if r.safeHTML && item.Message != nil && hasPictures(item.Message) {
 		item.PictureLink, body.LinksUntil = linkTo, until
 	}
-	return marked, nil
+	return nil
 }
 
 // linkKey returns the key that signs download links. Without a store it is zero, and the links open nothing.
@@ -76,15 +77,15 @@ func previewMarker(m *event.Message) func(*event.File, format.Encoding) string {
 
 // completeMessage gives an item all that a format which carries the raw message reads:
 // its headers, its content and the exact sizes of its files.
-func (r *Renderer) completeMessage(item *format.Item, o original, marked *markers) (err error) {
+func (r *Renderer) completeMessage(item *format.Item, o original, raw *source) (err error) {
 	m := item.Message
 	switch {
 	case o.tooLarge:
 		return PermanentError{fmt.Errorf("the message is larger than max_message_size (%d bytes); raise that, and replay", r.webhook.MaxMessageSize)}
-	case marked == nil:
+	case raw == nil:
 		return PermanentError{errors.New("neither the store nor the mail server has the whole message; if it comes back, replay")}
 	case o.parse:
-		parsed, err := mailread.Options{Account: item.Account.Email, Inspection: r.needs.Inspection}.Read(marked.open())
+		parsed, err := mailread.Options{Account: item.Account.Email, Inspection: r.needs.Inspection}.Read(raw.open())
 		if err != nil {
 			return err
 		}
@@ -97,7 +98,7 @@ func (r *Renderer) completeMessage(item *format.Item, o original, marked *marker
 		return nil
 	}
 	m.Files = slices.Clone(m.Files)
-	if item.NotUTF8, err = marked.measure(m.Files); errors.Is(err, mailread.ErrNoFile) {
+	if item.NotUTF8, err = raw.measure(m.Files); errors.Is(err, mailread.ErrNoFile) {
 		if o.parse {
 			return PermanentError{err}
 		}

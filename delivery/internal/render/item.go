@@ -58,7 +58,7 @@ func (r *Renderer) loadItem(ctx context.Context, d *db.Delivery, o original) (fo
 	if !r.webhook.Format.ReadsThread {
 		return item, nil
 	}
-	earlier, err := r.store.Conversation(ctx, item.Message)
-	item.Earlier = format.Conversation(earlier)
+	thread, err := r.store.Conversation(ctx, item.Message)
+	item.Thread = format.Conversation(thread)
 	return item, err
 }

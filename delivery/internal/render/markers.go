@@ -25,50 +25,63 @@ const LargestUnstreamed = 128 << 10
 // raw message or one of its files belongs, and the markers are replaced as the body is written out.
 // A marker is a random prefix, which a sender cannot guess, followed by an index into targets.
 type markers struct {
-	// open reads the raw message, which has size bytes, from its start.
-	open    func() io.Reader
-	size    int64
 	prefix  string
 	targets []target
+	// size is the sum of the sizes of the raw messages, of which a batch has several.
+	size int64
+}
+
+// source is a raw message that markers stand for.
+type source struct {
+	// open reads the message from its start.
+	open func() io.Reader
 	// recoding works out, once, how to convert the message to UTF-8.
 	recoding func() (mailread.Recoding, error)
 }
 
-// target is what replaces a marker: a file or, if file is nil, the raw message.
+// target is what replaces a marker: a file of a raw message or, if file is nil, the message itself.
 type target struct {
-	file *event.File
-	as   format.Encoding
+	source *source
+	file   *event.File
+	as     format.Encoding
 }
 
 const markerDigits = 6
 
-func newMarkers(ctx context.Context, from rawMessage) (*markers, error) {
-	if from.Size() <= LargestUnstreamed {
+// addSource adds a raw message. It is read into memory if it and those before it are small.
+func (m *markers) addSource(ctx context.Context, from rawMessage) (*source, error) {
+	if m.prefix == "" {
+		m.prefix = rand.Text()
+	}
+	m.size += from.Size()
+	if m.size <= LargestUnstreamed {
 		small := make(messageBytes, from.Size())
 		if _, err := io.ReadFull(from.Open(ctx), small); err != nil {
 			return nil, err
 		}
 		from = small
 	}
-	m := &markers{open: func() io.Reader { return from.Open(ctx) }, size: from.Size(), prefix: rand.Text()}
-	m.recoding = sync.OnceValues(func() (mailread.Recoding, error) { return mailread.PlanRecoding(m.open()) })
-	return m, nil
+	s := &source{open: func() io.Reader { return from.Open(ctx) }}
+	s.recoding = sync.OnceValues(func() (mailread.Recoding, error) { return mailread.PlanRecoding(s.open()) })
+	return s, nil
 }
 
-// add returns a new marker. It serves as a format.Item's Marker.
-func (m *markers) add(file *event.File, as format.Encoding) string {
-	m.targets = append(m.targets, target{file, as})
-	return fmt.Sprintf("%s%0*d", m.prefix, markerDigits, len(m.targets)-1)
+// markerOf returns a format.Item's Marker, which makes a new marker at each call.
+func (m *markers) markerOf(s *source) func(*event.File, format.Encoding) string {
+	return func(file *event.File, as format.Encoding) string {
+		m.targets = append(m.targets, target{s, file, as})
+		return fmt.Sprintf("%s%0*d", m.prefix, markerDigits, len(m.targets)-1)
+	}
 }
 
-func (m *markers) fileReader() *mailread.FileReader {
-	return mailread.NewFileReader(func() (io.ReadCloser, error) { return io.NopCloser(m.open()), nil })
+func (s *source) fileReader() *mailread.FileReader {
+	return mailread.NewFileReader(func() (io.ReadCloser, error) { return io.NopCloser(s.open()), nil })
 }
 
 // measure sets each file's Size to its decoded size, which the mail server only estimated.
 // It also finds the attached messages that are not UTF-8.
-func (m *markers) measure(files []event.File) (notUTF8 map[int]bool, err error) {
-	reader := m.fileReader()
+func (s *source) measure(files []event.File) (notUTF8 map[int]bool, err error) {
+	reader := s.fileReader()
 	defer reader.Close()
 	notUTF8 = map[int]bool{}
 	for i := range files {
@@ -93,13 +106,12 @@ func (m *markers) measure(files []event.File) (notUTF8 map[int]bool, err error) 
 }
 
 // expand replaces the markers in a small body, and gives a large one a Stream that does so.
-// If m is nil, it does nothing.
 func (m *markers) expand(body *Body, signingKeys [][]byte) (err error) {
-	if m == nil || !bytes.Contains(body.Bytes, []byte(m.prefix)) {
+	if len(m.targets) == 0 || !bytes.Contains(body.Bytes, []byte(m.prefix)) {
 		return nil
 	}
 	marked := body.Bytes
-	write := func(w io.Writer) error { return m.replace(w, marked, m.write) }
+	write := func(w io.Writer) error { return m.replace(w, marked, writeTarget) }
 	// Even a small message makes a large body if a template names it many times.
 	count := int64(bytes.Count(marked, []byte(m.prefix)))
 	if m.size > LargestUnstreamed || m.size*count > 4*LargestUnstreamed {
@@ -114,8 +126,8 @@ func (m *markers) expand(body *Body, signingKeys [][]byte) (err error) {
 
 // replace copies a body to w, and calls put in place of each marker.
 func (m *markers) replace(w io.Writer, body []byte, put func(io.Writer, target, *mailread.FileReader) error) error {
-	files := m.fileReader()
-	defer files.Close()
+	var files openFiles
+	defer files.close()
 	for {
 		before, after, found := bytes.Cut(body, []byte(m.prefix))
 		if _, err := w.Write(before); err != nil || !found {
@@ -126,16 +138,45 @@ func (m *markers) replace(w io.Writer, body []byte, put func(io.Writer, target, 
 		if err != nil || len(after) < markerDigits || int(n) >= len(m.targets) {
 			continue // A template's filter has cut the marker short.
 		}
-		if err := put(w, m.targets[n], files); err != nil {
-			return err
+		what := m.targets[n]
+		if err := put(w, what, files.of(what.source)); err != nil {
+			return &sourceError{what.source, err}
 		}
 		body = after[markerDigits:]
 	}
 }
 
-// write writes a target in its encoding.
-func (m *markers) write(w io.Writer, what target, files *mailread.FileReader) (err error) {
-	content := m.open()
+// sourceError says which raw message was being written when an error occurred.
+type sourceError struct {
+	source *source
+	error
+}
+
+func (e *sourceError) Unwrap() error { return e.error }
+
+// openFiles holds the FileReader of one raw message at a time, so that a batch takes no more memory than one message.
+type openFiles struct {
+	source *source
+	reader *mailread.FileReader
+}
+
+func (o *openFiles) of(s *source) *mailread.FileReader {
+	if o.source != s {
+		o.close()
+		*o = openFiles{s, s.fileReader()}
+	}
+	return o.reader
+}
+
+func (o *openFiles) close() {
+	if o.reader != nil {
+		o.reader.Close()
+	}
+}
+
+// writeTarget writes a target in its encoding.
+func writeTarget(w io.Writer, what target, files *mailread.FileReader) (err error) {
+	content := what.source.open()
 	if what.file != nil {
 		if content, err = files.Open(*what.file); err != nil {
 			return err
@@ -146,7 +187,7 @@ func (m *markers) write(w io.Writer, what target, files *mailread.FileReader) (e
 		encoder := base64.NewEncoder(base64.StdEncoding, w)
 		return errors.Join(copyPooled(encoder, content), encoder.Close())
 	case format.AsText, format.AsJSON:
-		plan, err := m.recoding()
+		plan, err := what.source.recoding()
 		if err != nil {
 			return err
 		}

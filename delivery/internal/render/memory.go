@@ -24,29 +24,30 @@ func (r *Renderer) ownerOf(deliveries []db.Delivery) budget.Owner {
 	return owner
 }
 
-// memoryToRender estimates the bytes that rendering takes. first is the first delivery's original.
-func (r *Renderer) memoryToRender(deliveries []db.Delivery, first original) int64 {
+// memoryToRender estimates the bytes that rendering takes. originals has an entry for each delivery.
+func (r *Renderer) memoryToRender(deliveries []db.Delivery, originals []original) int64 {
 	var (
-		stored    db.Size
-		moreFiles int
+		stored       db.Size
+		moreFiles    int
+		raw, parsing int64
 	)
-	for i := range deliveries {
+	for i, o := range originals {
 		stored.Event += deliveries[i].Size.Event
 		if r.needs.StoredContent() {
 			stored.Content += deliveries[i].Size.Content
 		}
-	}
-	if first.found != nil {
-		moreFiles = len(first.found.Files)
-	}
-	bytes := r.repeats * footprint.Callback(stored.Event, stored.Content, moreFiles)
-	if first.raw != nil && (r.files == InlineFiles || r.reads.WholeMessage()) {
-		bytes += footprint.Streaming(first.raw.Size())
-		if first.parse {
-			bytes += footprint.Parsing(first.raw.Size())
+		if o.found != nil {
+			moreFiles += len(o.found.Files)
+		}
+		if o.raw != nil && (r.files == InlineFiles || r.reads.WholeMessage()) {
+			raw += o.raw.Size()
+			if o.parse {
+				parsing += footprint.Parsing(o.raw.Size())
+			}
 		}
 	}
-	return bytes
+	// The raw messages of a batch are streamed one after another, so they count as one.
+	return r.repeats*footprint.Callback(stored.Event, stored.Content, moreFiles) + footprint.Streaming(raw) + parsing
 }
 
 // keepMemory keeps as much of the reservation for rendering as sending the body takes, and releases

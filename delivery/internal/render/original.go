@@ -17,6 +17,8 @@ type original struct {
 	// lost is set if neither the store nor the mail server can give the message, or if the
 	// server fails for a message that could not be read in full when it arrived.
 	lost bool
+	// ended is set if the delivery has been purged, or another node has made it. The rest of its batch is still sent.
+	ended bool
 	// preview is set if the message was not looked for, because it is only to be described.
 	preview bool
 	// parse is set if the headers, content and files must be parsed from raw, since the event lacks them.

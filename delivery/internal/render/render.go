@@ -121,7 +121,7 @@ func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, 
 	}
 	memory := r.budget.Memory.For(r.ownerOf(deliveries))
 	for {
-		reserved, err := memory.Acquire(ctx, r.memoryToRender(deliveries, originals[0]))
+		reserved, err := memory.Acquire(ctx, r.memoryToRender(deliveries, originals))
 		if err != nil {
 			return Body{}, err
 		}
@@ -135,6 +135,7 @@ func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, 
 			return Body{}, err
 		}
 		// Parsing takes more memory, and a reservation cannot grow, so start again.
+		// The formats that parse have no batches.
 		originals[0].parse = true
 	}
 }
@@ -152,60 +153,86 @@ func (r *Renderer) Preview(ctx context.Context, d db.Delivery) (body []byte, err
 	return rendered.Bytes, err
 }
 
+// member is one event of a body.
+type member struct {
+	item     format.Item
+	original original
+	// source is set once the item's Marker stands for its raw message.
+	source *source
+}
+
 // render loads the deliveries' events and makes their body. originals has an entry for each delivery.
 func (r *Renderer) render(ctx context.Context, deliveries []db.Delivery, originals []original) (Body, error) {
 	loaded, err := r.store.Load(ctx, deliveries)
 	if err != nil {
 		return Body{}, err
 	}
-	items := make([]format.Item, 0, len(loaded))
+	members := make([]member, 0, len(loaded))
 	for i := range loaded {
 		// Load leaves out a delivery whose event has been removed, so the indexes may differ.
-		at := slices.IndexFunc(deliveries, func(d db.Delivery) bool { return d.ID == loaded[i].ID })
-		item, err := r.loadItem(ctx, &loaded[i], originals[at])
+		o := originals[slices.IndexFunc(deliveries, func(d db.Delivery) bool { return d.ID == loaded[i].ID })]
+		if o.ended {
+			continue
+		}
+		item, err := r.loadItem(ctx, &loaded[i], o)
 		if err != nil {
 			return Body{}, err
 		}
 		if item.Name != "" {
-			items = append(items, item)
+			members = append(members, member{item: item, original: o})
 		}
 	}
-	if len(items) == 0 {
+	if len(members) == 0 {
 		return Body{}, ErrNoSuchEvent
 	}
-	for o := originals[0]; ; {
-		body, marked, err := r.encode(ctx, &loaded[0], items, o)
+	for {
+		body, marked, err := r.encode(ctx, &loaded[0], members)
 		if err == nil {
 			err = marked.expand(&body, r.signingKeys)
 		}
 		if err == nil {
 			return body, nil
 		}
-		if !errors.Is(err, mailread.ErrNoFile) || o.filesDiffer {
+		m := memberLackingFile(members, err)
+		if m == nil || m.original.filesDiffer {
 			return Body{}, err
 		}
 		// The event lists the files as the mail server parsed them, and our parser does not
 		// find one of them. Send links in place of the files, and mark the message as truncated.
-		o.filesDiffer = true
-		items[0].Message.Truncated = true
-		items[0].Inline = nil
+		m.original.filesDiffer = true
+		m.item.Message.Truncated = true
+		m.item.Inline = nil
 	}
 }
 
-// encode has the format write the body. Where the raw message or a file belongs, the body has one
-// of the returned markers. o is the first item's, since formats that carry files have no batches.
-func (r *Renderer) encode(ctx context.Context, first *db.Delivery, items []format.Item, o original) (body Body, marked *markers, err error) {
+// memberLackingFile returns the member whose raw message lacks a file, if that is what err says.
+func memberLackingFile(members []member, err error) *member {
+	failed, ok := errors.AsType[*sourceError](err)
+	if !ok || !errors.Is(err, mailread.ErrNoFile) {
+		return nil
+	}
+	return &members[slices.IndexFunc(members, func(m member) bool { return m.source == failed.source })]
+}
+
+// encode has the format write the body. Where a raw message or a file belongs, the body has one
+// of the returned markers.
+func (r *Renderer) encode(ctx context.Context, first *db.Delivery, members []member) (body Body, marked *markers, err error) {
 	body = Body{ID: first.Event.ID, Time: time.Now()}
 	if r.inBatch(first) {
 		body.ID = fmt.Sprintf("batch_%016x", first.Batch)
 	}
-	if r.needs.MaxCopy > 0 && first.Lane != db.LaneNotices {
-		if marked, err = r.attach(ctx, &items[0], o, &body); err != nil {
-			return Body{}, nil, err
+	marked = new(markers)
+	items := make([]format.Item, len(members))
+	for i := range members {
+		if r.needs.MaxCopy > 0 && first.Lane != db.LaneNotices {
+			if err := r.attach(ctx, &members[i], marked, &body); err != nil {
+				return Body{}, nil, err
+			}
 		}
+		items[i] = members[i].item
 	}
 	call := format.Call{Hook: &r.webhook.Hook, Now: body.Time, Batch: r.inBatch(first) || r.webhook.Batched, Items: items}
-	body.ContentType, body.Bytes, err = r.formatOf(first).Render(call, o.preview)
+	body.ContentType, body.Bytes, err = r.formatOf(first).Render(call, members[0].original.preview)
 	if errors.Is(err, template.ErrTooLarge) {
 		err = PermanentError{err}
 	}

@@ -98,3 +98,22 @@ func TestAMessageThatIsGoneFailsForGoodAndHoldsNothing(t *testing.T) {
 		t.Errorf("got %v with %d bytes held, want a PermanentError and none", err, opts.Budget.Memory.Held())
 	}
 }
+
+func TestABatchIsSentWithoutAMemberThatHasEnded(t *testing.T) {
+	store := newStore(t)
+	batch := append(addMail(t, store, "gone", 20, "hook"), addMail(t, store, "desk", 20, "hook")...)
+	hook, err := store.RegisterWebhook(t.Context(), "hook")
+	must(t, err)
+	must(t, store.Record(t.Context(), hook, &db.Progress{Outcomes: []db.Outcome{{Deliveries: []int64{batch[0].ID}, State: db.Delivered}}}))
+	body, err := New(Options{
+		Webhook: Webhook{Format: format.Named("standard"), Batched: true, Files: LinkedFiles, MaxMessageSize: 1 << 20},
+		Store:   store,
+		Source: func(context.Context, *db.Message) (io.ReadCloser, error) {
+			return io.NopCloser(strings.NewReader("Subject: one\r\n\r\n")), nil
+		},
+	}).Render(t.Context(), batch)
+	must(t, err)
+	if got := string(body.Bytes); strings.Contains(got, `"gone"`) || !strings.Contains(got, `"desk"`) {
+		t.Errorf("got %s, want only the event of desk", got)
+	}
+}

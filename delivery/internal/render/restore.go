@@ -50,10 +50,9 @@ func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (or
 			continue
 		}
 		originals[i], err = r.restore(ctx, d)
-		if errors.Is(err, db.ErrDeliveryEnded) { // The delivery has been purged, or another node has made it.
-			return nil, ErrNoSuchEvent
-		}
-		if err != nil {
+		if errors.Is(err, db.ErrDeliveryEnded) {
+			originals[i] = original{ended: true}
+		} else if err != nil {
 			return nil, err
 		}
 	}

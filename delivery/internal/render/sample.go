@@ -43,15 +43,15 @@ func (r *Renderer) Sample(ctx context.Context, accountID string, message []byte)
 		e.Message.Truncated = true
 	}
 	d := db.Delivery{Account: account.Number, Event: e}
-	body, marked, err := r.encode(ctx, &d, []format.Item{r.newItem(&d)}, o)
+	body, marked, err := r.encode(ctx, &d, []member{{item: r.newItem(&d), original: o}})
 	if err != nil {
 		return Body{}, nil, err
 	}
-	if marked == nil {
+	if len(marked.targets) == 0 {
 		return body, body.Bytes, nil
 	}
 	var shown bytes.Buffer
-	if err := marked.replace(&shown, body.Bytes, marked.abridge); err != nil {
+	if err := marked.replace(&shown, body.Bytes, abridge); err != nil {
 		return Body{}, nil, err
 	}
 	if err := marked.expand(&body, r.signingKeys); err != nil {
@@ -61,12 +61,12 @@ func (r *Renderer) Sample(ctx context.Context, accountID string, message []byte)
 }
 
 // abridge writes the start of a target and, if there is more, its full size.
-func (m *markers) abridge(w io.Writer, what target, files *mailread.FileReader) error {
+func abridge(w io.Writer, what target, files *mailread.FileReader) error {
 	var (
 		size  format.ByteCounter
 		start firstBytes
 	)
-	if err := m.write(io.MultiWriter(&size, &start), what, files); err != nil {
+	if err := writeTarget(io.MultiWriter(&size, &start), what, files); err != nil {
 		return err
 	}
 	if int(size) > len(start) && what.as == format.AsBase64 {

@@ -1,4 +1,6 @@
-pace: 500ms
+pace: 2s
+final_statuses: [400]
+disable_statuses: [401, 404]
 body:
   allowed_mentions: {parse: []}
   embeds:

@@ -1,2 +1,3 @@
+pace: 1s
 body:
   email_encoded: "{{message.source_base64}}"

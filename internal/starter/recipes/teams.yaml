@@ -1,4 +1,4 @@
-pace: 300ms
+pace: 13s
 body:
   type: message
   attachments:

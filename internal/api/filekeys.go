@@ -1,0 +1,15 @@
+package api
+
+import (
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/validation"
+)
+
+// explainFileKey says why a key such as ca_file is refused. To huma it is only an unknown one.
+func explainFileKey(e *huma.ErrorDetail) {
+	if e.Message == validation.MsgUnexpectedProperty && strings.HasSuffix(e.Location, "_file") {
+		e.Message = "names a file, which only the configuration file may do; remove it, or define this there"
+	}
+}

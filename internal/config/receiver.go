@@ -1,0 +1,51 @@
+package config
+
+import (
+	"net/http"
+	"slices"
+)
+
+// tlsFiles returns a webhook's TLS files by their keys.
+func tlsFiles(spec *WebhookSpec) map[string]*string {
+	return map[string]*string{"ca_file": &spec.CAFile, "cert_file": &spec.CertFile, "key_file": &spec.KeyFile}
+}
+
+// locateTLSFiles makes the paths of a webhook's TLS files relative to dir.
+func locateTLSFiles(spec *WebhookSpec, dir string) {
+	for _, path := range tlsFiles(spec) {
+		if *path = trim(*path); *path != "" {
+			*path = relativeTo(dir, *path)
+		}
+	}
+}
+
+// refuseTLSFiles reports the TLS files of a webhook that is given at run time. It also removes
+// them from the spec, so that they are not read.
+func refuseTLSFiles(s scope, spec *WebhookSpec) {
+	for key, path := range tlsFiles(spec) {
+		if *path != "" {
+			s.fail(key, "names a file, which only the configuration file may do; define the webhook there")
+			*path = ""
+		}
+	}
+}
+
+// warnOfStatuses warns of final_statuses and disable_statuses that would give up more mail than was meant.
+func warnOfStatuses(s scope, w Webhook) {
+	const temporary = "has %d, which usually means that the receiver is busy or away, so good mail would be given up; remove it unless the receiver means it"
+	if i := slices.IndexFunc(w.FinalStatuses, isTemporary); i >= 0 {
+		s.warn("final_statuses", temporary, w.FinalStatuses[i])
+	}
+	if i := slices.IndexFunc(w.DisableStatuses, isTemporary); i >= 0 {
+		s.warn("disable_statuses", temporary, w.DisableStatuses[i])
+	}
+	if len(w.FinalStatuses) > 0 && w.Batch.MaxSize > 1 {
+		s.warn("final_statuses", "gives up every event of a batch that gets such an answer; remove batch if the receiver refuses single messages")
+	}
+}
+
+func isTemporary(status int) bool {
+	return slices.Contains([]int{
+		http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
+	}, status)
+}

@@ -1,0 +1,23 @@
+package health
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/imaphook/imaphook/db"
+)
+
+// refusingStreak is how many requests in a row a receiver must refuse for that to be trouble. It may
+// then be refusing everything by mistake, as when its route has been removed and 404 is a final status.
+const refusingStreak = 10
+
+// addRefusals tells of the deliveries that a webhook's receiver has refused by a final status.
+func (f *findings) addRefusals(w *Webhook) {
+	fix := fmt.Sprintf("'imaphook deliveries --webhook %s --state dead' shows its answers, and 'imaphook replay --webhook %[1]s' tries again", w.ID)
+	refused := "its receiver has refused " + deliveries(w.Backlog.Refused, "") + " by final_statuses"
+	if w.Refusing {
+		f.add(Impaired, "refusing", fmt.Sprintf("%s, and accepted none of the last %d", refused, refusingStreak), time.Time{}, fix)
+	} else if w.Backlog.Refused > 0 {
+		f.add(Healthy, string(db.Active), refused, time.Time{}, fix)
+	}
+}
