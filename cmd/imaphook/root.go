@@ -31,6 +31,7 @@ func newRoot() *cobra.Command {
 		newDeliveries(),
 		newReplay(),
 		newSend(),
+		newMCP(),
 		newPause(),
 		newResume(),
 		newBackup(),

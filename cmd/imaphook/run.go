@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/internal/connectpage"
 	"github.com/imaphook/imaphook/internal/console"
 	"github.com/imaphook/imaphook/internal/daemon"
+	"github.com/imaphook/imaphook/internal/scope"
 )
 
 func newRun() *cobra.Command {
@@ -71,14 +72,16 @@ func daemonOptions(cmd *cobra.Command, cfg *config.Config) daemon.Options {
 	}
 }
 
-// mount adds the API, the connect page and the console. The API and the console
+// mount adds the API, the MCP server, the connect page and the console. The API and the console
 // share one gate, so that wrong guesses at either count together.
 func mount(mux *http.ServeMux, p *daemon.Parts) {
 	gate := auth.New(p.Catalog.Config, p.Store)
-	api.Mount(mux, api.Parts{
+	parts := api.Parts{
 		Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Actions: p.Actions,
 		Connect: p.Connect, Bodies: p.Bodies, Log: p.Log,
-	}, gate)
+	}
+	api.Mount(mux, parts, gate)
+	api.MountMCP(mux, parts, gate, func(scoped scope.Parts) http.Handler { return newMCPServer(scoped, p).Handler() })
 	connectpage.Mount(mux, p.Connect, p.Catalog.Config(), p.Log)
 	mux.Handle("/", console.New(console.Parts{
 		Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Connect: p.Connect, Nonces: p.Store, Bodies: p.Bodies, Log: p.Log,

@@ -79,7 +79,10 @@ func (rt *router) build() *http.ServeMux {
 	return mux
 }
 
-func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) { rt.guard(w, r, rt.dispatch) }
+
+// guard passes on a request whose credentials and body are acceptable, with its scope in its context.
+func (rt *router) guard(w http.ResponseWriter, r *http.Request, next func(w http.ResponseWriter, r *http.Request, body []byte)) {
 	setSafeHeaders(w.Header())
 	opened, body, release, err := rt.admit(w, r)
 	defer release()
@@ -92,6 +95,11 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	r = r.Clone(scope.With(r.Context(), opened))
 	r.Body = io.NopCloser(bytes.NewReader(body))
+	next(w, r, body)
+}
+
+// dispatch passes an admitted request to its route.
+func (rt *router) dispatch(w http.ResponseWriter, r *http.Request, body []byte) {
 	r.URL.RawQuery = strings.Join(slices.DeleteFunc(strings.Split(r.URL.RawQuery, "&"), isOAuthField), "&")
 	// Clients sign a trailing slash, so they could not follow a redirect.
 	if strings.HasSuffix(r.URL.EscapedPath(), "/") {

@@ -1,0 +1,26 @@
+package mcpserver
+
+import (
+	"context"
+	"io"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+)
+
+// Serve answers one client on a pair of streams, until the input or ctx ends. ctx must carry the client's scope.
+func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
+	err := s.protocol().Run(withTransport(ctx), streams(in, out))
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+func streams(in io.Reader, out io.Writer) mcp.Transport {
+	return &mcp.IOTransport{Reader: io.NopCloser(in), Writer: keptOpen{out}}
+}
+
+// keptOpen is a writer that its owner closes.
+type keptOpen struct{ io.Writer }
+
+func (keptOpen) Close() error { return nil }
