@@ -20,9 +20,14 @@ func TestLargeMessagesAreSentInlineWithin150MiB(t *testing.T) {
 	onBothEngines(t, func(t *testing.T, o *office) {
 		var whole atomic.Int64
 		app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if n, err := io.Copy(io.Discard, r.Body); err == nil && n > int64(len(file))*4/3 {
-				whole.Add(1)
+			body, err := io.ReadAll(r.Body)
+			if err != nil || len(body) <= len(file)*4/3 {
+				return
 			}
+			if err := testbed.CheckCallback(body); err != nil {
+				t.Error(err)
+			}
+			whole.Add(1)
 		}))
 		t.Cleanup(app.Close)
 		o.webhooks = []string{testbed.Webhook("app", app.URL,

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"flag"
@@ -14,6 +15,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -63,11 +65,21 @@ func newCapped(t *testing.T, desk string, moreWebhooks ...string) *wideBacklog {
 	return b
 }
 
-// receiver keeps no bodies, which come to gigabytes. Its replies are as long as is read.
+// receiver keeps no bodies, which come to gigabytes, and checks only the first of each webhook.
+// Its replies are as long as is read.
 func (b *wideBacklog) receiver() string {
+	var checked sync.Map
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		n, _ := io.Copy(io.Discard, r.Body) // The daemon reports a request that breaks off.
+		var first bytes.Buffer
+		kept := io.Discard
+		if _, done := checked.LoadOrStore(r.URL.Path, true); !done {
+			kept = &first
+		}
+		n, _ := io.Copy(kept, r.Body) // The daemon reports a request that breaks off.
 		b.bytes.Add(n)
+		if err := testbed.CheckCallback(first.Bytes()); err != nil {
+			b.t.Error(err)
+		}
 		fmt.Fprint(w, cmp.Or(r.FormValue("challenge")+r.FormValue("validationToken"), strings.Repeat("\x01", 64<<10)))
 	}))
 	b.t.Cleanup(server.Close)

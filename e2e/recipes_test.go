@@ -33,20 +33,23 @@ func runRecipe(t *testing.T, heading string) (*desk, string) {
 	if recipe == nil {
 		t.Fatalf("the manual has no recipe %q", heading)
 	}
-	port := strconv.Itoa(testbed.FreePort(t))
-	onPort := strings.NewReplacer("9001", port, "9002", port).Replace
+	onPort := func(text string, port int) string {
+		return strings.NewReplacer("9001", strconv.Itoa(port), "9002", strconv.Itoa(port)).Replace(text)
+	}
+	port := testbed.FreePort(t)
 	secret := "whsec_" + base64.StdEncoding.EncodeToString([]byte(testbed.Secret))
-	receiver := exec.CommandContext(t.Context(), testbed.Tool(t, "python3"), "-c", onPort(recipe[2]))
+	receiver := exec.CommandContext(t.Context(), testbed.Tool(t, "python3"), "-c", onPort(recipe[2], port))
 	receiver.Dir, receiver.Env, receiver.Stderr = t.TempDir(), append(os.Environ(), "IMAPHOOK_SECRET="+secret, "no_proxy=*"), t.Output()
 	succeed(t, receiver.Start())
 	t.Cleanup(func() { _ = receiver.Wait() }) // The test's end kills it.
 	testbed.Until(t, "the receiver to refuse an unsigned callback", func() bool {
-		response, err := http.Post("http://127.0.0.1:"+port, "application/json", strings.NewReader("{}"))
+		response, err := http.Post(fmt.Sprint("http://127.0.0.1:", port), "application/json", strings.NewReader("{}"))
 		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusUnauthorized
 	})
 	d := newDesk(t, shared.Dovecot(t))
+	d.app.Answer(testbed.Forward(port))
 	d.Configure("secret: "+secret, fmt.Sprint("listen: 127.0.0.1:", testbed.FreePort(t)),
-		"accounts:", testbed.Account("desk", d.link.Port, d.box), onPort(recipe[1]))
+		"accounts:", testbed.Account("desk", d.link.Port, d.box), onPort(recipe[1], d.app.Port))
 	d.Start()
 	return d, receiver.Dir
 }

@@ -51,13 +51,15 @@ func TestTheManualsTypeScriptReceiverCompilesAndArchivesMail(t *testing.T) {
 	if cast := regexp.MustCompile(`\bas\b|\bany\b|\w!\.`).FindString(recipe[2]); cast != "" {
 		t.Errorf("the receiver gets around its types with %q", cast)
 	}
-	receiverPort, daemonPort := strconv.Itoa(testbed.FreePort(t)), strconv.Itoa(testbed.FreePort(t))
-	onPorts := strings.NewReplacer("9003", receiverPort, "8025", daemonPort).Replace
+	receiverPort, daemonPort := testbed.FreePort(t), strconv.Itoa(testbed.FreePort(t))
+	onPorts := func(text string, port int) string {
+		return strings.NewReplacer("9003", strconv.Itoa(port), "8025", daemonPort).Replace(text)
+	}
 
 	folder, modules := t.TempDir(), testbed.TypeScriptModules(t)
 	succeed(t, os.Symlink(modules, filepath.Join(folder, "node_modules")))
 	for name, content := range map[string]string{
-		"openapi.json": shared.Binary(t).Run(t, folder, nil, "openapi").Stdout, "receiver.mts": onPorts(recipe[2]), "checks.mts": typeScriptChecks,
+		"openapi.json": shared.Binary(t).Run(t, folder, nil, "openapi").Stdout, "receiver.mts": onPorts(recipe[2], receiverPort), "checks.mts": typeScriptChecks,
 	} {
 		succeed(t, os.WriteFile(filepath.Join(folder, name), []byte(content), 0o600))
 	}
@@ -87,14 +89,15 @@ func TestTheManualsTypeScriptReceiverCompilesAndArchivesMail(t *testing.T) {
 		_ = receiver.Wait() // It reports the kill.
 	})
 	testbed.Until(t, "the receiver to refuse an unsigned callback", func() bool {
-		response, err := http.Post("http://127.0.0.1:"+receiverPort, "application/json", strings.NewReader("{}"))
+		response, err := http.Post(fmt.Sprint("http://127.0.0.1:", receiverPort), "application/json", strings.NewReader("{}"))
 		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusInternalServerError
 	})
 
 	d := newDesk(t, shared.Dovecot(t))
+	d.app.Answer(testbed.Forward(receiverPort))
 	d.box.Create("Archive")
 	d.Configure("secret: "+secret, withAPI, "listen: 127.0.0.1:"+daemonPort,
-		"accounts:", testbed.Account("desk", d.link.Port, d.box, "allow_changes: true"), onPorts(recipe[1]))
+		"accounts:", testbed.Account("desk", d.link.Port, d.box, "allow_changes: true"), onPorts(recipe[1], d.app.Port))
 	d.Start()
 	d.box.Add("INBOX", testbed.Mail{
 		From: "ann@example.org", Headers: map[string]string{"X-Ticket": "7"},
@@ -109,7 +112,7 @@ func TestTheManualsTypeScriptReceiverCompilesAndArchivesMail(t *testing.T) {
 		t.Errorf("the archive holds %v", archived)
 	}
 	output, err := os.ReadFile(printed.Name())
-	if want := fmt.Sprintln("ann@example.org wrote: It works.\nproof.pdf has 8 bytes"); err != nil || string(output) != want {
+	if want := "ann@example.org wrote: It works.\nproof.pdf has 8 bytes\n"; err != nil || string(output) != want {
 		t.Errorf("the receiver printed %q, want %q: %v", output, want, err)
 	}
 }

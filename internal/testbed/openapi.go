@@ -127,12 +127,12 @@ func member(value any, keys ...string) map[string]any {
 
 // validate checks a value against the schema that some keys lead to.
 func (d *openAPI) validate(value any, keys ...string) error {
-	pointer := openAPIURL + "#"
+	pointer := []string{openAPIURL + "#"}
 	for _, key := range keys {
-		pointer += "/" + url.PathEscape(strings.ReplaceAll(key, "/", "~1"))
+		pointer = append(pointer, url.PathEscape(strings.ReplaceAll(key, "/", "~1")))
 	}
 	d.mu.Lock()
-	schema, err := d.compiler.Compile(pointer)
+	schema, err := d.compiler.Compile(strings.Join(pointer, "/"))
 	d.mu.Unlock()
 	if err == nil {
 		err = schema.Validate(value)

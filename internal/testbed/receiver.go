@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -8,6 +9,8 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
 	"net/url"
 	"sync"
 	"time"
@@ -39,6 +42,17 @@ type Reply struct {
 // Accept is the default answer: 200, echoing Nylas's challenge or Aurinko's validationToken.
 func Accept(c Call) Reply {
 	return Reply{Status: http.StatusOK, Body: cmp.Or(c.Query.Get("challenge"), c.Query.Get("validationToken"))}
+}
+
+// Forward returns an answer that passes each call on to a receiver at a port, so that its calls are recorded and checked too.
+func Forward(port int) func(Call) Reply {
+	return func(c Call) Reply {
+		passed := httptest.NewRecorder()
+		request := httptest.NewRequest(c.Method, c.Path, bytes.NewReader(c.Body))
+		request.Header = c.Header
+		httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address(port)}).ServeHTTP(passed, request)
+		return Reply{Status: passed.Code, Body: passed.Body.String()}
+	}
 }
 
 // Receiver is an HTTP server that records its calls.
