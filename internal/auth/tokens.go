@@ -20,6 +20,8 @@ const tokenPrefix = "iht_"
 type Scope struct {
 	// Operator is set for api.secret, which opens everything.
 	Operator bool
+	// TokenID is the id of the token, and is empty for api.secret.
+	TokenID string
 	// Account is the Number of a token's one account. With 0, a ReadOnly token reads all.
 	Account  int64
 	ReadOnly bool
@@ -63,7 +65,7 @@ func (g *Gate) scopeOf(ctx context.Context, token string) (Scope, error) {
 		// The cause may name the database, and the client is still a stranger.
 		return Scope{}, errors.New("the token cannot be checked while the database fails; try again later")
 	}
-	return Scope{Account: t.Account.Number, ReadOnly: t.ReadOnly, WebhookSecret: webhookSecret(event.Secret(token))}, nil
+	return Scope{TokenID: t.ID, Account: t.Account.Number, ReadOnly: t.ReadOnly, WebhookSecret: webhookSecret(event.Secret(token))}, nil
 }
 
 // webhookSecret follows from a token, but neither from its stored hash nor the other way.

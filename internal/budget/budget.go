@@ -44,6 +44,9 @@ type Budget struct {
 	Reads *Pool
 	// Sends counts the searches for mail that a webhook has missed.
 	Sends *Pool
+
+	// Waits counts the requests that wait for mail.
+	Waits Waits
 }
 
 // New returns a budget whose Memory has so many bytes. The pools for requests grow with it.

@@ -47,3 +47,6 @@ type Reader struct {
 func New(store *db.Store, c *catalog.Catalog, watcher func(*catalog.Account) *imapwatch.Watcher, mailChanges *background.Notifier, process *budget.Budget) *Reader {
 	return &Reader{store, c, watcher, mailChanges, process}
 }
+
+// Waits returns the process's count of the requests that wait for mail.
+func (r *Reader) Waits() *budget.Waits { return &r.budget.Waits }

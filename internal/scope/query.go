@@ -70,10 +70,17 @@ func (q Query) CountMessages(ctx context.Context, accountID string) (int64, erro
 	return unless(q.account(ctx, accountID), func() (int64, error) { return q.reader.CountMessages(ctx, accountID) })
 }
 
-// Find searches only a token's own account.
+// Find searches only a token's own account. A search that may wait counts for BeginWait.
 func (q Query) Find(ctx context.Context, pick query.MailQuery) (page query.MailPage, err error) {
 	if pick.Account, err = q.narrow(ctx, pick.Account); err != nil {
 		return page, err
+	}
+	if pick.Wait > 0 {
+		end, err := q.BeginWait(ctx)
+		if err != nil {
+			return page, err
+		}
+		defer end()
 	}
 	return q.reader.Find(ctx, pick)
 }
