@@ -42,6 +42,7 @@ func TestBehaviour(t *testing.T) {
 		{"flags", flagChanges}, {"folders", folderChanges}, {"exclusion", exclusion},
 		{"threads", threads}, {"reports", reports}, {"history", history}, {"content", content},
 		{"model", model}, {"actions", actions}, {"same header", sameHeader}, {"parts", parts},
+		{"requests", requests},
 	}
 	run := func(t *testing.T, s *testbed.Server, location func(*testing.T) string) {
 		for _, b := range suite {

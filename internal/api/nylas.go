@@ -20,6 +20,7 @@ func nylas() vendor {
 	return vendor{
 		prefixes: []string{
 			"/a", "/a/", "/messages", "/messages/", "/threads", "/threads/", "/files", "/files/", "/events", "/events/", "/contacts", "/contacts/",
+			"/job-statuses/",
 		},
 		routes: serving(nylasRoutes),
 		names:  map[string]string{"events": "triggers"},
@@ -49,6 +50,7 @@ func nylasRoutes() map[string]handler {
 		"GET /events/{event}":                readNylasEvent,
 		"GET /contacts":                      listNylasContacts,
 		"GET /contacts/{contact}":            readNylasContact,
+		"GET /job-statuses/{action}":         readNylasJobStatus,
 		"GET /files/{file}":                  onNylasFile(func(c *call, f query.File) error { return c.ok(describeNylasFile(f)) }),
 		"GET /files/{file}/download":         onNylasFile((*call).sendFile),
 	}

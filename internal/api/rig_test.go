@@ -37,6 +37,8 @@ type rig struct {
 	dir      string
 	base     string
 	stop     func()
+	// deskKeys are more keys of the account.
+	deskKeys []string
 }
 
 func newRig(t *testing.T) *rig {
@@ -60,7 +62,7 @@ func (r *rig) start(settings ...string) *rig {
 	address := fmt.Sprint("127.0.0.1:", testbed.FreePort(r.T))
 	cfg, err := config.Parse(filepath.Join(r.dir, "config.yaml"), []byte(strings.Join(append([]string{
 		"listen: " + address, "secret: " + testbed.Secret, fmt.Sprintf("api: {key: %s, secret: %q}", apiKey, apiSecret),
-		"accounts:", testbed.Account("desk", r.port, r.box, "poll_interval: 1s"),
+		"accounts:", testbed.Account("desk", r.port, r.box, append(r.deskKeys, "poll_interval: 1s")...),
 		"webhooks:", testbed.Webhook("filed", r.receiver.URL("filed"), "account: desk"),
 	}, settings...), "\n")))
 	r.ok(err)

@@ -47,7 +47,7 @@ var accessTo = map[access][]string{
 		"POST /api/v1/accounts/{id}/sync", "GET /api/v1/accounts/{id}/messages",
 		"POST /api/v1/webhooks", "GET W", "PUT W", "PATCH W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
 		"GET /api/v1/events/{id}", "GET /api/v1/events/{id}/explain", "GET /api/v1/messages/{id}", "GET /api/v1/messages/{id}/explain",
-		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}",
+		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}", "GET /job-statuses/{action}",
 		"GET /api/v1/messages/{id}/source", "GET /api/v1/messages/{id}/thread", "GET /api/v1/files/{id}/content",
 		"GET /api/v1/deliveries/{id}", "GET /api/v1/deliveries/{id}/body", "POST /api/v1/deliveries/{id}/replay",
 
@@ -144,8 +144,7 @@ func newNeighbours(t *testing.T) neighbours {
 	r.arrive(testbed.Mail{}.Bytes())
 	link := r.do("POST /2.0/accounts/sales/sources/0/connect_tokens", "callback_url=https://app.example.com/").is(http.StatusCreated).text("token")
 	delivery := r.get("/api/v1/deliveries?webhook=sales-plain").at("items.0")
-	const markRead = `{"add_flags": ["\\Seen"]}`
-	action := r.do("POST /api/v1/messages/"+message.text("message_id")+"/actions", markRead).is(http.StatusAccepted).text("id")
+	action := r.do("POST /api/v1/messages/"+message.text("message_id")+"/actions", markSeen).is(http.StatusAccepted).text("id")
 	contact, meeting := r.get("/api/v1/contacts?account=sales").text("items.0.id"), r.callback("sales-nylas", 0).text("deltas.0.object_data.id")
 	const back = "callback_url=$URL/new&failure_notif_url=$URL/new"
 	return neighbours{r, map[string]string{
@@ -155,7 +154,7 @@ func newNeighbours(t *testing.T) neighbours {
 		"/files": message.text("files.0.file_id"), "/attachments": message.text("files.0.file_id"), "/deliveries": delivery.text("id"),
 		"/v1/events": delivery.text("event_id"), " /events": meeting, "{calendar}/events": meeting, "/calendars": "primary",
 		"/v1/contacts": contact, " /contacts": contact, "{account}/contacts": "billing@example.org",
-		"/actions":     action,
+		"/job-statuses": action, "/actions": action,
 		"/v1/webhooks": "sales-plain", "{account}/webhooks": "sales-plain", "/2.0/webhooks": "sales-and-desk",
 		"{key}/webhooks": "sales-nylas", "/cpaas/webhooks": "sales-comapi", "/subscriptions": subscription,
 	}, map[string]string{
@@ -163,7 +162,7 @@ func newNeighbours(t *testing.T) neighbours {
 		"POST /api/v1/webhooks": `{"account": "sales", "callback_url": "$URL/new"}`, "PUT /api/v1/webhooks/{id}": `{"account": "desk", "callback_url": "$URL/new"}`,
 		"PATCH /api/v1/accounts/{id}": `{"keepalive": "1m"}`, "PATCH /api/v1/webhooks/{id}": `{"account": "desk"}`,
 		"POST /api/v1/tokens": `{"account": "desk"}`, "POST /api/v1/connect_links": `{"redirect_url": "https://app.example.com/"}`,
-		"POST /api/v1/messages/{id}/actions": markRead,
+		"POST /api/v1/messages/{id}/actions": markSeen,
 		"POST /2.0/accounts":                 r.accountForm(box), "POST /2.0/webhooks": back, "POST /2.0/connect_tokens": "callback_url=https://app.example.com/",
 		"POST /a/{key}/webhooks": newNylasWebhook, "POST /v1/subscriptions": newSubscription, "POST /cpaas/webhooks": newComapiWebhook,
 	}}

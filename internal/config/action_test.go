@@ -8,8 +8,8 @@ import (
 
 func TestActions(t *testing.T) {
 	const allowing = signing + login + "  allow_changes: true\n" + hook
-	w := mustParse(t, allowing+`  after_delivery: {add_flags: ['\seen', Handled], move_to: Done}`).Webhooks[0]
-	if got, want := toJSON(t, w.Spec().AfterDelivery), `{"add_flags":["\\Seen","Handled"],"move_to":"Done"}`; got != want {
+	w := mustParse(t, allowing+`  after_delivery: {add_flags: ['\seen', Handled, handled], remove_flags: [New], move_to: Done}`).Webhooks[0]
+	if got, want := toJSON(t, w.Spec().AfterDelivery), `{"add_flags":["\\Seen","Handled"],"remove_flags":["New"],"move_to":"Done"}`; got != want {
 		t.Errorf("the action is %s, want %s", got, want)
 	}
 	for _, c := range []struct{ text, want string }{
@@ -19,6 +19,8 @@ func TestActions(t *testing.T) {
 		{allowing + `  after_delivery: {add_flags: ['a) EXPUNGE']}`, "is no flag"},
 		{allowing + `  after_delivery: {add_flags: ['\Deleted'], move_to: Done}`, "beside move_to"},
 		{allowing + `  after_delivery: {move_to: '\Done'}`, "is no role"},
+		{allowing + `  after_delivery: {add_flags: [New], remove_flags: [new]}`, "which add_flags has too"},
+		{allowing + `  after_delivery: {remove_flags: ['\Deleted']}`, "leaves alone mail that is marked as deleted"},
 		{allowing + `  after_delivery: {move_to: "a\r\nb"}`, "line break"},
 		{allowing + "  format: standard\n  events: [message.deleted]\n  after_delivery: {move_to: Done}", "gets none"},
 	} {

@@ -67,6 +67,30 @@ type nylasObject struct {
 type nylasAttributes struct {
 	ThreadID     string `json:"thread_id"`
 	ReceivedDate int64  `json:"received_date"`
+	*nylasJob
+}
+
+// nylasJob has the fields that Nylas's own clients read from a job's notification.
+type nylasJob struct {
+	Action      string       `json:"action"`
+	JobStatusID string       `json:"job_status_id"`
+	MessageID   string       `json:"message_id"`
+	Extras      *nylasExtras `json:"extras,omitempty"`
+}
+
+type nylasExtras struct {
+	Reason string `json:"reason"`
+}
+
+func nylasJobAttributes(item Item) *nylasAttributes {
+	attributes := &nylasAttributes{nylasJob: &nylasJob{Action: "update_message", JobStatusID: item.ActionID}}
+	if m := item.Message; m != nil {
+		attributes.MessageID, attributes.ThreadID, attributes.ReceivedDate = m.ID, m.ThreadID, m.Received.Unix()
+	}
+	if item.Error != "" {
+		attributes.Extras = &nylasExtras{item.Error}
+	}
+	return attributes
 }
 
 type nylasMetadata struct {
@@ -95,6 +119,7 @@ func nylasBody(c Call) any {
 		object.Object, object.ID = "contact", item.Contact.ID
 	case item.ActionID != "":
 		object.Object, object.ID = "job_status", item.ActionID
+		object.Attributes = nylasJobAttributes(item)
 	case m == nil:
 	case item.Type == event.ThreadReplied:
 		fromSelf := m.Outgoing || strings.EqualFold(sender(m).Email, item.Account.Email)
@@ -107,7 +132,7 @@ func nylasBody(c Call) any {
 		object.Metadata = &nylasMetadata{object.ID, m.Received.Unix(), nil, &nylasReceipt{1, item.Report.Recipient}}
 	default:
 		object.Object, object.ID = "message", m.ID
-		object.Attributes = &nylasAttributes{m.ThreadID, m.Received.Unix()}
+		object.Attributes = &nylasAttributes{ThreadID: m.ThreadID, ReceivedDate: m.Received.Unix()}
 	}
 	return &nylasCallback{[1]nylasDelta{{item.Time.Unix(), object.Object, item.Name, object}}}
 }

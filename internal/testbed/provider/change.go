@@ -72,7 +72,7 @@ func (c *session) changeMessages(verb string, byUID bool, args []string) string 
 	return status
 }
 
-// store is +FLAGS.SILENT, or -X-GM-LABELS (\Inbox).
+// store is +FLAGS.SILENT, -FLAGS.SILENT, or -X-GM-LABELS (\Inbox).
 func (c *session) store(messages []*Message, item string, flags []string, status string) string {
 	s := c.server
 	isKeyword := func(flag string) bool { return flag[0] != '\\' }
@@ -84,6 +84,10 @@ func (c *session) store(messages []*Message, item string, flags []string, status
 			switch {
 			case item == "-X-GM-LABELS":
 				s.take(s.folder("INBOX"), m)
+			case item == "-FLAGS.SILENT" && flag == deletedFlag:
+				delete(c.open.deleted, m)
+			case item == "-FLAGS.SILENT":
+				m.flags = slices.DeleteFunc(slices.Clone(m.flags), func(other string) bool { return other == flag })
 			case flag == deletedFlag && s.personality.hasLabels() && !c.open.is(`\All`):
 				s.take(c.open, m) // Gmail's default setting expunges at once.
 			case flag == deletedFlag:
