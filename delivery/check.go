@@ -156,7 +156,6 @@ func beyondIMAP(name string) string {
 		"tasks":                   {"task"},
 		"chat":                    {"chat", "conversation", "presence.", "facebook.", "session.", "incoming_sms", "new_comment"},
 		"open and click tracking": {"message.link_clicked", "email/tracking"},
-		"jobs that write mail":    {"job."},
 	} {
 		if slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) {
 			return subject

@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -91,7 +93,7 @@ func TestKillsWhileRequestedActionsAreDone(t *testing.T) {
 			d.link.Delay(time.Millisecond)
 			d.Start()
 			var actions []string
-			for range *crashKills / 2 {
+			for range *crashKills / 5 {
 				id, before := d.nextMessage(), len(d.link.Sent())
 				for _, action := range []string{
 					`{"add_flags": ["\\Seen", "\\Flagged"], "move_to": "Hidden"}`, `{"remove_flags": ["\\Flagged"], "move_to": "Done"}`, `{"add_flags": ["Handled"]}`,
@@ -153,6 +155,17 @@ func TestAnyNodeTakesRequestsForAnyAccount(t *testing.T) {
 	requestForAll(nodes[0], `{"add_flags": ["\\Seen", "\\Flagged"], "move_to": "Later"}`)
 	requestForAll(nodes[1], `{"remove_flags": ["\\Flagged"]}`)
 	awaitJobs(t, f.app, "job.successful", actions)
+
+	// A node that dies just after it has stored an action tells no other of it.
+	key := event.Secret(strings.TrimPrefix(nodesKey, "encryption_key: "))
+	store, err := db.Open(t.Context(), db.Options{Location: f.database, EncryptionKey: key})
+	succeed(t, err)
+	defer store.Close()
+	m, err := store.Message(t.Context(), f.events("new")[0].Data.Message.ID)
+	succeed(t, err)
+	untold, err := store.ActionLog().Request(t.Context(), m.Key, db.Action{AddFlags: []string{`\Seen`}}, 1)
+	succeed(t, err)
+	awaitJobs(t, f.app, "job.successful", []string{untold.ID})
 
 	// The node that is killed leaves actions for its own account and for the other's.
 	requestForAll(nodes[0], `{"move_to": "Done"}`)

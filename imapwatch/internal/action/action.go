@@ -56,6 +56,12 @@ func (a *action) noteLanded(plan movePlan, uid uint32) {
 	a.Landing = db.Landing{Folder: plan.target.ID, UIDValidity: plan.end.UIDValidity, FirstUID: uid, LastUID: uid}
 }
 
+func (a *action) giveUpMove(cause error) {
+	a.MoveTo = ""
+	a.Begun = db.BegunMove{}
+	a.NoteFailure(cause.Error(), false)
+}
+
 // lapse ends an action that can no longer be done, through no fault of the server's.
 func (a *action) lapse(reason error) {
 	a.NoteFailure(reason.Error(), true)

@@ -18,7 +18,10 @@ import (
 	"github.com/imaphook/imaphook/internal/ingest"
 )
 
-var errAmongTwins = errors.New("the message was moved to a folder that is not watched, and cannot be told from an identical one there")
+var (
+	errAmongTwins = errors.New("the message was moved to a folder that is not watched, and cannot be told from an identical one there")
+	errLeftLabel  = errors.New("the message lost its label while it was being moved, and is not in the target")
+)
 
 // finder chooses where a requested action is done. Unlike the locator, it also takes mail that is
 // marked as deleted or lies in Trash, and follows a message into a folder that is not watched if
@@ -75,11 +78,18 @@ func (fd *finder) find(a *action) error {
 		a.place = places[i]
 		return nil
 	}
-	if a.Begun.Source != 0 {
-		if removed, err := fd.resume(a, len(places) > 0); err != nil || removed {
-			a.Done = removed && a.isComplete()
-			return cmp.Or(err, errNotLocated) // Any flags that are left are changed at the next try.
-		}
+	if a.Begun.Source == 0 {
+		return fd.choose(a, places)
+	}
+	if err := fd.resume(a, len(places) > 0); err != nil {
+		return err
+	}
+	switch {
+	case a.isComplete():
+		a.Done = true
+		return nil
+	case a.Removed:
+		return errNotLocated // The flags that are left are changed at the next try, where the message has landed.
 	}
 	return fd.choose(a, places)
 }
@@ -165,24 +175,32 @@ func (fd *finder) placesOf(m *db.Outline, last db.Landing) ([]db.Placement, erro
 
 // resume finds out whether the server has done a move, or set a \Deleted, whose answer was lost.
 // The message is no longer in the source. That proves no move, since the owner may have taken it.
-func (fd *finder) resume(a *action, hasPlace bool) (removed bool, err error) {
-	source := fd.box.ByID(a.Begun.Source)
-	if renumbered := source == nil || source.Retired(); renumbered && hasPlace && !fd.box.Server.Labels {
-		return false, nil // The original may be in the source's successor. The mover looks for a copy first.
+func (fd *finder) resume(a *action, hasPlace bool) error {
+	labels := fd.box.Server.Labels
+	if source := fd.box.ByID(a.Begun.Source); (source == nil || source.Retired()) && hasPlace && !labels {
+		return nil // The source was renumbered, and may still hold the original. The mover looks for a copy first.
 	}
-	if a.MoveTo != "" {
-		_, arrived := placeIn(a.message, a.Landing.Folder)
-		found, err := fd.search(a.message, a.Landing)
-		if err != nil {
-			return false, err
-		}
-		if !arrived && len(found) == 0 {
-			a.Begun = db.BegunMove{}
-			return false, nil
-		}
+	if _, arrived := placeIn(a.message, a.Landing.Folder); arrived || a.MoveTo == "" {
+		a.noteRemoved()
+		return nil
 	}
-	a.noteRemoved()
-	return true, nil
+	found, err := fd.search(a.message, a.Landing)
+	switch {
+	case err != nil:
+		return err
+	case len(found) == 1:
+		a.Landing.FirstUID, a.Landing.LastUID = found[0].UID, found[0].UID
+		a.noteRemoved()
+	case len(found) > 1:
+		a.noteRemoved()
+	case !labels || !hasPlace:
+		a.Begun = db.BegunMove{}
+	case a.Tries < patientTries:
+		return errNotLocated
+	default:
+		a.giveUpMove(errLeftLabel) // To move it from another place would take off a second label.
+	}
+	return nil
 }
 
 // search asks the server which of the UIDs of a landing have a message.

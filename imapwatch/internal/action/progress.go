@@ -143,8 +143,6 @@ func (p *progress) giveUpMove(g *group, cause error) {
 	p.log.Warn("cannot move mail; leaving it in its folder", "messages", len(g.actions), "error", cause)
 	g.todo.MoveTo = ""
 	for _, a := range g.actions {
-		a.MoveTo = ""
-		a.Begun = db.BegunMove{}
-		a.NoteFailure(cause.Error(), false)
+		a.giveUpMove(cause)
 	}
 }
