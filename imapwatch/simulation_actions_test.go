@@ -15,6 +15,8 @@ const actionTarget = "Done"
 // simAction is what the watcher has been asked to do to a message.
 type simAction struct {
 	db.Action
+	// requested is set if an application has asked for it.
+	requested bool
 	// from is the one folder that held the message, or INBOX if that was one of several.
 	from *simFolder
 	// certain is set while nothing has happened that lets the watcher end it otherwise.
@@ -46,7 +48,7 @@ func (s *simulation) act(m *simMessage, action db.Action) error {
 		return fmt.Errorf("no delivery of %s waits", m.name)
 	}
 	s.model.change(func() {
-		m.action, m.reflagged = &simAction{Action: action}, true
+		m.action, m.reflagged = &simAction{Action: action, requested: s.history.setup.Requests}, true
 		arrivedIn := s.model.byName[waiting[i].Event.Message.Folders[0].Name]
 		if real := m.realFolders(); m.in[arrivedIn] && !arrivedIn.isView() && (len(real) == 1 || arrivedIn.isInbox()) && m.entries[arrivedIn] == 1 {
 			m.action.from, m.action.certain = arrivedIn, !arrivedIn.loose && len(s.recoveries) == 0
@@ -123,6 +125,7 @@ func (m *simMessage) objectionToChange(before []*simFolder, server *provider.Ser
 		case m.in[f]:
 		case m.action.MoveTo == actionTarget && len(m.realFolders()) == 0 && !m.action.copyTaken:
 			return "it was expunged, and is not in the target"
+		case m.action.requested && (f.role == event.Junk || f.role == event.Trash):
 		case m.action.MoveTo == `\Archive` && !f.isInbox():
 			return "archiving took it out of " + f.name
 		case f.role.Announces(): // On Gmail, any new label takes it out of Spam and Trash.
