@@ -59,6 +59,9 @@ func replay(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 	if err := excludeEnqueue(tx); err != nil {
 		return 0, err
 	}
+	if err := forgetSharedReplies(tx, ids); err != nil {
+		return 0, err
+	}
 	now := micros(time.Now())
 	n, err := tx.Affect(startWaiting+`, lane = CASE lane WHEN 3 THEN 3 ELSE 2 END WHERE id IN (?...) AND state <> 'waiting'`, now, now, ids)
 	if err != nil {
