@@ -182,6 +182,18 @@ func TestTheGuardHoldsWithTLSFiles(t *testing.T) {
 	}
 }
 
+func TestOneFileFromWindowsMayHoldTheCertificateAndItsKey(t *testing.T) {
+	client, path := testbed.ClientCertificate(t, "one"), filepath.Join(t.TempDir(), "both.pem")
+	text := "\ufeff"
+	for _, part := range []string{client.CertFile, client.KeyFile} {
+		pem, err := os.ReadFile(part)
+		must(t, err)
+		text += strings.ReplaceAll(string(pem), "\n", "\r\n")
+	}
+	must(t, os.WriteFile(path, []byte(text), 0o600))
+	expect(t, "problems", Webhook{CAFile: path, CertFile: path, KeyFile: path}.Check(), nil)
+}
+
 func TestCheckNamesWhatIsWrongWithATLSFile(t *testing.T) {
 	good, other, dir := testbed.ClientCertificate(t, "one"), testbed.ClientCertificate(t, "two"), t.TempDir()
 	locked := filepath.Join(dir, "locked.pem")

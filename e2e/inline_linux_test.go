@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"io"
@@ -52,6 +53,47 @@ func TestLargeMessagesAreSentInlineWithin150MiB(t *testing.T) {
 		t.Logf("%d messages of %d bytes: a peak of %d MiB", *inlineMessages, len(raw), peak)
 		if peak >= 150 {
 			t.Error("that is past 150 MiB")
+		}
+	})
+}
+
+func TestBatchesOfInlineFilesAreSentWithin150MiB(t *testing.T) {
+	const messages = 500
+	file := bytes.Repeat([]byte("0123456789"), 8_000)
+	onBothEngines(t, func(t *testing.T, o *office) {
+		var files, requests atomic.Int64
+		app := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			var batch []struct {
+				Data struct {
+					Message struct{ Files []struct{ Content []byte } }
+				}
+			}
+			if err := json.NewDecoder(r.Body).Decode(&batch); err != nil {
+				t.Error(err)
+			}
+			requests.Add(1)
+			for _, callback := range batch {
+				if got := callback.Data.Message.Files; len(got) == 1 && bytes.Equal(got[0].Content, file) {
+					files.Add(1)
+				}
+			}
+		}))
+		t.Cleanup(app.Close)
+		o.webhooks = []string{testbed.Webhook("app", app.URL, "format: standard", "events: [message.created]",
+			"include_files: inline", "include_content: true", "timeout: 2m", "batch: {max_size: 500, timeout: 1s}")}
+		o.start()
+		o.Do("pause", "app") // So that all are sent at once.
+		o.box.Fill("INBOX", messages, func(i int) []byte {
+			return testbed.Mail{Subject: fmt.Sprint("mail ", i), Files: []testbed.File{{Name: "scan.pdf", Content: file}}}.Bytes()
+		})
+		o.Until("every copy", func() bool { return o.rows("copy_uses") == messages })
+		o.Do("resume", "app")
+		o.Until("every file", func() bool { return files.Load() == messages })
+		o.awaitNoCopy()
+		peak := peakMiB(t, o.Daemon)
+		t.Logf("%d requests: a peak of %d MiB", requests.Load(), peak)
+		if peak >= 150 || requests.Load() > messages/10 {
+			t.Error("that is past 150 MiB, or the batches are small")
 		}
 	})
 }

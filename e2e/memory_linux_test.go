@@ -59,6 +59,7 @@ func newCapped(t *testing.T, desk string, moreWebhooks ...string) *wideBacklog {
 	}
 	hook("contextio", "include_body: true", "include_header: true")
 	hook("batched", "format: comapi", "batch: {max_size: 500, timeout: 1s}")
+	hook("arrays", "format: standard", "include_body: true", "batch: {max_size: 500, timeout: 1s}")
 	hook("ordered", "format: aurinko", "ordered: true", "batch: {max_size: 500, timeout: 1s}")
 	b.Daemon = shared.Binary(t).Daemon(t, append(file, moreWebhooks...)...)
 	b.Under = []string{testbed.Tool(t, "prlimit"), "--data=" + strconv.Itoa(512<<20)}

@@ -119,6 +119,10 @@ func (d *decoder) value(n *yaml.Node, target reflect.Value, f field) {
 // list reads a sequence. A lone text or number stands for a list of one.
 func (d *decoder) list(n *yaml.Node, target reflect.Value) {
 	items, ofScalars := n.Content, target.Type().Elem().Kind() != reflect.Struct
+	if n.Kind == yaml.ScalarNode && target.Type().Elem().Kind() == reflect.Int && strings.Contains(n.Value, ",") {
+		d.refuse(n, "needs a list; put square brackets around the numbers")
+		return
+	}
 	if n.Kind == yaml.ScalarNode && ofScalars {
 		items = []*yaml.Node{n}
 	} else if n.Kind != yaml.SequenceNode {

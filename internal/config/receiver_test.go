@@ -13,6 +13,7 @@ func TestStatusesAreReadAndChecked(t *testing.T) {
 	for keys, want := range map[string]string{
 		"final_statuses: [404, '422']":                            "[404 422] []",
 		"final_statuses: 422\n  disable_statuses: [410]":          "[422] [410]",
+		"final_statuses: 404, 422":                                "put square brackets around the numbers",
 		"final_statuses: []":                                      "[] []",
 		"final_statuses: [200]":                                   "final_statuses: 200 is not an HTTP error status",
 		"disable_statuses: [600]":                                 "disable_statuses: 600 is not an HTTP error status",

@@ -1,6 +1,7 @@
 package post
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -120,7 +121,7 @@ func readPEM(key, path string) ([]byte, error) {
 	if err != nil {
 		return nil, fileError(key, "%q cannot be read: %v; check its name and permissions", path, err)
 	}
-	return text, nil
+	return bytes.TrimPrefix(text, []byte("\ufeff")), nil // Editors on Windows may add a byte-order mark.
 }
 
 // readRegularFile refuses a pipe, which could block and cannot be read twice.
