@@ -26,7 +26,8 @@ func (b *Mailbox) contactStateOf(m *Candidate) contactState {
 // newMentions returns the people whom a candidate that has just been placed adds to the contacts.
 func (b *Mailbox) newMentions(m *Candidate, here *db.Folder, before contactState, wanted Wanted) []mention {
 	// A copy to oneself can be seen in the inbox before the same message is seen in Sent.
-	foundSent := before.settled && !before.sent && here.Role == event.Sent
+	// With labels, the first sight has shown both.
+	foundSent := before.settled && !before.sent && here.Role == event.Sent && !b.Labels
 	if !foundSent && (before.settled || !m.Settled) {
 		return nil
 	}
@@ -73,7 +74,7 @@ func (b *Mailbox) recordContacts(ctx context.Context, store *db.Store, change *d
 	for i := range mentions {
 		p := &mentions[i]
 		c := book[p.id]
-		// Any other message is counted when AddToContacts comes to it.
+		// A message below ContactsBelow is counted when AddToContacts comes to it.
 		if p.of.Key == 0 || p.of.Key >= b.ContactsBelow {
 			mailOf(c, p).Count++
 		}

@@ -218,3 +218,13 @@ func TestMailThatIsRescuedWhileAStoreIsFilledInCountsOnce(t *testing.T) {
 	r.expectContacts(r.release(), "created rescued:  <bo@example.org>")
 	r.expectCounts("bo@example.org", 1, 0)
 }
+
+func TestMailWithTheLabelsInboxAndSentCountsOnce(t *testing.T) {
+	r := newContactRig(t)
+	r.box.Labels = true
+	copied := to("copied", "bo@example.org, desk@example.com")
+	copied.emailID, copied.labels = "M1", []string{`\Inbox`, `\Sent`}
+	r.arrive(r.inbox, copied, "created copied:  <bo@example.org>")
+	r.arrive(r.sent, copied)
+	r.expectCounts("bo@example.org", 0, 1)
+}
