@@ -26,7 +26,7 @@
 // [NewSubscription] tells it which deliveries to store with each event, and a [Queue]
 // sends those through a [Sender]. [Formats] and [EventNames] list the choices.
 //
-// [MessageData], [MarkVerified], [Queue.Shortage] and the Held and Budget fields of
+// [MessageData], [InvitationData], [MarkVerified], [Queue.Shortage] and the Held and Budget fields of
 // [QueueOptions] are exported for imaphook's own daemon. Other programs should not need them.
 //
 // # Layout

@@ -26,3 +26,11 @@ func MessageData(publicURL, accountID string, account AccountInfo, m *event.Mess
 		Bodies: m.Bodies != nil, Headers: m.Headers != nil,
 	}))
 }
+
+// InvitationData returns an invitation as it appears in callbacks, or nil if v is nil.
+func InvitationData(v *event.Invitation) (json.RawMessage, error) {
+	if v == nil {
+		return nil, nil
+	}
+	return format.Encode(payload.DescribeInvitation(v))
+}

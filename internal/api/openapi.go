@@ -14,6 +14,7 @@ import (
 	"github.com/imaphook/imaphook/filters"
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/payload"
+	"github.com/imaphook/imaphook/internal/query"
 )
 
 const (
@@ -76,6 +77,14 @@ func schemaOf[T any](schemas huma.Registry) *huma.Schema {
 func problemResponse(api huma.API) *huma.Response {
 	problem := schemaOf[huma.ErrorModel](api.OpenAPI().Components.Schemas)
 	return &huma.Response{Description: "Error", Content: map[string]*huma.MediaType{problemType: {Schema: problem}}}
+}
+
+// keepReleasedNames gives a schema the name that an earlier release had for it, so that a program
+// still compiles once its client has been generated again.
+func keepReleasedNames(schemas huma.Registry) {
+	older := *schemas.Schema(reflect.TypeFor[page[query.Mail]](), false, "")
+	older.Deprecated, older.Description = true, "The former name of PageMail"
+	addSchema(schemas, "PageRawMessage", &older)
 }
 
 // correctAnswers corrects two of huma's defaults in the schemas that no request uses. Their

@@ -13,6 +13,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailtext"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 const (
@@ -138,9 +139,9 @@ func comapiPayload(h *Hook, item Item) any {
 	if item.Name == comapiInbound {
 		parts := make([]comapiPart, len(m.Files))
 		for i, f := range m.Files {
-			parts[i] = comapiPart{f.Name, f.Type, fileURL(h.accountURL(item.AccountID), &f), f.Size}
+			parts[i] = comapiPart{f.Name, f.Type, payload.FileURL(h.accountURL(item.AccountID), &f), f.Size}
 		}
-		return &comapiMessage{m.ID, isoTime(m.Received), comapiChannel, sender(m), to, m.Subject, mailtext.Plain(m.Bodies), parts}
+		return &comapiMessage{m.ID, isoTime(m.Received), comapiChannel, payload.Sender(m), to, m.Subject, mailtext.Plain(m.Bodies), parts}
 	}
 	update := &comapiUpdate{ID: m.ID, UpdatedOn: isoTime(m.Received)}
 	info := comapiInfo{To: to.Email, Successful: true, EmailMessageID: m.EmailMessageID}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailread"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 // onNewMail fills in the events, timeout and retries of a format whose only event is new mail.
@@ -27,7 +28,7 @@ func onNewMail(f Format) Format {
 // bounce, from is empty.
 func envelope(item Item) (from, to string) {
 	m := item.Message
-	from = sender(m).Email
+	from = payload.Sender(m).Email
 	if path, ok := firstHeader(m, "Return-Path"); ok {
 		from = bareAddress(path)
 	}

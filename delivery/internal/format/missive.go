@@ -10,6 +10,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailtext"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 const missivePreview = 140
@@ -170,7 +171,7 @@ func conversationOf(accountURL string, item Item) *missiveConversation {
 	if thread.Messages == 0 {
 		c.Subject = m.Subject
 	}
-	authors, labels, from := slices.Clip(thread.Authors), slices.Clip(thread.Folders), sender(m)
+	authors, labels, from := slices.Clip(thread.Authors), slices.Clip(thread.Folders), payload.Sender(m)
 	if !slices.ContainsFunc(authors, func(a event.Address) bool { return strings.EqualFold(a.Email, from.Email) }) {
 		authors = append(authors, from)
 	}
@@ -192,13 +193,13 @@ func missiveMessageOf(accountURL string, item Item) *missiveMessage {
 	for i, f := range m.Files {
 		media, sub, _ := strings.Cut(f.Type, "/")
 		extension := strings.ToLower(strings.TrimPrefix(path.Ext(f.Name), "."))
-		attachments[i] = missiveAttachment{f.ID, f.Name, extension, fileURL(accountURL, &f), media, sub, f.Size}
+		attachments[i] = missiveAttachment{f.ID, f.Name, extension, payload.FileURL(accountURL, &f), media, sub, f.Size}
 	}
 	return &missiveMessage{
 		ID: m.ID, Subject: m.Subject, Preview: mailtext.Preview(mailtext.Plain(m.Bodies), missivePreview), Type: "email",
 		DeliveredAt: m.Received.Unix(), UpdatedAt: item.Time.Unix(), CreatedAt: m.Indexed.Unix(),
-		EmailMessageID: m.EmailMessageID, InReplyTo: orEmpty(m.InReplyTo), References: orEmpty(m.References),
-		FromField: missiveAddresses(sender(m))[0], ToFields: missiveAddresses(m.To...), CcFields: missiveAddresses(m.Cc...),
+		EmailMessageID: m.EmailMessageID, InReplyTo: payload.OrEmpty(m.InReplyTo), References: payload.OrEmpty(m.References),
+		FromField: missiveAddresses(payload.Sender(m))[0], ToFields: missiveAddresses(m.To...), CcFields: missiveAddresses(m.Cc...),
 		BccFields: missiveAddresses(m.Bcc...), ReplyToFields: missiveAddresses(m.ReplyTo...),
 		Attachments: attachments,
 	}

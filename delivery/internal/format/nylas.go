@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 const nylasOpened = "message.opened"
@@ -122,7 +123,7 @@ func nylasBody(c Call) any {
 		object.Attributes = nylasJobAttributes(item)
 	case m == nil:
 	case item.Type == event.ThreadReplied:
-		fromSelf := m.Outgoing || strings.EqualFold(sender(m).Email, item.Account.Email)
+		fromSelf := m.Outgoing || strings.EqualFold(payload.Sender(m).Email, item.Account.Email)
 		object.Object, object.ID = "thread", m.ThreadID
 		object.Metadata = &nylasMetadata{m.ID, m.Received.Unix(), &nylasReply{item.RepliedTo, m.ThreadID, fromSelf}, nil}
 	case item.Invitation != nil:

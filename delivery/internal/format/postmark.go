@@ -9,6 +9,7 @@ import (
 
 	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/mailread"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 var postmark = onNewMail(Format{
@@ -52,7 +53,7 @@ type postmarkFile struct {
 
 func postmarkBody(c Call) any {
 	item := c.Items[0]
-	m, from, content := item.Message, sender(item.Message), contentOf(item.Message)
+	m, from, content := item.Message, payload.Sender(item.Message), contentOf(item.Message)
 	_, recipient := envelope(item)
 	_, hash := mailread.CutTag(recipient)
 	body := &postmarkMessage{

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/delivery/internal/template"
+	"github.com/imaphook/imaphook/internal/payload"
 )
 
 var slack = onNewMail(Format{
@@ -34,7 +35,7 @@ type slackMessage struct {
 func slackBody(c Call) any {
 	const mostFiles, mostLines = 10, 12
 	m := c.Items[0].Message
-	from := sender(m)
+	from := payload.Sender(m)
 	who := slackLine(from.Email, 254)
 	if name := slackLine(from.Name, 100); name != "" && who != "" {
 		who += " (" + name + ")" // The address is first, since anyone can choose a name.
