@@ -58,6 +58,8 @@ type Delivery struct {
 	Tries, Attempts int
 	// Batch is shared by the members of one request; zero for none.
 	Batch int64
+	// Leased says that a consumer has pulled it, and has it until Due.
+	Leased bool
 
 	Size Size
 	// Deferred says that Event has only its ids, type and time, until it is loaded.
@@ -78,7 +80,7 @@ type Attempt struct {
 	Error string
 }
 
-const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch,
+const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch, leased,
 	coalesce((SELECT parts FROM content_uses WHERE delivery = deliveries.id), 0) FROM deliveries `
 
 // readDeliveries runs a query that starts with selectDeliveries, lazily.
@@ -102,7 +104,7 @@ func readWithoutEvents(r sqldb.Runner, query string, args ...any) ([]Delivery, e
 		d.Due, d.Changed = fromMicros(due), fromMicros(changed)
 		found = append(found, d)
 		return nil
-	}, &d.ID, &d.Webhook, &d.Account, &d.AsNew, &state, &lane, &due, &changed, &tries, &attempts, &d.Batch, (*int64)(&d.kept))
+	}, &d.ID, &d.Webhook, &d.Account, &d.AsNew, &state, &lane, &due, &changed, &tries, &attempts, &d.Batch, &d.Leased, (*int64)(&d.kept))
 	return found, err
 }
 

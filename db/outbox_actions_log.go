@@ -233,3 +233,8 @@ func (l ActionLog) End(ctx context.Context, account Account, a *OwedAction, entr
 	}
 	return err == nil, err
 }
+
+// Owing returns the Numbers of the accounts that have an action waiting.
+func (l ActionLog) Owing(ctx context.Context) ([]int64, error) {
+	return l.store.read(ctx).Query(`SELECT DISTINCT account FROM actions WHERE done = 0`).Numbers()
+}

@@ -115,7 +115,7 @@ func logNotice(tx sqldb.Runner, webhook int64, n Notice) (*event.Event, error) {
 // startWaiting begins a statement that gives deliveries a new schedule. Its two
 // arguments are the time.
 const startWaiting = `
-	UPDATE deliveries SET state = 'waiting', started = ?, changed = ?, due = 0, tries = 0, batch = 0,
+	UPDATE deliveries SET state = 'waiting', started = ?, changed = ?, due = 0, tries = 0, batch = 0, lease = 0,
 		ordered = coalesce((SELECT q.ordered FROM queues q WHERE q.webhook = deliveries.webhook), FALSE)`
 
 const heldFor = ` WHERE webhook = ? AND state = 'held' AND account BETWEEN ? AND ?`

@@ -73,7 +73,7 @@ func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 			return err
 		}
 		if len(p.Hastened) > 0 {
-			if err := tx.Exec(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, sqldb.List(p.Hastened)); err != nil {
+			if err := tx.Exec(`UPDATE deliveries SET due = 0 WHERE id IN (?...) AND NOT leased`, sqldb.List(p.Hastened)); err != nil {
 				return err
 			}
 		}
@@ -111,7 +111,7 @@ func (l *attemptLog) update(tx sqldb.Runner, change string, args ...any) error {
 		id, number int64
 		released   bool
 	)
-	return tx.Query(`UPDATE deliveries SET attempts = attempts + 1, `+change+`
+	return tx.Query(`UPDATE deliveries SET attempts = attempts + 1, leased = FALSE, `+change+`
 		WHERE id IN (?...) AND `+unindexedState+` = 'waiting' RETURNING id, attempts, state = 'delivered' AND `+hasClaim, args...,
 	).Each(func() error {
 		a := l.of[id]

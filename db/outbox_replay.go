@@ -8,12 +8,12 @@ import (
 )
 
 // Replay sends one delivery again, under the same event id and with a new
-// schedule. One that is still waiting just becomes due at once.
+// schedule. One that is still waiting just becomes due at once, unless a consumer has it.
 func (s *Store) Replay(ctx context.Context, delivery int64) error {
 	return s.write(ctx, func(tx sqldb.Runner) error {
 		n, err := replay(tx, sqldb.List{delivery})
 		if err == nil && n == 0 {
-			n, err = tx.Affect(`UPDATE deliveries SET due = 0 WHERE id = ?`, delivery)
+			n, err = tx.Affect(`UPDATE deliveries SET due = CASE WHEN leased THEN due ELSE 0 END WHERE id = ?`, delivery)
 		}
 		if err == nil && n == 0 {
 			return ErrNotFound

@@ -182,8 +182,9 @@ func (s *Store) PrepareQueue(ctx context.Context, w Webhook, ordered bool, now t
 	}
 	_, err = s.inChunks(ctx, func(tx sqldb.Runner, ids sqldb.List) (int64, error) {
 		return tx.Affect(`UPDATE deliveries SET due = 0 WHERE id IN (?...)`, ids)
-	}, `SELECT id FROM deliveries WHERE webhook = ? AND state = 'waiting' AND lane IN (1, 3) AND due > ? AND changed > ?`,
-		w.Number, micros(now), micros(now))
+	}, `SELECT id FROM deliveries WHERE webhook = ? AND state = 'waiting' AND lane IN (1, 3) AND due > ? AND changed > ?
+		AND (NOT leased OR changed > ?)`, // A lease is timed by the database's clock, which may differ a little.
+		w.Number, micros(now), micros(now), micros(now.Add(maxClockJump)))
 	return err
 }
 
@@ -191,10 +192,14 @@ func setOrdered(tx sqldb.Runner, w Webhook, ordered bool) error {
 	if err := w.fence(tx); err != nil {
 		return err
 	}
-	if err := tx.Exec(`UPDATE queues SET ordered = ? WHERE webhook = ?`, ordered, w.Number); err != nil || !ordered {
+	return markOrdered(tx, w.Number, ordered)
+}
+
+func markOrdered(tx sqldb.Runner, webhook int64, ordered bool) error {
+	if err := tx.Exec(`UPDATE queues SET ordered = ? WHERE webhook = ?`, ordered, webhook); err != nil || !ordered {
 		return err
 	}
-	return tx.Exec(`UPDATE deliveries SET ordered = TRUE WHERE webhook = ? AND state = 'waiting' AND lane IN (0, 1, 2)`, w.Number)
+	return tx.Exec(`UPDATE deliveries SET ordered = TRUE WHERE webhook = ? AND state = 'waiting' AND lane IN (0, 1, 2)`, webhook)
 }
 
 // saveHealth does nothing if the webhook has been resumed since health was read.

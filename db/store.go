@@ -35,7 +35,7 @@
 //	registry  which accounts and webhooks exist, their tokens and last health
 //	index     folders, positions, messages, their lists, threads, invitations and contacts; Commit
 //	eventlog  what happened, in order
-//	outbox    what each webhook is owed, and its attempts
+//	outbox    what each webhook is owed, its attempts, and the leases of consumers that pull
 //	contents  headers, bodies and content, for the deliveries that carry them
 //	copies    whole messages, for the deliveries that carry them or link to them
 //	cluster   nodes, leases and signals, on PostgreSQL

@@ -50,7 +50,9 @@ func (w Webhook) WithDefaults() Webhook {
 	w.Timeout = cmp.Or(w.Timeout, f.Timeout)
 	w.Pace = cmp.Or(w.Pace, f.Pace)
 	w.Concurrency = cmp.Or(w.Concurrency, defaultConcurrency)
-	if len(w.Events) == 0 {
+	if len(w.Events) == 0 && w.Pull {
+		w.Events = []string{string(event.MessageCreated)}
+	} else if len(w.Events) == 0 {
 		w.Events = slices.Clone(f.Defaults)
 	}
 	if w.Retry == nil && !f.RepeatLastRetry {
@@ -100,6 +102,9 @@ func (w Webhook) Check() []Problem {
 		found.checkBatch(f, w.Batch)
 		found.checkContent(f, w)
 		found.checkTemplate(f, w)
+		if w.Pull {
+			found.checkPull(f, w)
+		}
 	}
 	found.checkURL("callback_url", w.CallbackURL)
 	found.checkURL("failure_notif_url", w.FailureURL)

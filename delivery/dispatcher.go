@@ -26,8 +26,8 @@ type dispatcher struct {
 	row     db.Webhook
 	actions db.Actions
 	// These are settings of the webhook.
-	concurrency            int
-	ordered, hasFailureURL bool
+	concurrency                  int
+	ordered, pull, hasFailureURL bool
 	// held is QueueOptions.Held.
 	held func() bool
 	log  func() *slog.Logger
@@ -71,6 +71,7 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status
 		actions:       db.Actions{AfterDelivery: w.AfterDelivery, AfterFailure: w.AfterFailure, Owed: opts.ActionsOwed},
 		concurrency:   w.Concurrency,
 		ordered:       w.Ordered,
+		pull:          w.Pull,
 		hasFailureURL: w.FailureURL != "",
 		held:          opts.Held,
 		log:           log,
@@ -167,7 +168,8 @@ func (d *dispatcher) dispatch(ctx context.Context, now time.Time) error {
 		d.clock.wakeBy(now.Add(storeRetry), now)
 		return nil
 	}
-	if !d.paused && !d.health.stopped() && d.ensureHandshake(now) {
+	// A Puller hands out the callbacks of a webhook that has Pull.
+	if !d.paused && !d.health.stopped() && d.ensureHandshake(now) && !d.pull {
 		if err := d.startRequests(ctx, d.callbacks, now); err != nil {
 			return err
 		}

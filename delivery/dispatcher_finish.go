@@ -156,7 +156,11 @@ func (d *dispatcher) notifyDead(j *job, reason string, now time.Time) {
 		return
 	}
 	d.saveHealth(now)
-	d.notify(j, fmt.Sprintf("The webhook's deliveries have begun to die, and are kept for replay: %s.", reason), now)
+	d.notify(j, noticeOfDeath(reason), now)
+}
+
+func noticeOfDeath(reason string) string {
+	return fmt.Sprintf("The webhook's deliveries have begun to die, and are kept for replay: %s.", reason)
 }
 
 // notifyRefused sends a failure notification about a final status, unless one was sent lately. An

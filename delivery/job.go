@@ -59,31 +59,40 @@ const (
 	renderImpossible
 )
 
-// fail records an error on our own side. An error of the store holds up other jobs too, and so
-// does any such error in a handshake.
-func (j *job) fail(err error) {
+// failureOf classifies an error on our own side. For nil it returns zero.
+func failureOf(err error) failure {
 	_, storeFailed := errors.AsType[*db.Error](err)
 	_, permanent := errors.AsType[render.PermanentError](err)
 	switch {
+	case err == nil:
+		return 0
 	case errors.Is(err, errPermitRevoked):
-		j.failure = displaced
-		return
+		return displaced
 	case errors.Is(err, room.ErrFull):
-		j.failure = postponed
-		return
-	case storeFailed, j.isHandshake, errors.Is(err, db.ErrFenced), errors.Is(err, context.Canceled):
+		return postponed
+	case storeFailed, errors.Is(err, db.ErrFenced), errors.Is(err, context.Canceled):
+		return interrupted
+	case errors.Is(err, render.ErrNoSuchEvent), errors.Is(err, errNoFailureURL):
+		return obsolete
+	case permanent:
+		return renderImpossible
+	}
+	return renderFailed
+}
+
+// fail records an error on our own side. An error of the store holds up other jobs too, and so
+// does any such error in a handshake.
+func (j *job) fail(err error) {
+	j.failure = failureOf(err)
+	switch {
+	case j.failure == displaced, j.failure == postponed:
+	case j.failure == interrupted, j.isHandshake:
 		j.failure = interrupted
 		j.err = err
-		return
-	case errors.Is(err, render.ErrNoSuchEvent), errors.Is(err, errNoFailureURL):
-		j.failure = obsolete
-	case permanent:
-		j.failure = renderImpossible
 	default:
-		j.failure = renderFailed
+		j.At = time.Now()
+		j.Error = err.Error()
 	}
-	j.At = time.Now()
-	j.Error = err.Error()
 }
 
 // isNotice reports whether the job is a failure notification.

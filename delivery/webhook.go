@@ -20,6 +20,9 @@ type Webhook struct {
 	// Account is the one account that the webhook is for; empty for all.
 	Account     string
 	CallbackURL string
+	// Pull takes the place of CallbackURL. The deliveries then wait for a Puller, and the
+	// Queue sends only failure notifications.
+	Pull bool
 	// FailureURL, if set, gets a notification when the webhook or one of its accounts fails.
 	FailureURL string
 	// Format is one of Formats.
@@ -112,7 +115,11 @@ func (w Webhook) UnpackLimit() int64 {
 
 // format returns the webhook's format, or the default in place of an unknown one.
 func (w Webhook) format() *format.Format {
-	return cmp.Or(format.Named(w.Format), format.All()[0]).For(w.Resource)
+	f := format.Named(w.Format)
+	if f == nil && w.Pull {
+		f = format.Named(pullFormats[0])
+	}
+	return cmp.Or(f, format.All()[0]).For(w.Resource)
 }
 
 func (w Webhook) hook() format.Hook {

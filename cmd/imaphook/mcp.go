@@ -36,7 +36,7 @@ func serveMCP(cmd *cobra.Command, p *daemon.Parts, access mcpAccess) error {
 	if err != nil {
 		return err
 	}
-	scoped := scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Connect, auth.New(p.Catalog.Config, p.Store))
+	scoped := scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, auth.New(p.Catalog.Config, p.Store))
 	return newMCPServer(scoped, p).Serve(scope.With(cmd.Context(), opened), cmd.InOrStdin(), cmd.OutOrStdout())
 }
 

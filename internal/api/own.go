@@ -66,6 +66,7 @@ func newOwnAPI(mux humago.Mux, parts *scoped, serverURL string) ownAPI {
 	api.addConnect()
 	api.addTokens()
 	api.addWebhooks()
+	api.addPull()
 	api.addPatches()
 	api.addEvents()
 	api.addDeliveries()

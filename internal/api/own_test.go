@@ -30,6 +30,8 @@ func TestOpenAPIIsWhole(t *testing.T) {
 				body = `{"imap": {}}`
 			case method == "put", method == "patch", strings.HasSuffix(path, "{id}/actions"):
 				body = "{}"
+			case slices.Contains([]string{"ack", "nack", "release", "extend"}, strings.TrimPrefix(path, "/api/v1/webhooks/{id}/")):
+				body = `{"receipts": []}`
 			case path == "/api/v1/discovery":
 				want = http.StatusUnprocessableEntity
 			case method == "post" && !strings.Contains(path, "{id}"):

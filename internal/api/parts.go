@@ -12,6 +12,7 @@ import (
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/intake"
 	"github.com/imaphook/imaphook/internal/pipeline"
+	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
 	"github.com/imaphook/imaphook/internal/scope"
@@ -30,6 +31,8 @@ type Parts struct {
 	Resend *resend.Service
 	// Actions flags and moves messages.
 	Actions *actions.Service
+	// Pull serves the consumers of webhooks that have no callback URL.
+	Pull *pull.Service
 	// Connect finds servers, and makes connect links.
 	Connect *connect.Connector
 	Bodies  *intake.Bodies
@@ -44,7 +47,7 @@ type scoped struct {
 }
 
 func (p Parts) behind(gate *auth.Gate) *scoped {
-	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Connect, gate), p.Bodies, p.Log}
+	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, gate), p.Bodies, p.Log}
 }
 
 // Each of these makes an edit, and returns the view to answer with.

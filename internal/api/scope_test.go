@@ -46,6 +46,7 @@ var accessTo = map[access][]string{
 		"GET /api/v1/accounts/{id}", "PUT /api/v1/accounts/{id}", "PATCH /api/v1/accounts/{id}", "DELETE /api/v1/accounts/{id}",
 		"POST /api/v1/accounts/{id}/sync", "GET /api/v1/accounts/{id}/messages",
 		"POST /api/v1/webhooks", "GET W", "PUT W", "PATCH W", "DELETE W", "POST W/pause", "POST W/resume", "POST W/replay", "POST W/send", "POST W/test",
+		"POST W/pull", "POST W/ack", "POST W/nack", "POST W/release", "POST W/extend",
 		"GET /api/v1/events/{id}", "GET /api/v1/events/{id}/explain", "GET /api/v1/messages/{id}", "GET /api/v1/messages/{id}/explain",
 		"POST /api/v1/messages/{id}/actions", "GET /api/v1/actions/{id}", "GET /job-statuses/{action}",
 		"GET /api/v1/messages/{id}/source", "GET /api/v1/messages/{id}/thread", "GET /api/v1/files/{id}/content",
@@ -146,6 +147,7 @@ func newNeighbours(t *testing.T) neighbours {
 	delivery := r.get("/api/v1/deliveries?webhook=sales-plain").at("items.0")
 	action := r.do("POST /api/v1/messages/"+message.text("message_id")+"/actions", markSeen).is(http.StatusAccepted).text("id")
 	contact, meeting := r.get("/api/v1/contacts?account=sales").text("items.0.id"), r.callback("sales-nylas", 0).text("deltas.0.object_data.id")
+	const noReceipts = `{"receipts": []}`
 	const back = "callback_url=$URL/new&failure_notif_url=$URL/new"
 	return neighbours{r, map[string]string{
 		" /a": apiKey, "/accounts": "sales", "/sources": "0", "/connect_links": link, "/connect_tokens": link,
@@ -161,6 +163,8 @@ func newNeighbours(t *testing.T) neighbours {
 		"POST /api/v1/accounts": r.accountJSON("new", box), "PUT /api/v1/accounts/{id}": r.accountJSON("sales", box),
 		"POST /api/v1/webhooks": `{"account": "sales", "callback_url": "$URL/new"}`, "PUT /api/v1/webhooks/{id}": `{"account": "desk", "callback_url": "$URL/new"}`,
 		"PATCH /api/v1/accounts/{id}": `{"keepalive": "1m"}`, "PATCH /api/v1/webhooks/{id}": `{"account": "desk"}`,
+		"POST /api/v1/webhooks/{id}/ack": noReceipts, "POST /api/v1/webhooks/{id}/nack": noReceipts,
+		"POST /api/v1/webhooks/{id}/release": noReceipts, "POST /api/v1/webhooks/{id}/extend": noReceipts,
 		"POST /api/v1/tokens": `{"account": "desk"}`, "POST /api/v1/connect_links": `{"redirect_url": "https://app.example.com/"}`,
 		"POST /api/v1/messages/{id}/actions": markSeen,
 		"POST /2.0/accounts":                 r.accountForm(box), "POST /2.0/webhooks": back, "POST /2.0/connect_tokens": "callback_url=https://app.example.com/",

@@ -51,6 +51,13 @@ func (n *Notifier) NotifyAll() {
 	}
 }
 
+// HasSubscribers reports whether anybody waits.
+func (n *Notifier) HasSubscribers() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return len(n.subscribers) > 0
+}
+
 func fireAll(triggers map[Trigger]struct{}) {
 	for trigger := range triggers {
 		trigger.Fire()

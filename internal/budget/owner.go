@@ -32,6 +32,7 @@ const (
 	Watching    Part = "new mail"
 	Indexing    Part = "older mail"
 	Delivering  Part = "callbacks"
+	Pulling     Part = "pulls"
 	Answering   Part = "requests"
 	Downloading Part = "downloads"
 	Stranger    Part = "requests without credentials"

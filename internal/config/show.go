@@ -131,6 +131,7 @@ func (w Webhook) Spec() WebhookSpec {
 		Name:            w.Name,
 		Account:         w.Account,
 		CallbackURL:     MaskWebhookURL(w.Format, w.CallbackURL),
+		Pull:            w.Pull,
 		FailureURL:      MaskWebhookURL(w.Format, w.FailureURL),
 		Format:          w.Format,
 		Events:          slices.Clone(w.Events),
@@ -174,6 +175,12 @@ func (w Webhook) Spec() WebhookSpec {
 	}
 	if w.IncludeFiles != "" || w.IncludeSafeHTML || w.Unpack || w.CarriesMessage() {
 		spec.MaxMessageSize = formatSize(w.MaxMessageSize)
+	}
+	if w.Pull {
+		spec.Concurrency = 0
+	}
+	if w.Pull && w.FailureURL == "" {
+		spec.Timeout = ""
 	}
 	if w.Pace > 0 {
 		spec.Pace = formatDuration(w.Pace)

@@ -73,6 +73,7 @@ type WebhookSpec struct {
 	Name        string          `json:"name,omitempty" doc:"For people, in the formats that show one"`
 	Account     string          `json:"account,omitempty" doc:"The one account that it is for; all by default"`
 	CallbackURL string          `json:"callback_url,omitempty" config:"twin" doc:"Where events are posted"`
+	Pull        bool            `json:"pull,omitempty" doc:"In place of callback_url: deliveries wait to be fetched. The format is then standard (default), contextio or template"`
 	FailureURL  string          `json:"failure_notif_url,omitempty" config:"twin" doc:"Where failures are posted"`
 	Format      string          `json:"format,omitempty" doc:"contextio (default), standard, nylas, aurinko, missive, comapi, raw, postmark, mailgun, slack or template"`
 	Events      []string        `json:"events,omitempty" doc:"In the format's own names; the format's default if empty"`

@@ -37,7 +37,7 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 	if w.SyncPeriodText != "immediate" {
 		w.SyncPeriod = s.duration("sync_period", w.SyncPeriodText, 0, 0)
 	}
-	if w.Secret = cmp.Or(w.Secret, c.Secret); w.Secret == "" && !s.unread["secret"] {
+	if w.Secret = cmp.Or(w.Secret, c.Secret); w.Secret == "" && w.NeedsSecret() && !s.unread["secret"] {
 		s.fail("secret", "is missing; give this webhook a secret of %d characters or more, or set the top-level secret", shortestSecret)
 	}
 
@@ -66,8 +66,8 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 	}
 	checkActionsFire(s, w)
 	warnOfStatuses(s, w)
-	// Only the standard format names events as the filters do.
-	if w.Filter != nil && w.Format == "standard" {
+	// Only the standard format names events as the filters do. A pull webhook's one default event stands for any of them.
+	if w.Filter != nil && w.Format == "standard" && (!w.Pull || !slices.Contains(w.Events, string(event.MessageCreated))) {
 		wanted := w.Filter.FolderEvents()
 		if len(wanted) > 0 && !slices.ContainsFunc(wanted, func(t event.Type) bool { return slices.Contains(w.Events, string(t)) }) {
 			s.fail("events", "leaves out %s, on which the folder filter fires; add it, or remove the filter", wanted[0])
@@ -77,13 +77,14 @@ func (c *Config) resolveWebhook(s scope, spec *WebhookSpec) Webhook {
 }
 
 func resolveDelivery(s scope, spec *WebhookSpec) delivery.Webhook {
-	formats := delivery.Formats()
+	usualFormat := delivery.Webhook{Pull: spec.Pull}.WithDefaults().Format
 	w := delivery.Webhook{
 		ID:              s.id("id", spec.ID),
 		Name:            s.line("name", spec.Name),
 		CallbackURL:     s.url("callback_url", spec.CallbackURL),
+		Pull:            spec.Pull,
 		FailureURL:      s.url("failure_notif_url", spec.FailureURL),
-		Format:          s.choice("format", cmp.Or(trim(spec.Format), formats[0]), "", formats...),
+		Format:          s.choice("format", cmp.Or(trim(spec.Format), usualFormat), "", delivery.Formats()...),
 		Resource:        s.line("resource", spec.Resource),
 		Secret:          s.secret("secret", spec.Secret, shortestSecret),
 		PreviousSecret:  s.secret("previous_secret", spec.PreviousSecret, 0),
@@ -113,8 +114,8 @@ func resolveDelivery(s scope, spec *WebhookSpec) delivery.Webhook {
 	if trim(spec.Account) != "" {
 		w.Account = s.id("account", spec.Account)
 	}
-	if trim(spec.CallbackURL) == "" {
-		s.fail("callback_url", "is missing; give the URL that events are posted to")
+	if trim(spec.CallbackURL) == "" && !spec.Pull {
+		s.fail("callback_url", "is missing; give the URL that events are posted to, or set pull: true to fetch them")
 	}
 	if spec.Retry != nil {
 		w.Retry = make([]time.Duration, len(spec.Retry))

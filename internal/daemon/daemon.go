@@ -136,6 +136,7 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	loops.Go(func() { _ = p.Store.Verify(running) }) // Damage becomes the store's fault, which health reports.
 	loops.Go(func() { p.Pipeline.Reviewer.Run(running) })
 	loops.Go(func() { p.Pipeline.Requests.Run(running) })
+	loops.Go(func() { p.Pull.Run(running) })
 	loops.Go(func() { p.retention.Run(running) })
 	loops.Go(func() { pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.Run(running) })
 	loops.Go(func() { runWatchdog(running, p.Health.Alive, p.Log) })

@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/intake"
 	"github.com/imaphook/imaphook/internal/pipeline"
+	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
 )
@@ -30,6 +31,7 @@ type Parts struct {
 	Pipeline *pipeline.Pipeline
 	Resend   *resend.Service
 	Actions  *actions.Service
+	Pull     *pull.Service
 	Health   *health.Monitor
 	Query    *query.Reader
 	// Connect is nil in a command.
@@ -59,7 +61,7 @@ func Open(ctx context.Context, cfg *config.Config) (*Parts, error) {
 	if p.Catalog, err = catalog.Open(ctx, cfg, p.Store, p.sender); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
-	p.build(ctx)
+	p.build(ctx, true)
 	return p, nil
 }
 
@@ -85,7 +87,7 @@ func (p *Parts) Close() error {
 }
 
 // build makes the parts that stand on the catalog and the cluster.
-func (p *Parts) build(ctx context.Context) {
+func (p *Parts) build(ctx context.Context, inCommand bool) {
 	work := pipeline.Options{
 		Store: p.Store, Sender: p.sender, Catalog: p.Catalog, Log: p.Log, Budget: p.budget, Report: health.Report,
 		Found: p.activity.Found, Attempted: p.activity.Attempted, Commits: &p.activity.Commits, Reviews: &p.activity.Reviews,
@@ -98,6 +100,10 @@ func (p *Parts) build(ctx context.Context) {
 	p.Resend = resend.New(resend.Options{
 		Store: p.Store, Catalog: p.Catalog, Budget: p.budget,
 		Watcher: p.Pipeline.Watchers.For, NewQueue: p.Pipeline.QueueFactory.New, OutboxChanged: p.Pipeline.Queues.Refresh,
+	})
+	p.Pull = pull.New(ctx, pull.Options{
+		Store: p.Store, Catalog: p.Catalog, Log: p.Log, InCommand: inCommand,
+		NewQueue: p.Pipeline.QueueFactory.New, Changes: &p.Pipeline.Queues.Changes, Wake: p.Pipeline.Queues.Wake,
 	})
 	p.retention = pipeline.Retention{Store: p.Store, Catalog: p.Catalog, Log: p.Log}
 	watch.Watchers, watch.Queues = p.Pipeline.Watchers, p.Pipeline.Queues
@@ -113,7 +119,7 @@ func (p *Parts) wire(ctx context.Context, cfg *config.Config) {
 	if p.Store.Shared() {
 		p.cluster = cluster.New(p.Store, cfg.Lease, p.Log)
 	}
-	p.build(ctx)
+	p.build(ctx, false)
 	p.Catalog.Subscribe(p.Pipeline.Subscriber())
 	if node := p.cluster; node != nil {
 		p.Catalog.Subscribe(catalog.Subscriber{Changed: p.Health.Await})

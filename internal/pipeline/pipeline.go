@@ -169,7 +169,17 @@ func (p *Pipeline) reroute(updates []catalog.Update[*catalog.Webhook]) {
 func (p *Pipeline) followOutbox(ctx context.Context) error {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	return p.Queues.followOutbox(ctx)
+	if err := p.Queues.followOutbox(ctx); err != nil {
+		return err
+	}
+	// A command that acknowledges pulled items may have left actions.
+	owing, err := p.store.ActionLog().Owing(ctx)
+	for _, account := range owing {
+		if w := p.Watchers.get(account); w != nil {
+			w.watcher.Act()
+		}
+	}
+	return err
 }
 
 // Hold starts and stops watchers or queues, so that those that run are the ones

@@ -18,6 +18,9 @@ import (
 // concurrent use. Calls that start or stop queues, and followOutbox, must be made one
 // at a time.
 type Queues struct {
+	// Changes wakes the consumers that wait for a webhook's deliveries, under its Number.
+	Changes background.Notifier
+
 	store  *db.Store
 	log    *slog.Logger
 	signal func(db.Topic, int64)
@@ -108,6 +111,7 @@ func (qs *Queues) reconcile(ctx context.Context, webhooks []int64, assigned *ass
 	for _, number := range webhooks {
 		spec, wanted := assigned.queueSpec(number)
 		old := qs.get(number)
+		qs.Changes.Notify(number)
 		switch {
 		case wanted && old != nil && old.row == spec.row && old.webhook.SendsLike(spec.webhook):
 		case wanted:
@@ -182,30 +186,43 @@ func (qs *Queues) wakeFor(entries []db.Entry) {
 	defer qs.mu.RUnlock()
 	for i := range entries {
 		for _, route := range entries[i].Routes {
-			if q := qs.running[route.Webhook]; q != nil {
-				q.queue.Wake()
-			} else {
-				qs.signal(db.Enqueued, route.Webhook)
-			}
+			qs.wakeEverywhere(route.Webhook, qs.running[route.Webhook])
 		}
 	}
 }
 
-// wake wakes a webhook's queue if this node runs it.
+// Wake wakes a webhook's queue and its waiting consumers, on whichever nodes.
+func (qs *Queues) Wake(webhook int64) { qs.wakeEverywhere(webhook, qs.get(webhook)) }
+
+// wakeEverywhere is Wake. q is nil unless this node runs the queue.
+func (qs *Queues) wakeEverywhere(webhook int64, q *runningQueue) {
+	qs.Changes.Notify(webhook)
+	if q != nil {
+		q.queue.Wake()
+	}
+	if q == nil || q.webhook.Def.Pull { // Consumers may wait on any node.
+		qs.signal(db.Enqueued, webhook)
+	}
+}
+
+// wake wakes a webhook's queue and its waiting consumers on this node.
 func (qs *Queues) wake(webhook int64) {
+	qs.Changes.Notify(webhook)
 	if q := qs.get(webhook); q != nil {
 		q.queue.Wake()
 	}
 }
 
 // Refresh makes a webhook's queue, on whichever node, read its state and its
-// deliveries from the store again.
+// deliveries from the store again. It also wakes the waiting consumers.
 func (qs *Queues) Refresh(webhook int64) {
-	if q := qs.get(webhook); q != nil {
+	q := qs.get(webhook)
+	if q != nil {
 		q.queue.Refresh()
 	} else {
 		qs.signal(db.Revised, 0)
 	}
+	qs.wakeEverywhere(webhook, q)
 }
 
 // followOutbox is called when any process has paused, resumed or replayed something. It
@@ -226,6 +243,7 @@ func (qs *Queues) followOutbox(ctx context.Context) error {
 	}
 	qs.switches = switches
 	for _, number := range affected {
+		qs.Changes.Notify(number)
 		if q := qs.get(number); q != nil {
 			q.queue.Refresh()
 		}
@@ -237,7 +255,7 @@ func (qs *Queues) followOutbox(ctx context.Context) error {
 // makes up for signals from other nodes, which can be lost.
 func (qs *Queues) Poll(ctx context.Context, period time.Duration) {
 	for background.Sleep(ctx, period, qs.pollNow) {
-		if qs.Count() == 0 {
+		if qs.Count() == 0 && !qs.Changes.HasSubscribers() {
 			continue
 		}
 		round, cancel := context.WithTimeout(ctx, background.StoreTimeout)

@@ -19,6 +19,7 @@ import (
 	"github.com/imaphook/imaphook/internal/connect"
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/pipeline"
+	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
 )
@@ -32,16 +33,20 @@ type Parts struct {
 	Pipeline Pipeline
 	Resend   Resend
 	Actions  Actions
+	Pull     Pull
 	Connect  Connect
 	Tokens   Tokens
 }
 
 // New puts the parts behind the rules.
 func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, changes *actions.Service,
-	links *connect.Connector, gate *auth.Gate) Parts {
+	pulls *pull.Service, links *connect.Connector, gate *auth.Gate) Parts {
 	r := rules{c}
 	reads := Query{q, r, q}
-	return Parts{Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Connect{r, links}, Tokens{r, gate}}
+	return Parts{
+		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads},
+		Connect{r, links}, Tokens{r, gate},
+	}
 }
 
 // AccountOf returns the id of the one account that a scope opens, or "" if it has no such account.

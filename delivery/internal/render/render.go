@@ -12,6 +12,7 @@
 package render
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -119,11 +120,16 @@ func (r *Renderer) Render(ctx context.Context, deliveries []db.Delivery) (Body, 
 	if err != nil {
 		return Body{}, err
 	}
+	return r.renderInBudget(ctx, deliveries, originals, nil)
+}
+
+// renderInBudget is render with the memory that it takes, for which it waits until giveUp is closed.
+func (r *Renderer) renderInBudget(ctx context.Context, deliveries []db.Delivery, originals []original, giveUp <-chan struct{}) (Body, error) {
 	memory := r.budget.Memory.For(r.ownerOf(deliveries))
 	for {
-		reserved, err := memory.Acquire(ctx, r.memoryToRender(deliveries, originals))
-		if err != nil {
-			return Body{}, err
+		reserved, ok := memory.AcquireUnless(ctx, giveUp, r.memoryToRender(deliveries, originals))
+		if !ok {
+			return Body{}, cmp.Or(ctx.Err(), ErrNoMemory)
 		}
 		body, err := r.render(ctx, deliveries, originals)
 		if err == nil {

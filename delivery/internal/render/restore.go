@@ -44,23 +44,29 @@ func newRestorer(in inputs, opts Options) restorer {
 func (r *restorer) restoreAll(ctx context.Context, deliveries []db.Delivery) (originals []original, err error) {
 	originals = make([]original, len(deliveries))
 	for i := range deliveries {
-		d := &deliveries[i]
-		hasMessage := d.Deferred || d.Event.Message != nil // A deferred event is about a message that is not loaded yet.
-		if r.needs == (Needs{}) || !hasMessage || !CarriesContent(d.Event.Type) {
-			continue
-		}
-		originals[i], err = r.restore(ctx, d)
-		if errors.Is(err, db.ErrDeliveryEnded) {
-			originals[i] = original{ended: true}
-		} else if err != nil {
+		if originals[i], err = r.originalOf(ctx, &deliveries[i], true); err != nil {
 			return nil, err
 		}
 	}
 	return originals, nil
 }
 
+// originalOf is restore for any delivery.
+func (r *restorer) originalOf(ctx context.Context, d *db.Delivery, mayRead bool) (original, error) {
+	hasMessage := d.Deferred || d.Event.Message != nil // A deferred event is about a message that is not loaded yet.
+	if r.needs == (Needs{}) || !hasMessage || !CarriesContent(d.Event.Type) {
+		return original{}, nil
+	}
+	o, err := r.restore(ctx, d, mayRead)
+	if errors.Is(err, db.ErrDeliveryEnded) { // The delivery has been purged, or another node has made it.
+		return o, ErrNoSuchEvent
+	}
+	return o, err
+}
+
 // restore finds a delivery's original, and puts back into the store whatever is missing there.
-func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err error) {
+// Unless mayRead is set, it returns ErrNotStored instead of reading the message again.
+func (r *restorer) restore(ctx context.Context, d *db.Delivery, mayRead bool) (o original, err error) {
 	maxCopy := r.needs.MaxCopy
 	wantsCopy := r.needsCopy(d.Event.Message)
 	if m := d.Event.Message; maxCopy > 0 && m != nil && m.Size > maxCopy {
@@ -79,8 +85,12 @@ func (r *restorer) restore(ctx context.Context, d *db.Delivery) (o original, err
 		return o, nil
 	}
 	m, err := r.store.MessageOf(ctx, d)
-	if err == nil {
+	switch {
+	case err != nil:
+	case mayRead:
 		err = r.putBack(ctx, d, m, &o, wantsCopy)
+	case lacksCopy, lacksContent, r.lacksFiles(&m.Message), !wantsCopy && r.comesToNeedCopy(m):
+		return o, ErrNotStored
 	}
 	if err == nil {
 		o.found = new(event.Message)
@@ -137,11 +147,15 @@ func (r *restorer) putBack(ctx context.Context, d *db.Delivery, m *db.Message, o
 			return err
 		}
 	}
-	// Reading may have shown files that take a copy, where none was needed before.
-	if !wantsCopy && m.Size <= r.needs.MaxCopy && r.needsCopy(&m.Message) {
+	if !wantsCopy && r.comesToNeedCopy(m) {
 		return r.restoreCopy(ctx, d, m, o)
 	}
 	return nil
+}
+
+// comesToNeedCopy is for a message whose event needs no copy. A later reading may have shown files that do.
+func (r *restorer) comesToNeedCopy(m *db.Message) bool {
+	return m.Size <= r.needs.MaxCopy && r.needsCopy(&m.Message)
 }
 
 // useCopy sets o.raw to the store's copy of the message, or returns db.ErrNotFound.
