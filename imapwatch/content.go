@@ -79,10 +79,11 @@ func Authenticate(account Account, message io.Reader) (*event.Authentication, er
 }
 
 // ReadAndAuthenticate parses one of the account's messages, examines its files as closely as asked,
-// and checks its sender. The result has no ids or folders.
-func (w *Watcher) ReadAndAuthenticate(source io.Reader, inspection event.Inspection) (event.Message, error) {
+// and checks its sender. The result has no ids or folders. With asShown, its text is made from its HTML
+// even if it has a plain alternative.
+func (w *Watcher) ReadAndAuthenticate(source io.Reader, inspection event.Inspection, asShown bool) (event.Message, error) {
 	account := w.account.settings
-	opts := mailread.Options{Account: account.Email, Inspection: inspection}
+	opts := mailread.Options{Account: account.Email, Inspection: inspection, AsShown: asShown}
 	parsed, authentication, err := fetch.ParseAndAuthenticate(source, opts, account.AuthservID, w.account.pool.dkimKeys.LookupTXT)
 	if err != nil {
 		return event.Message{}, err

@@ -1,10 +1,18 @@
 package main
 
 import (
+	"context"
+	"log/slog"
+	"net/url"
+	"os"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/auth"
+	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/daemon"
 	"github.com/imaphook/imaphook/internal/mcpserver"
 	"github.com/imaphook/imaphook/internal/scope"
@@ -17,30 +25,59 @@ type mcpAccess struct {
 }
 
 func newMCP() *cobra.Command {
-	var access mcpAccess
+	var (
+		access    mcpAccess
+		daemonURL string
+	)
 	cmd := &cobra.Command{
-		Use:   "mcp [--account ID] [--allow-changes]",
+		Use:   "mcp [--account ID] [--allow-changes] [--url URL]",
 		Short: "Offer the mail to an AI agent, on standard input and output",
 		Long: `Be a Model Context Protocol server on standard input and output, for an agent
-that starts this command. The agent can search and read the mail of all accounts.`,
+that starts this command. The agent can search and read the mail of all accounts,
+and changes nothing unless --allow-changes is given.
+
+It works on the store, with or without a daemon. Only a daemon finds new mail
+and does changes.
+
+With --url it needs no configuration. It passes each call to the daemon there,
+with the token in $IMAPHOOK_TOKEN, which decides what the agent may do.`,
+		Example: `  imaphook mcp --config /home/ann/imaphook/config.yaml
+  imaphook mcp --account support --allow-changes
+  IMAPHOOK_TOKEN=iht_... imaphook mcp --url https://mail.example.com`,
 		Args: cobra.NoArgs,
-		RunE: onStore(func(cmd *cobra.Command, _ []string, parts *daemon.Parts) error { return serveMCP(cmd, parts, access) }),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if cmd.Flags().Changed("url") {
+				return relayMCP(cmd, daemonURL)
+			}
+			// An unset variable in a client's settings must not open every account.
+			if cmd.Flags().Changed("account") && access.account == "" {
+				return badUsage("--account is empty; give an account's id, or leave it out to offer all")
+			}
+			return onStore(access.serve)(cmd, args)
+		},
 	}
 	addIDFlag(cmd, db.AccountKind, &access.account, "offer only the account with this `ID`")
 	cmd.Flags().BoolVar(&access.allowChanges, "allow-changes", false, "let the agent flag and move the mail of accounts that have allow_changes")
+	cmd.Flags().StringVar(&daemonURL, "url", "", "the public `URL` of a daemon to use in place of the store")
+	cmd.MarkFlagsMutuallyExclusive("url", "account")
+	cmd.MarkFlagsMutuallyExclusive("url", "allow-changes")
 	return cmd
 }
 
-func serveMCP(cmd *cobra.Command, p *daemon.Parts, access mcpAccess) error {
-	opened, err := access.scope(p)
+func (a *mcpAccess) serve(cmd *cobra.Command, _ []string, p *daemon.Parts) error {
+	opened, err := a.scope(p)
 	if err != nil {
 		return err
 	}
+	cfg := p.Catalog.Config()
+	log := daemon.NewLog(cmd.ErrOrStderr(), cfg.Log.Format, cfg.Log.Level)
+	keepingUp := background.Start(cmd.Context(), func(ctx context.Context) { p.KeepUp(ctx, log) })
+	defer keepingUp.Stop()
 	scoped := scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, auth.New(p.Catalog.Config, p.Store))
-	return newMCPServer(scoped, p).Serve(scope.With(cmd.Context(), opened), cmd.InOrStdin(), cmd.OutOrStdout())
+	return newMCPServer(scoped, log).Serve(scope.With(cmd.Context(), opened), cmd.InOrStdin(), cmd.OutOrStdout())
 }
 
-func (a mcpAccess) scope(p *daemon.Parts) (auth.Scope, error) {
+func (a *mcpAccess) scope(p *daemon.Parts) (auth.Scope, error) {
 	if a.account == "" {
 		return auth.Scope{Operator: a.allowChanges, ReadOnly: !a.allowChanges}, nil
 	}
@@ -51,7 +88,20 @@ func (a mcpAccess) scope(p *daemon.Parts) (auth.Scope, error) {
 	return auth.Scope{Account: account.Number, ReadOnly: !a.allowChanges}, nil
 }
 
+// relayMCP takes a daemon's URL with or without the path /mcp.
+func relayMCP(cmd *cobra.Command, daemonURL string) error {
+	base, err := url.Parse(strings.TrimSuffix(strings.TrimRight(daemonURL, "/"), "/mcp"))
+	if err != nil || base.Scheme != "http" && base.Scheme != "https" || base.Host == "" || base.User != nil {
+		return badUsage("--url is not the URL of a daemon; write it like https://mail.example.com, without credentials")
+	}
+	token := strings.TrimSpace(os.Getenv("IMAPHOOK_TOKEN"))
+	if token == "" {
+		return badUsage("--url needs a token; set IMAPHOOK_TOKEN to one from /api/v1/tokens")
+	}
+	return mcpserver.Relay(cmd.Context(), base.JoinPath("mcp").String(), event.Secret(token), cmd.InOrStdin(), cmd.OutOrStdout())
+}
+
 // newMCPServer returns the server of both /mcp and the command.
-func newMCPServer(scoped scope.Parts, p *daemon.Parts) *mcpserver.Server {
-	return mcpserver.New(mcpserver.Options{Parts: scoped, Log: p.Log, Version: buildVersion()})
+func newMCPServer(scoped scope.Parts, log *slog.Logger) *mcpserver.Server {
+	return mcpserver.New(mcpserver.Options{Parts: scoped, Log: log, Version: buildVersion()})
 }

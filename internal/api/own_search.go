@@ -9,9 +9,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/imaphook/imaphook/filters"
-	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/config"
-	"github.com/imaphook/imaphook/internal/quantity"
 	"github.com/imaphook/imaphook/internal/query"
 )
 
@@ -70,17 +68,8 @@ func (in *searchRequest) query() (pick query.MailQuery, err error) {
 	if pick.Filters, err = in.filters(); err != nil {
 		return pick, err
 	}
-	if in.Since != "" {
-		if pick.Since, err = quantity.ParseTime(in.Since); err != nil {
-			return pick, apierr.Invalid("since", "%v", err)
-		}
-	}
-	if in.Wait != "" {
-		if pick.Wait, err = quantity.ParseDuration(in.Wait); err != nil {
-			return pick, apierr.Invalid("wait", "%v", err)
-		}
-	}
-	return pick, nil
+	err = pick.ParseTimes(in.Since, in.Wait)
+	return pick, err
 }
 
 // filters reads the filters, and refuses any parameter that is neither one of those nor a field of the request.

@@ -13,13 +13,16 @@ import (
 // that Read or Text gave. root says which are alternatives and which are flowed.
 // Without one, all are taken for alternatives.
 func ContentOf(subject string, root *Part, bodies []event.Body) event.Content {
-	shown := display(root, bodies)
+	return contentOf(subject, root, display(root, bodies, false))
+}
+
+func contentOf(subject string, root *Part, shown rendering) event.Content {
 	c := event.Content{Text: shown.Text, HTML: shown.html, Forwarded: forwardedIn(subject, shown.Text, root)}
 	c.Reply, c.Signature = reply.Split(shown.Text, reply.Hints{History: shown.History, Signature: shown.Signature})
 	return c
 }
 
-func plainText(root *Part, bodies []event.Body) string { return display(root, bodies).Text }
+func plainText(root *Part, bodies []event.Body) string { return display(root, bodies, false).Text }
 
 // rendering is what a part shows.
 type rendering struct {
@@ -29,7 +32,8 @@ type rendering struct {
 	fromHTML bool
 }
 
-func display(root *Part, bodies []event.Body) rendering {
+// display takes the plain text among alternatives, unless asShown is set; see Options.AsShown.
+func display(root *Part, bodies []event.Body, asShown bool) rendering {
 	if root == nil {
 		root = &Part{Type: "multipart/alternative", Children: make([]Part, len(bodies))}
 		bodies = append([]event.Body(nil), bodies...)
@@ -41,19 +45,23 @@ func display(root *Part, bodies []event.Body) rendering {
 	for _, body := range bodies {
 		bySection[body.Part] = body
 	}
-	r := render(root, nil, bySection)
+	r := render(root, nil, bySection, asShown)
 	r.Text = withoutPartialRune(r.Text[:min(len(r.Text), MaxBody)])
 	return r
 }
 
-func render(p *Part, path []int, bodies map[string]event.Body) (r rendering) {
+func render(p *Part, path []int, bodies map[string]event.Body, asShown bool) (r rendering) {
 	p = p.shown()
 	if len(p.Children) == 0 {
 		return renderBody(p, bodies[section(path)])
 	}
+	if asShown && (p.Type == "multipart/alternative" || p.Type == "multipart/related") && len(path) < MaxDepth {
+		i := shownChild(p)
+		return render(&p.Children[i], append(path, i+1), bodies, asShown)
+	}
 	var text, html strings.Builder
 	for i := 0; i < len(p.Children) && len(path) < MaxDepth; i++ {
-		child := render(&p.Children[i], append(path, i+1), bodies)
+		child := render(&p.Children[i], append(path, i+1), bodies, asShown)
 		blank := strings.TrimSpace(child.Text) == ""
 		if p.Type == "multipart/alternative" {
 			if !blank && (r.Text == "" || r.fromHTML && !child.fromHTML) {
@@ -81,6 +89,32 @@ func render(p *Part, path []int, bodies map[string]event.Body) (r rendering) {
 		r.html = html.String()
 	}
 	return r
+}
+
+// shownChild returns the index of the one child that mail programs show: the last of alternatives, or the
+// first of related parts. One with HTML goes before one without. Only the types count, since a blank one is shown too.
+func shownChild(p *Part) int {
+	for _, mediaType := range [...]string{"text/html", "text/plain"} {
+		for i := range p.Children {
+			if p.Type == "multipart/alternative" {
+				i = len(p.Children) - 1 - i
+			}
+			if hasText(&p.Children[i], mediaType) {
+				return i
+			}
+		}
+	}
+	return 0
+}
+
+func hasText(p *Part, mediaType string) bool {
+	p = p.shown()
+	for i := range p.Children {
+		if hasText(&p.Children[i], mediaType) {
+			return true
+		}
+	}
+	return p.Type == mediaType && p.isText()
 }
 
 var plainSpaces = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\u00a0", " ", "\u202f", " ")

@@ -34,6 +34,7 @@ type Whole struct {
 	TempDiskFull bool
 
 	account string
+	asShown bool
 }
 
 // Options says for whom a message is read, and how closely. The zero value works.
@@ -42,6 +43,9 @@ type Options struct {
 	Account string
 	// Inspection is what is wanted. Files and Types are done in any case.
 	Inspection event.Inspection
+	// AsShown makes the text of Message from the alternative that mail programs show, which is
+	// the HTML if there is any. A plain alternative may say something that no person sees.
+	AsShown bool
 }
 
 // Read reads a message with the zero Options.
@@ -55,6 +59,7 @@ func (o Options) Read(r io.Reader) (Whole, error) {
 	if err := m.read(); err != nil {
 		return Whole{}, err
 	}
+	m.whole.asShown = o.AsShown
 	m.whole.Inspected = o.Inspection
 	m.whole.Inspected.Files, m.whole.Inspected.Types = true, true
 	if files.left.spoolFailed {
@@ -80,7 +85,7 @@ func (w *Whole) Message() event.Message {
 	m, now := w.Summary(), time.Now()
 	m.Date, m.Received, m.Indexed = cmp.Or(m.Date, now), now, now
 	m.Headers, m.Bodies = Fields(w.Header), w.Bodies
-	m.Content = new(ContentOf(m.Subject, w.Root, w.Bodies))
+	m.Content = new(contentOf(m.Subject, w.Root, display(w.Root, w.Bodies, w.asShown)))
 	m.Content.Invitation = w.Invitation
 	return m
 }

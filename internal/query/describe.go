@@ -28,6 +28,8 @@ const (
 // names do. Links is include_files: link.
 type Includes struct {
 	Content, SafeHTML, Bodies, Headers, Links, Unpack bool
+	// AsShown makes the content's text from the HTML, even where there is a plain alternative.
+	AsShown bool
 }
 
 // webhook returns a webhook with these includes, whose default limits apply to the API too.
@@ -38,6 +40,7 @@ func (in Includes) webhook() delivery.Webhook {
 // needs returns what must be read of a message, beyond the index, to describe it.
 func (in Includes) needs(m *event.Message) (n needs) {
 	limits := in.webhook()
+	n.asShown = in.AsShown
 	if in.Content || in.SafeHTML || in.Bodies {
 		n.parts |= event.TextPart
 	}
@@ -105,12 +108,17 @@ func (r *Reader) convert(m Message, in Includes) described {
 		opts.SourceLabel = a.Info.Label
 	}
 	until := time.Now().Add(in.webhook().LinkLifetime)
-	opts.PictureLink = func(id string) string { return publicURL + link.Key(r.store.LinkKey()).Path(id, until) }
+	opts.PictureLink = func(id string) string { return r.LinkTo(id, until) }
 	if in.Links {
 		opts.Link = opts.PictureLink
 	}
 	mail := Mail{*payload.DescribeMessage(&m.Message.Message, opts), m.AccountID}
 	return described{Mail: mail, weight: describedWeight(m, &mail)}
+}
+
+// LinkTo returns the URL of a signed link to the file or message that has this id.
+func (r *Reader) LinkTo(id string, until time.Time) string {
+	return r.catalog.Config().PublicURL + link.Key(r.store.LinkKey()).Path(id, until)
 }
 
 // describedWeight counts only what is included of all that may have been read.
@@ -136,6 +144,10 @@ type MailPage struct {
 	Next Cursor
 	// Truncated says that the page ends before its limit, although there may be more.
 	Truncated bool
+	// Cursors has, for each item, the cursor of a page that begins after it.
+	Cursors []Cursor
+	// FailedAccounts has the ids of those whose servers failed a search with SkipFailures.
+	FailedAccounts []string
 }
 
 // mailPage takes the first limit of some messages, or fewer if they are heavy. A full page has a next one.
@@ -144,9 +156,10 @@ func mailPage(ctx context.Context, messages iter.Seq2[described, error], limit i
 	page = MailPage{Items: make([]Mail, len(found)), Truncated: cut}
 	for i := range found {
 		page.Items[i] = found[i].Mail
+		page.Cursors = append(page.Cursors, cursorAt(found[i].position))
 	}
 	if cut || len(found) == limit {
-		page.Next = cursorAt(found[len(found)-1].position)
+		page.Next = page.Cursors[len(found)-1]
 	}
 	return page, err
 }

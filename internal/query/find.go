@@ -11,6 +11,7 @@ import (
 	"github.com/imaphook/imaphook/filters"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/catalog"
+	"github.com/imaphook/imaphook/internal/quantity"
 )
 
 const (
@@ -37,20 +38,41 @@ type MailQuery struct {
 	Limit int
 	// Wait is how long to wait for a match, if there is none. The request holds nothing of the budget meanwhile.
 	Wait time.Duration
+	// SkipFailures lets the search go on when a server fails or is slow. A message that could not be read
+	// then comes without its Includes, or is left out if the filters needed it read.
+	SkipFailures bool
+}
+
+// ParseTimes sets Since and Wait from the parameters since and wait, unless those are empty.
+func (q *MailQuery) ParseTimes(since, wait string) (err error) {
+	if since != "" {
+		if q.Since, err = quantity.ParseTime(since); err != nil {
+			return apierr.Invalid("since", "%v", err)
+		}
+	}
+	if wait != "" {
+		if q.Wait, err = quantity.ParseDuration(wait); err != nil {
+			return apierr.Invalid("wait", "%v", err)
+		}
+	}
+	return nil
 }
 
 // Find searches for mail. One call examines only so much of it, so a short or empty page may
 // be Truncated, and have a next one. A filter that needs more than the index holds has each
-// message read from its server. If a server fails, so does the search.
-func (r *Reader) Find(ctx context.Context, q MailQuery) (MailPage, error) {
+// message read from its server. If a server fails, so does the search, unless it has SkipFailures.
+func (r *Reader) Find(ctx context.Context, q MailQuery) (page MailPage, err error) {
 	f, err := r.newFinder(q)
 	if err != nil {
 		return MailPage{}, err
 	}
 	if q.Wait == 0 {
-		return f.search(ctx)
+		page, err = f.search(ctx)
+	} else {
+		page, err = f.await(ctx)
 	}
-	return f.await(ctx)
+	page.FailedAccounts = f.failedAccounts
+	return page, err
 }
 
 // finder is the state of one call of Find.
@@ -60,6 +82,8 @@ type finder struct {
 	matcher *matcher
 	before  db.Position
 	limit   int
+	// failedAccounts is as in MailPage.
+	failedAccounts []string
 }
 
 func (r *Reader) newFinder(q MailQuery) (f *finder, err error) {
@@ -189,12 +213,9 @@ func (f *finder) examine(ctx context.Context, m Message, spent *effort) (*descri
 	}
 	undecided := unread.parts != 0
 	if all := unread.and(f.query.Includes.needs(&m.Message.Message)); all.parts != 0 {
-		began := time.Now()
-		err = f.reader.read(ctx, m, all)
-		spent.readings++
-		spent.reading += time.Since(began)
+		err = f.read(ctx, m, all, spent)
 	}
-	switch gone := errors.Is(err, errGone); {
+	switch gone := errors.Is(err, errGone) || errors.Is(err, errSkipped); {
 	case gone && undecided:
 		return nil, nil
 	case gone:
@@ -216,8 +237,11 @@ type effort struct {
 	// readings counts those that have been read from a server or a copy, which has taken the time reading.
 	readings int
 	reading  time.Duration
+	// failures counts the readings that were skipped, by account. They have taken the time failing.
+	failures map[string]int
+	failing  time.Duration
 }
 
 func (e effort) isTooMuch() bool {
-	return e.weight > longestSearch || e.readings >= mostReadings || e.reading > longestReading
+	return e.weight > longestSearch || e.readings >= mostReadings || e.reading > longestReading || e.failing > longestFailing
 }

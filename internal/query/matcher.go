@@ -76,7 +76,7 @@ func (mt *matcher) screen(ctx context.Context, m Message) (mayMatch bool, unread
 		unindexed |= event.HeaderPart
 	}
 	if mt.whole.Undecided(e, index, unindexed) {
-		return true, needs{unindexed, mt.inspection}, index.Err()
+		return true, needs{parts: unindexed, inspection: mt.inspection}, index.Err()
 	}
 	return mt.whole.Match(e, index), needs{}, index.Err()
 }

@@ -22,10 +22,12 @@ type needs struct {
 	parts event.Parts
 	// inspection says how closely its files are examined, if it is read.
 	inspection event.Inspection
+	// asShown is as in mailread.Options.
+	asShown bool
 }
 
 func (n needs) and(more needs) needs {
-	return needs{n.parts | more.parts, filelist.Union(n.inspection, more.inspection)}
+	return needs{n.parts | more.parts, filelist.Union(n.inspection, more.inspection), n.asShown || more.asShown}
 }
 
 // read adds to a message what is needed, from the store's copy or else from its server. It returns
@@ -81,9 +83,9 @@ func (r *Reader) parse(ctx context.Context, m Message, n needs) (event.Message, 
 	}
 	parseFrom := func(source io.Reader) (event.Message, error) {
 		if n.parts&event.SenderPart != 0 {
-			return r.watcher(a).ReadAndAuthenticate(source, n.inspection)
+			return r.watcher(a).ReadAndAuthenticate(source, n.inspection, n.asShown)
 		}
-		parsed, err := mailread.Options{Account: a.Def.Email, Inspection: n.inspection}.Read(source)
+		parsed, err := mailread.Options{Account: a.Def.Email, Inspection: n.inspection, AsShown: n.asShown}.Read(source)
 		return parsed.Message(), err
 	}
 	weigh := func(whole event.Message) int { return footprint.JSON(&whole) + footprint.Content(whole.Content) }

@@ -2,8 +2,10 @@ package scope
 
 import (
 	"context"
+	"slices"
 
 	"github.com/imaphook/imaphook/internal/actions"
+	"github.com/imaphook/imaphook/internal/catalog"
 	"github.com/imaphook/imaphook/internal/config"
 )
 
@@ -12,6 +14,17 @@ type Actions struct {
 	rules
 	service *actions.Service
 	query   Query
+}
+
+// Possible reports whether the scope may change mail, and opens an account that has allow_changes.
+func (a Actions) Possible(ctx context.Context) bool {
+	own, err := a.own(ctx)
+	if err != nil || MayChange(ctx) != nil {
+		return false
+	}
+	return slices.ContainsFunc(a.catalog.Accounts.All(), func(account *catalog.Account) bool {
+		return (own == "" || own == account.ID) && account.Defined() && !account.IsDeleted() && account.Def.AllowChanges
+	})
 }
 
 // Request takes the messages that Query.Message finds.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
@@ -31,6 +32,7 @@ type unchecked interface {
 	ThreadSize(context.Context, query.Message) (int64, error)
 	InThread(context.Context, query.Message) iter.Seq2[query.Message, error]
 	OpenFile(context.Context, query.File) (io.ReadCloser, error)
+	LinkTo(id string, until time.Time) string
 	Describe(context.Context, query.Message, query.Includes) (query.Mail, error)
 	DescribeThread(ctx context.Context, of query.Message, after query.Cursor, limit int, in query.Includes) (query.MailPage, error)
 	Revisions(context.Context, query.File) iter.Seq2[query.File, error]

@@ -3,6 +3,7 @@ package htmltext
 import (
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 const (
@@ -25,6 +26,41 @@ func isInvisible(r, before rune) bool {
 	default:
 		isTag := r >= 0xe0000 && r <= 0xe007f
 		return isTag || r >= '\u2060' && r <= '\u2064' || strings.ContainsRune("\u00ad\u034f\u180e\u200b\ufeff", r)
+	}
+}
+
+// Visible returns a text without the characters that show nothing, for a reader that is a program.
+// It drops more than Render does: also those that only steer the direction or shape of other characters.
+func Visible(text string) string {
+	var visible strings.Builder
+	visible.Grow(len(text))
+	before := ' '
+	for i, r := range text {
+		if isInvisible(r, before) || isFormatting(r, before) {
+			continue
+		}
+		visible.WriteRune(r)
+		if r == blackFlag {
+			visible.WriteString(flagTags(text[i+utf8.RuneLen(r):]))
+		}
+		before = r
+	}
+	return visible.String()
+}
+
+// isFormatting reports whether a character has no shape of its own, and is not needed to spell a word or an emoji.
+func isFormatting(r, before rune) bool {
+	switch {
+	case r == '\t' || r == '\n':
+		return false
+	case r <= unicode.MaxLatin1:
+		return unicode.IsControl(r)
+	case unicode.Is(unicode.Variation_Selector, r):
+		return before <= unicode.MaxASCII && !strings.ContainsRune("#*0123456789", before) // Those begin keycap emoji.
+	case r == nonJoiner || r == joiner || unicode.Is(unicode.Prepended_Concatenation_Mark, r):
+		return false
+	default:
+		return unicode.In(r, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point)
 	}
 }
 
