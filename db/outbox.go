@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/imaphook/imaphook/event"
@@ -73,12 +74,21 @@ type Delivery struct {
 type Attempt struct {
 	At       time.Time
 	Duration time.Duration
-	// Status is zero if there was no answer. Reply is the start of its body.
+	// Status is zero if there was no answer, or if the delivery was pulled. Reply is the start of its body.
 	Status int
 	Reply  string
 	// Error says what went wrong. After a success it may remark on the reply.
 	Error string
 }
+
+// Acknowledged reports whether a consumer pulled the delivery and acknowledged it.
+func (a Attempt) Acknowledged() bool { return a.Status == 0 && a.Error == "" }
+
+// Nacked reports whether a consumer pulled the delivery and answered that it had failed.
+func (a Attempt) Nacked() bool { return a.Status == 0 && strings.HasPrefix(a.Error, NackPrefix) }
+
+// NackPrefix begins the Error of an Attempt that is Nacked.
+const NackPrefix = "the consumer "
 
 const selectDeliveries = `SELECT id, webhook, account, as_new, state, lane, due, changed, tries, attempts, batch, leased,
 	coalesce((SELECT parts FROM content_uses WHERE delivery = deliveries.id), 0) FROM deliveries `

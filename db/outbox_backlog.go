@@ -13,6 +13,8 @@ type Backlog struct {
 	Waiting, Held, Dead int64
 	// Refused counts those of the Dead that the receiver refused by a final status.
 	Refused int64
+	// Leased counts those of the Waiting that consumers have pulled.
+	Leased int64
 	// Oldest is the time of the earliest event that is owed; zero for none.
 	Oldest time.Time
 }
@@ -31,6 +33,7 @@ func (s *Store) Backlogs(ctx context.Context) (map[int64]Backlog, error) {
 			UNION ALL SELECT webhook, 'held', count(*), min(id) FROM deliveries WHERE state = 'held' GROUP BY webhook
 			UNION ALL SELECT webhook, 'dead', count(*), min(id) FROM deliveries WHERE state = 'dead' GROUP BY webhook
 			UNION ALL SELECT webhook, 'refused', count(*), min(id) FROM deliveries WHERE state = 'dead' AND refused GROUP BY webhook
+			UNION ALL SELECT webhook, 'leased', count(*), min(id) FROM deliveries WHERE leased GROUP BY webhook
 		) b LEFT JOIN events e ON e.id = b.oldest / 1000000`,
 	).Each(func() error {
 		b, oldest := backlogs[webhook], fromMicros(at)
@@ -39,6 +42,8 @@ func (s *Store) Backlogs(ctx context.Context) (map[int64]Backlog, error) {
 			b.Dead = count
 		case "refused":
 			b.Refused = count
+		case "leased":
+			b.Leased = count
 		case Held:
 			b.Held = count
 			fallthrough

@@ -122,7 +122,7 @@ func (q PullQueue) updateHealth(tx sqldb.Runner, how Settlement, rows []leasedRo
 		if err := tx.Exec(`UPDATE queues SET state = 'active', reason = '' WHERE webhook = ? AND state = 'failing'`, q.Webhook); err != nil {
 			return err
 		}
-		return tx.Exec(`UPDATE queues SET streak = 0, dying = FALSE WHERE webhook = ? AND (streak > 0 OR dying)`, q.Webhook)
+		return tx.Exec(`UPDATE queues SET streak = 0, refusals = 0, dying = FALSE WHERE webhook = ? AND (streak + refusals > 0 OR dying)`, q.Webhook)
 	}
 	if err := openQueue(tx, q.Webhook); err != nil {
 		return err

@@ -24,7 +24,8 @@
 //
 // A program that sends them describes a [Webhook] and checks it with [Webhook.Check].
 // [NewSubscription] tells it which deliveries to store with each event, and a [Queue]
-// sends those through a [Sender]. [Formats] and [EventNames] list the choices.
+// sends those through a [Sender], or a [Puller] hands them to consumers.
+// [Formats] and [EventNames] list the choices.
 //
 // [MessageData], [InvitationData], [MarkVerified], [Queue.Shortage] and the Held and Budget fields of
 // [QueueOptions] are exported for imaphook's own daemon. Other programs should not need them.
@@ -35,5 +36,5 @@
 // Which account is next is in turns.go, and whether it may start in places.go.
 // It reaches receivers only through the interface in destination.go. Below it,
 // internal/render makes the body of a callback, internal/post makes one HTTP attempt, and
-// internal/format describes each vendor's format.
+// internal/format describes each vendor's format. Pulling is in the files whose names begin with puller.
 package delivery

@@ -39,11 +39,14 @@ func (q *Queue) SendTest(ctx context.Context, accountID string) (db.Attempt, err
 // Test posts a raw message once, as if it were new mail of an account, and stores nothing. If
 // message is nil, it makes up one that has a file. The error says why the receiver did not
 // accept it or, if the Exchange has no Header, why it could not be sent. The queue need not
-// be running, and needs no Store.
+// be running, and needs no Store. For a webhook that has Pull, nothing is posted, and the Exchange has only a Body.
 func (q *Queue) Test(ctx context.Context, accountID string, message []byte) (Exchange, error) {
 	body, abridged, err := q.renderer.Sample(ctx, accountID, message)
 	if err != nil {
 		return Exchange{}, err
+	}
+	if q.opts.Webhook.Pull {
+		return Exchange{Body: abridged}, nil
 	}
 	var trace post.Trace
 	request := q.callbacks.request(&body)

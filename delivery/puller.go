@@ -212,10 +212,11 @@ func (p *Puller) prepare(ctx context.Context, due []db.Delivery) (candidates []c
 		if failureOf(c.err) == interrupted {
 			return nil, c.err
 		}
-		candidates = append(candidates, c)
-		if size += p.renderer.LikelySize(&d, c.prepared); size >= maxPageBytes {
+		size += p.renderer.LikelySize(&d, c.prepared)
+		if size > maxPageBytes && len(candidates) > 0 {
 			break
 		}
+		candidates = append(candidates, c)
 	}
 	return candidates, nil
 }

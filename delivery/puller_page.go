@@ -22,7 +22,7 @@ const (
 	pageMemoryWait = 30 * time.Second
 	bodyMemoryWait = 5 * time.Second
 	// renderingLease is the shortest lease under which bodies are made. The consumer's own then takes its place.
-	renderingLease = 15 * time.Second
+	renderingLease = 10 * time.Second
 	// A lease begins again if making its bodies has taken longer than this.
 	slowRendering = time.Second
 )

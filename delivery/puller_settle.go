@@ -22,9 +22,9 @@ func (p *Puller) Ack(ctx context.Context, receipts []string) (stale []string, er
 // Nack fails the attempts at items, which are retried on the webhook's schedule or, if final is set, are dead.
 // The reason, which may be empty, is logged with the attempts.
 func (p *Puller) Nack(ctx context.Context, receipts []string, final bool, reason string) (stale []string, err error) {
-	how := db.Settlement{State: db.Waiting, Retry: p.retries.after, Error: "the consumer failed"}
+	how := db.Settlement{State: db.Waiting, Retry: p.retries.after, Error: db.NackPrefix + "failed"}
 	if final {
-		how = db.Settlement{State: db.Dead, Error: "the consumer refused it"}
+		how = db.Settlement{State: db.Dead, Error: db.NackPrefix + "refused it"}
 	}
 	if reason != "" {
 		how.Error += ": " + reason

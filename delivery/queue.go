@@ -124,10 +124,14 @@ func newRenderer(opts QueueOptions) *render.Renderer {
 	if describe := opts.Accounts; describe != nil {
 		accounts = func(id string) format.Account { return format.Account(describe(id)) }
 	}
+	var keys [][]byte
+	if !opts.Webhook.Pull {
+		keys = format.Keys(opts.Webhook.Secret, opts.Webhook.PreviousSecret)
+	}
 	return render.New(render.Options{
 		Webhook: w, Store: opts.Store, Accounts: accounts, Source: opts.Source, MailServer: opts.MailServer,
 		Budget: opts.Budget, Receiver: receiverOf(opts.Webhook.CallbackURL),
-		SigningKeys: format.Keys(opts.Webhook.Secret, opts.Webhook.PreviousSecret),
+		SigningKeys: keys,
 	})
 }
 

@@ -119,6 +119,7 @@ type deliveryRow struct {
 	Attempts  int              `json:"attempt_count"`
 	Last      *attemptRow      `json:"last_attempt,omitempty"`
 	Due       time.Time        `json:"due,omitzero"`
+	Leased    bool             `json:"leased,omitempty"`
 }
 
 func newDeliveryRow(d query.Delivery) deliveryRow {
@@ -136,6 +137,7 @@ func newDeliveryRow(d query.Delivery) deliveryRow {
 	}
 	if d.State == db.Waiting {
 		row.Due = d.Due
+		row.Leased = d.Leased
 	}
 	return row
 }
@@ -153,7 +155,12 @@ func newAttemptRow(a db.Attempt) attemptRow {
 }
 
 func (a *attemptRow) status() string {
-	if a.Status == 0 {
+	switch attempt := (db.Attempt{Status: a.Status, Error: a.Error}); {
+	case attempt.Acknowledged():
+		return "ack"
+	case attempt.Nacked():
+		return "nack"
+	case a.Status == 0:
 		return "no answer"
 	}
 	return fmt.Sprint(a.Status)
@@ -194,7 +201,9 @@ type deliveryDetail struct {
 
 func (d deliveryDetail) print(out io.Writer) error {
 	state := string(d.State)
-	if !d.Due.IsZero() {
+	if d.Leased {
+		state += ", with a consumer until " + clock(d.Due)
+	} else if !d.Due.IsZero() {
 		state += ", due " + clock(d.Due)
 	}
 	for _, field := range [][2]string{

@@ -79,6 +79,7 @@ func newAccountStatus(a health.Account) accountStatus {
 type webhookStatus struct {
 	ID       string          `json:"id"`
 	Format   string          `json:"format,omitempty"`
+	Pull     bool            `json:"pull,omitempty"`
 	State    db.Condition    `json:"state"`
 	Verdict  health.Verdict  `json:"verdict"`
 	Down     bool            `json:"receiver_down"`
@@ -86,6 +87,7 @@ type webhookStatus struct {
 	Reason   string          `json:"reason,omitempty"`
 	Waiting  int64           `json:"waiting"`
 	Held     int64           `json:"held"`
+	Leased   int64           `json:"leased,omitempty"`
 	Oldest   time.Time       `json:"oldest_waiting,omitzero"`
 	Dead     int64           `json:"dead"`
 	Failures []failureStatus `json:"failures"`
@@ -101,7 +103,7 @@ type failureStatus struct {
 func newWebhookStatus(w health.Webhook) webhookStatus {
 	return webhookStatus{
 		ID: w.ID, Format: w.Spec.Format, State: w.Condition, Active: w.Active, Reason: w.Reason, Node: w.Node, Verdict: w.Verdict, Down: w.Down,
-		Waiting: w.Backlog.Waiting, Held: w.Backlog.Held, Oldest: w.Backlog.Oldest, Dead: w.Backlog.Dead,
+		Waiting: w.Backlog.Waiting, Held: w.Backlog.Held, Oldest: w.Backlog.Oldest, Dead: w.Backlog.Dead, Pull: w.Spec.Pull, Leased: w.Backlog.Leased,
 		Failures: each(w.Failures, func(f db.Failure) failureStatus { return failureStatus{f.AccountID, f.Reason, f.Since} }),
 	}
 }
@@ -133,7 +135,11 @@ func (r statusReport) print(out io.Writer) error {
 	fmt.Fprintln(out)
 	webhooks := newTable(out, r.withNode("NODE", "WEBHOOK", "STATE", "FORMAT", "WAITING", "OLDEST", "DEAD", "HEALTH")...)
 	for _, w := range r.Webhooks {
-		webhooks.row(r.withNode(w.Node, w.ID, string(w.State), w.Format, fmt.Sprint(w.Waiting), age(w.Oldest), fmt.Sprint(w.Dead),
+		format := w.Format
+		if w.Pull {
+			format += " (pull)"
+		}
+		webhooks.row(r.withNode(w.Node, w.ID, string(w.State), format, fmt.Sprint(w.Waiting), age(w.Oldest), fmt.Sprint(w.Dead),
 			w.Verdict.Urgency.String())...)
 		notes = append(notes, notesOn("Webhook "+w.ID, w.Verdict)...)
 	}

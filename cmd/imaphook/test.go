@@ -30,7 +30,9 @@ file is sent.
 
 It is tried once, whatever the filters say and even if the webhook is paused.
 Nothing is stored, so links in it lead nowhere. It needs no daemon, and no mail
-server. Secrets are masked, and a long message or file is printed only in part.`,
+server. Secrets are masked, and a long message or file is printed only in part.
+
+For a webhook that has pull, it prints the body that a consumer would get.`,
 		Example: `  imaphook test invoices
   imaphook test invoices invoice.eml`,
 		Args: cobra.RangeArgs(1, 2),
@@ -75,6 +77,9 @@ server. Secrets are masked, and a long message or file is printed only in part.`
 
 // showExchange prints a test, and returns why it failed.
 func showExchange(cmd *cobra.Command, w *config.Webhook, x delivery.Exchange, failure error) error {
+	if w.Pull && failure == nil {
+		return show(cmd, sampleItem{string(x.Body)})
+	}
 	if x.Header == nil {
 		return fmt.Errorf("the test was not sent: %w", failure)
 	}
@@ -99,6 +104,17 @@ func likelyCause(w *config.Webhook, status int) string {
 		return "; check the webhook's format"
 	}
 	return ""
+}
+
+// sampleItem is the test of a webhook that has pull.
+type sampleItem struct {
+	Body string `json:"body"`
+}
+
+func (s sampleItem) print(out io.Writer) error {
+	say(out, "This webhook has pull, so nothing was posted or queued. A consumer would get this body:")
+	printHTTP(out, nil, s.Body)
+	return nil
 }
 
 type exchangeReport struct {

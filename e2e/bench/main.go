@@ -41,6 +41,8 @@ func scenarios() []scenario {
 		{"accounts", 1_000, "accounts", accountsSetup, accounts},
 		{"index", 100_000, "messages", indexSetup, index},
 		{"backlog", 100_000, "deliveries", backlogSetup, backlog},
+		{"pull", 20_000, "messages", pullSetup, pullRate},
+		{"pull-delay", 4, "waiting consumers", pullDelaySetup, pullDelay},
 		{"webhooks", 100, "webhooks", webhooksSetup, webhooks},
 		{"tenants", 10, "good accounts", tenantsSetup, tenants},
 		{"postgres", 10_000, "events", postgresSetup, postgres},

@@ -50,6 +50,11 @@ func (r *receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		<-request.Context().Done()
 		return
 	}
+	r.note(body)
+}
+
+// note records the arrival of the message that a body is about.
+func (r *receiver) note(body []byte) {
 	_, subject, _ := bytes.Cut(body, []byte(serialMark))
 	digits, _, _ := bytes.Cut(subject, []byte(" "))
 	serial, err := strconv.Atoi(string(digits))

@@ -20,6 +20,7 @@ type deliveryView struct {
 	State     db.DeliveryState `json:"state" enum:"waiting,held,delivered,dead,skipped"`
 	Changed   time.Time        `json:"changed" doc:"When it was stored, last tried, or ended"`
 	Due       time.Time        `json:"due,omitzero" doc:"When it is next tried"`
+	Leased    bool             `json:"leased,omitempty" doc:"A consumer has pulled it, and has it until due"`
 	Count     int              `json:"attempt_count"`
 	Last      *attemptView     `json:"last_attempt,omitempty"`
 	Attempts  []attemptView    `json:"attempts,omitzero" doc:"The latest 200, earliest first; not in lists"`
@@ -28,7 +29,7 @@ type deliveryView struct {
 type attemptView struct {
 	At         time.Time `json:"at"`
 	DurationMS int64     `json:"duration_ms"`
-	Status     int       `json:"status,omitempty" doc:"Missing if there was no answer"`
+	Status     int       `json:"status,omitempty" doc:"Missing if there was no answer, or if the delivery was pulled"`
 	Reply      string    `json:"reply,omitempty" doc:"The start of the answer's body"`
 	Error      string    `json:"error,omitempty"`
 }
@@ -44,6 +45,7 @@ func viewDelivery(d query.Delivery) deliveryView {
 	}
 	if d.State == db.Waiting {
 		view.Due = d.Due
+		view.Leased = d.Leased
 	}
 	if m := d.Event.Message; m != nil {
 		view.MessageID, view.Subject = m.ID, m.Subject

@@ -45,6 +45,7 @@ type backlogView struct {
 	Held    int64     `json:"held"`
 	Dead    int64     `json:"dead"`
 	Refused int64     `json:"refused" doc:"Those of the dead that the receiver refused by final_statuses"`
+	Leased  int64     `json:"leased" doc:"Those of the waiting that consumers have pulled, and not yet answered"`
 	Oldest  time.Time `json:"oldest,omitzero" doc:"Time of the earliest event that is owed"`
 }
 

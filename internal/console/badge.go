@@ -29,6 +29,10 @@ func deliveryBadge(d query.Delivery) badge {
 		s.Tone, s.Why = bad, "it has been given up; replay it once the receiver is mended"
 	case db.Skipped:
 		s.Tone, s.Why = idle, "the webhook was paused or disabled when the event was found; replay it to send it"
+	case db.Waiting:
+		if d.Leased {
+			s = badge{idle, "leased", "a consumer has pulled it; it comes again unless it is acknowledged before its lease ends"}
+		}
 	case db.Held:
 		s.Why = "it waits until the webhook's failure is reset by resuming it"
 	}
@@ -38,6 +42,10 @@ func deliveryBadge(d query.Delivery) badge {
 func attemptBadge(a db.Attempt) badge {
 	s := badge{bad, "HTTP " + strconv.Itoa(a.Status), a.Error}
 	switch {
+	case a.Acknowledged():
+		s = badge{Tone: good, Label: "acknowledged"}
+	case a.Nacked():
+		s.Label = "nack"
 	case a.Status == 0:
 		s.Label = "no answer"
 	case a.Status/100 == 2 && a.Error == "":

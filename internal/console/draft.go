@@ -69,7 +69,7 @@ func addedNotice(warnings []apierr.Warning) notice {
 // of only the first. A preview needs no receiver yet.
 func (c *console) check(spec config.WebhookSpec, complete bool) config.Problems {
 	spec.ID = cmp.Or(spec.ID, "draft")
-	if !complete {
+	if !complete && !spec.Pull {
 		spec.CallbackURL = cmp.Or(spec.CallbackURL, "https://example.com/")
 	}
 	_, err := c.Catalog.Config().Webhook(spec)

@@ -24,8 +24,9 @@ func draftGroups(account field) []group {
 	return []group{
 		{Title: "Receiver", Fields: []field{
 			{Name: "callback_url", Label: "Callback URL", Type: "url", Blank: "https://app.example.com/mail", Wide: true},
+			{Name: "pull", Label: "No URL: its deliveries wait to be pulled", Type: "checkbox", Wide: true},
 			{Name: "id", Label: "Id", Blank: "invoices", Hint: "A short name. Left empty, one is made."},
-			{Name: "format", Label: "Format", Options: delivery.Formats()},
+			{Name: "format", Label: "Format", Blank: "contextio; standard if pulled", Options: delivery.Formats()},
 		}},
 		{Title: "Template", Optional: true, Fields: []field{
 			{Name: "body", Label: "Body", Type: "textarea", Wide: true, Blank: `text: "Mail: {{message.subject | cut 80}}"`,

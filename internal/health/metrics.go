@@ -159,6 +159,7 @@ func (r storeReading) gauges(g gauges) {
 	g.set("imaphook_webhook_failures", "Pairs of a webhook and an account that cannot be watched for it.", float64(r.failures))
 	g.set("imaphook_backlog", "Deliveries that are owed, but for those of dormant webhooks.", float64(r.backlog.Waiting))
 	g.set("imaphook_backlog_age_seconds", "The age of the oldest delivery that is owed.", age(r.backlog.Oldest))
+	g.set("imaphook_leased_deliveries", "Deliveries that consumers have pulled, and not yet answered.", float64(r.backlog.Leased))
 	g.set("imaphook_dead_deliveries", "Deliveries that were given up, and can be replayed.", float64(r.backlog.Dead))
 	g.set("imaphook_refused_deliveries", "Dead deliveries that their receiver refused by final_statuses.", float64(r.backlog.Refused))
 	g.set("imaphook_receivers_refusing", "Webhooks whose receiver refuses every request by final_statuses.", float64(r.refusing))
@@ -225,7 +226,10 @@ func sum(a, b db.Backlog) db.Backlog {
 	if a.Oldest.IsZero() || !b.Oldest.IsZero() && b.Oldest.Before(a.Oldest) {
 		a.Oldest = b.Oldest
 	}
-	return db.Backlog{Waiting: a.Waiting + b.Waiting, Held: a.Held + b.Held, Dead: a.Dead + b.Dead, Refused: a.Refused + b.Refused, Oldest: a.Oldest}
+	return db.Backlog{
+		Waiting: a.Waiting + b.Waiting, Held: a.Held + b.Held, Dead: a.Dead + b.Dead, Refused: a.Refused + b.Refused,
+		Leased: a.Leased + b.Leased, Oldest: a.Oldest,
+	}
 }
 
 type gauges chan<- prometheus.Metric

@@ -173,6 +173,8 @@ func judgeWebhook(found findings, w *Webhook, streak int, outage trouble) Verdic
 		found.add(Broken, label, w.Reason, w.Since, "mend the receiver, then run "+resume)
 	}
 	switch {
+	case w.Spec.Pull:
+		found.addUnfetched(w, streak)
 	case w.Down && w.Active:
 		found.add(Broken, "receiver down", "its receiver is down: "+outage.Cause, outage.Since,
 			"bring it back, or correct callback_url; it is being probed, and gets its backlog when it answers")

@@ -43,6 +43,10 @@ type runningQueue struct {
 	task  *background.Task
 }
 
+// concernsOthers reports whether other nodes must hear of a webhook's changes. They must if this node does
+// not run its queue, in which case q is nil, or if consumers may be waiting on them.
+func (q *runningQueue) concernsOthers() bool { return q == nil || q.webhook.Def.Pull }
+
 func newQueues(opts Options) *Queues {
 	return &Queues{store: opts.Store, log: opts.Log, signal: opts.Signal, pollNow: background.NewTrigger(), running: map[int64]*runningQueue{}}
 }
@@ -200,7 +204,7 @@ func (qs *Queues) wakeEverywhere(webhook int64, q *runningQueue) {
 	if q != nil {
 		q.queue.Wake()
 	}
-	if q == nil || q.webhook.Def.Pull { // Consumers may wait on any node.
+	if q.concernsOthers() {
 		qs.signal(db.Enqueued, webhook)
 	}
 }
@@ -216,13 +220,14 @@ func (qs *Queues) wake(webhook int64) {
 // Refresh makes a webhook's queue, on whichever node, read its state and its
 // deliveries from the store again. It also wakes the waiting consumers.
 func (qs *Queues) Refresh(webhook int64) {
+	qs.Changes.Notify(webhook)
 	q := qs.get(webhook)
 	if q != nil {
 		q.queue.Refresh()
-	} else {
+	}
+	if q.concernsOthers() {
 		qs.signal(db.Revised, 0)
 	}
-	qs.wakeEverywhere(webhook, q)
 }
 
 // followOutbox is called when any process has paused, resumed or replayed something. It

@@ -24,6 +24,10 @@ func (s *Service) SendTest(ctx context.Context, id string) (db.Attempt, error) {
 	if err != nil {
 		return db.Attempt{}, err
 	}
+	if w.Def.Pull {
+		return db.Attempt{}, apierr.Conflict("the webhook %q has pull, so there is no receiver to post a test to; "+
+			"'imaphook test' prints a sample of its bodies, and send queues mail that has already come", id)
+	}
 	exchange, err := s.Test(ctx, w, nil)
 	if err != nil {
 		return exchange.Attempt, &apierr.Error{Status: http.StatusBadGateway, Text: "the receiver did not accept the test: " + err.Error()}

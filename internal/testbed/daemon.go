@@ -69,6 +69,9 @@ func Webhook(id, url string, more ...string) string {
 	return item(id, fmt.Sprintf("callback_url: %q", url), more)
 }
 
+// PullWebhook is Webhook for one whose deliveries are fetched.
+func PullWebhook(id string, more ...string) string { return item(id, "pull: true", more) }
+
 func item(id, first string, more []string) string {
 	return strings.Join(append([]string{"  - id: " + id, first}, more...), "\n    ")
 }
