@@ -88,7 +88,7 @@ func TestStoreOfTheSecondReleaseGoesOnWhereItStopped(t *testing.T) {
 	r := newRig(t, releasedStore(t, "format12"), s.Port, s.User, s.Password)
 	r.account.AllowChanges = true
 	r.launch()
-	for _, e := range r.expect("folder_removed delivered INBOX", "folder_added delivered Done", "updated delivered") {
+	for _, e := range r.expect("folder_removed delivered INBOX", "folder_added delivered Done", "updated delivered", "job.successful delivered") {
 		equal(t, "the id that the release gave", e.Message.ID, "376788e20687f920a74235b9")
 	}
 	s.Move(messages["anonymous"], "INBOX", "Sent")

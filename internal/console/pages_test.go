@@ -151,9 +151,9 @@ func TestAddingAWebhook(t *testing.T) {
 // A field that the spec ignored would be a filter that silently does nothing.
 func TestEveryFieldSetsItsKey(t *testing.T) {
 	for f := range (&draft{Groups: draftGroups(field{Name: "account"})}).fields {
-		spec, _ := draftSpec(map[string][]string{f.Name: {"x"}})
+		spec, _ := draftSpec(map[string][]string{f.Name: {"404"}})
 		settings, err := settingsOf(spec)
-		if err != nil || len(settings) != 1 || strings.TrimSuffix(settings[0].Key, ".x") != f.Name {
+		if err != nil || len(settings) != 1 || strings.TrimSuffix(settings[0].Key, ".404") != f.Name {
 			t.Errorf("%s sets %v: %v", f.Name, settings, err)
 		}
 	}

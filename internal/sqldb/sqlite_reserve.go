@@ -23,12 +23,22 @@ const (
 
 func reserveFile(path string) string { return path + ".reserve" }
 
+// reserveSize returns zero if the disk cannot well spare a reserve. In particular, the room that
+// a released reserve has just given to the log is not taken back, or copies could not go on.
+func reserveSize(capacity, free int64) int64 {
+	size := min(capacity/16, largestReserve)
+	if free-size < max(2*size, largestReserve) {
+		return 0
+	}
+	return size
+}
+
 // KeepReserve makes the reserve if it is missing and the disk can well spare it.
 func (s *SQLite) KeepReserve(space Space) {
 	name := reserveFile(realPath(s.path))
-	size := min(space.Capacity/16, largestReserve)
 	disk, known := room.DiskOf(s.path)
-	if fileSize(name) > 0 || !known || disk.Free < 3*size {
+	size := reserveSize(space.Capacity, disk.Free)
+	if fileSize(name) > 0 || !known || size == 0 {
 		return
 	}
 	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
