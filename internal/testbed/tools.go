@@ -38,6 +38,12 @@ func Python(t TB) string {
 	return cached(t, "python/bin/python")
 }
 
+// FastMCP returns the path of an interpreter that can import fastmcp.
+func FastMCP(t TB) string {
+	t.Helper()
+	return cached(t, "fastmcp/bin/python")
+}
+
 func firstTool(t TB, names ...string) string {
 	t.Helper()
 	for _, name := range names {
