@@ -139,8 +139,8 @@ func (p *filePage) include(f query.File, content []byte) {
 		p.Attached = &attachedMail{From: addressOf(payload.Sender(&m)), Subject: shown(m.Subject, longestLine)}
 	case slices.Contains([]string{"image/png", "image/jpeg", "image/gif", "image/webp"}, sniffed):
 		p.Form, p.content = asImage, &mcp.ImageContent{MIMEType: sniffed, Data: content}
-	case len(content) == 0 || strings.HasPrefix(sniffed, "text/") && declared != "image/svg+xml":
-		isHTML := declared == "text/html" || declared == "application/xhtml+xml" || sniffed == "text/html"
+	case strings.HasPrefix(sniffed, "text/") && declared != "image/svg+xml":
+		isHTML := declared == "text/html" || declared == "application/xhtml+xml" || filetype.OfName(f.Name) == "text/html"
 		p.Form, p.Text = asText, textOfFile(content, isHTML)
 	default:
 		if strings.HasPrefix(sniffed, "text/") {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"sync"
@@ -33,7 +32,7 @@ func Relay(ctx context.Context, endpoint string, token event.Secret, in io.Reade
 		if errors.Is(err, io.EOF) || ctx.Err() != nil {
 			return nil
 		} else if err != nil {
-			return fmt.Errorf("read the client's message: %w", err)
+			return brokenStreams(err)
 		}
 		// The daemon keeps no session, so it has no use for any other notification.
 		switch request, ok := message.(*jsonrpc.Request); {

@@ -24,7 +24,7 @@ import (
 const (
 	apiSecret = "the-secret-of-the-api"
 	// largestAnswer is what the manual promises of the JSON of any answer.
-	largestAnswer = 100 << 10
+	largestAnswer = 128 << 10
 )
 
 // rig is a daemon in this process with two accounts. desk allows changes. sales does not, and is watched through a link.

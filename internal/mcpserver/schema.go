@@ -76,6 +76,7 @@ func readArguments[In any](schema *huma.Schema, encoded json.RawMessage) (in In,
 func checkNames(schema *huma.Schema, arguments map[string]any, prefix string) error {
 	for _, name := range slices.Sorted(maps.Keys(arguments)) {
 		field, value := schema.Properties[name], arguments[name]
+		text, isText := value.(string)
 		nested, isObject := value.(map[string]any)
 		switch {
 		case field == nil:
@@ -83,7 +84,7 @@ func checkNames(schema *huma.Schema, arguments map[string]any, prefix string) er
 			return apierr.Invalid(prefix+shorten(name, longestName), "is not an argument here; use only %s", known)
 		case value == nil:
 			delete(arguments, name)
-		case value == "" && name != "cursor":
+		case isText && strings.TrimSpace(text) == "" && name != "cursor":
 			return apierr.Invalid(prefix+name, "is empty; give it a value, or leave it out")
 		case isObject && len(field.Properties) > 0:
 			if err := checkNames(field, nested, name+"."); err != nil {

@@ -2,6 +2,7 @@ package mcpserver
 
 import (
 	"context"
+	"fmt"
 	"io"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -10,10 +11,14 @@ import (
 // Serve answers one client on a pair of streams, until the input or ctx ends. ctx must carry the client's scope.
 func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
 	err := s.protocol().Run(withTransport(ctx), streams(in, out))
-	if ctx.Err() != nil {
+	if err == nil || ctx.Err() != nil {
 		return nil
 	}
-	return err
+	return brokenStreams(err)
+}
+
+func brokenStreams(err error) error {
+	return fmt.Errorf("the exchange with the MCP client has failed: %w; it must write one JSON-RPC message on each line", err)
 }
 
 func streams(in io.Reader, out io.Writer) mcp.Transport {

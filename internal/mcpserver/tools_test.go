@@ -76,6 +76,7 @@ func TestBadArgumentsGetErrorsThatNameTheFix(t *testing.T) {
 		{"search_mail", arguments{"filter_folder_removed": "INBOX"}, "is not an argument"},
 		{"search_mail", arguments{"exclude": arguments{"exclude": arguments{}}}, "exclude.exclude: is not an argument"},
 		{"search_mail", arguments{"filter_from": ""}, "filter_from: is empty"},
+		{"search_mail", arguments{"exclude": arguments{"filter_from": " "}}, "exclude.filter_from: is empty"},
 		{"search_mail", arguments{"filter_subject": "/(/"}, "filter_subject: "},
 		{"search_mail", arguments{"filter_kind": "spam"}, "filter_kind: "},
 		{"search_mail", arguments{"limit": 51}, "limit: expected number <= 50"},
@@ -112,7 +113,7 @@ func TestOnlyWhatAPersonSeesIsGiven(t *testing.T) {
 		Subject: "Both" + hidden, From: "\"Ann" + hidden + "\" <ann@exam\u200bple.org>",
 		Text: "SECRET", HTML: `<p>Hello.</p><p style="display:none">SECRET</p><a href="https://example.org/` + hidden + `">Open</a>`,
 		Files: []testbed.File{
-			{Name: "page" + hidden + ".html", Type: "text/html", Content: []byte(`<p>A page.</p><!-- SECRET --><p hidden>SECRET</p>`)},
+			{Name: "page" + hidden + ".html", Type: "text/plain", Content: []byte(`<p>A page.</p><!-- SECRET --><p hidden>SECRET</p>`)},
 			{Name: "mail.eml", Type: "message/rfc822", Content: attached},
 			{Name: "note.txt", Content: []byte("A" + hidden + " note.")},
 		},
@@ -255,7 +256,7 @@ func TestAFileComesInTheFormThatSuitsIt(t *testing.T) {
 	r.desk.Add("INBOX", testbed.Mail{Subject: "files", Files: []testbed.File{
 		{Name: "a.jpg", Content: png}, {Name: "b.png", Content: pdf}, {Name: "c.csv", Content: []byte(table)},
 		{Name: "d.bin", Content: large}, {Name: "e.txt", Content: []byte("Gr\xfc\xdfe aus M\xfcnchen")},
-		{Name: "f.txt", Content: []byte("\xff\xfeH\x00i\x00")},
+		{Name: "f.txt", Content: []byte("\xff\xfeH\x00i\x00")}, {Name: "g.txt", Content: []byte("<b>Bold</b> is a tag.")},
 	}}.Bytes())
 	a := r.start()
 	files := a.read("files").Files
@@ -278,6 +279,7 @@ func TestAFileComesInTheFormThatSuitsIt(t *testing.T) {
 	expect(t, "the large file", fmt.Sprint(linked.Form, content == string(large)), "linktrue")
 	expect(t, "Latin-1", call[filePage](a, "get_file", named(4)).Text, "Grüße aus München")
 	expect(t, "UTF-16", call[filePage](a, "get_file", named(5)).Text, "Hi")
+	expect(t, "text that looks like HTML", call[filePage](a, "get_file", named(6)).Text, "<b>Bold</b> is a tag.")
 }
 
 func TestAChangeIsDoneAndItsOutcomeIsTold(t *testing.T) {
