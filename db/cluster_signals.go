@@ -31,6 +31,8 @@ const (
 	ActionsOwed Topic = 'a'
 	// MailChanged says that the account of that Number has new or moved messages in the index.
 	MailChanged Topic = 'm'
+	// EventsLogged says that the account of that Number has new events in the log.
+	EventsLogged Topic = 'v'
 	// Revised says that the Revision has risen.
 	Revised Topic = 'r'
 	// Reshuffled says that a node has come or gone, or has released something.

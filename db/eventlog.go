@@ -146,6 +146,8 @@ type EventQuery struct {
 	// Backwards starts from the latest event.
 	Backwards bool
 	Limit     int
+	// Settled says that Before is at most one past a Feed's Head, so that no other node need be waited for.
+	Settled bool
 }
 
 // Events returns a page of the log. Paging forwards by After misses none: no
@@ -177,7 +179,7 @@ func (s *Store) eventPage(ctx context.Context, q EventQuery) ([]storedEvent, err
 	if q.Before == 0 {
 		q.Before = math.MaxInt64
 	}
-	if !q.Backwards && q.Message == 0 { // One message's events are committed in order anyway.
+	if !q.Backwards && !q.Settled && q.Message == 0 { // One message's events are committed in order anyway.
 		watermark, err := eventWatermark(s.read(ctx), q.After)
 		if err != nil {
 			return nil, err

@@ -42,3 +42,17 @@ func eventWatermark(r sqldb.Runner, after int64) (int64, error) {
 	}
 	return drawn + 1, excludeEnqueue(r)
 }
+
+// lastEventNumber returns the last number that has been given out, once no event up to it
+// is still to appear. That is known already of the events up to settled.
+func lastEventNumber(r sqldb.Runner, settled int64) (last int64, err error) {
+	if !r.OnPostgres() {
+		err = r.Query(`SELECT coalesce(max(value), 0) FROM counters WHERE name = 'events'`).One(&last)
+		return last, err
+	}
+	// A sequence that has never been drawn from shows its first number.
+	if err := r.Query(`SELECT CASE WHEN is_called THEN last_value ELSE 0 END FROM event_numbers`).One(&last); err != nil || last == settled {
+		return last, err
+	}
+	return last, excludeEnqueue(r)
+}

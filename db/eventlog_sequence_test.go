@@ -3,11 +3,27 @@ package db
 import (
 	"testing"
 
+	"github.com/imaphook/imaphook/event"
 	"github.com/imaphook/imaphook/internal/sqldb"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
 func TestSlowCommitHoldsUpNoOtherAndIsNotPagedPast(t *testing.T) {
+	pagePastSlowCommit(t, func(s *Store) ([]event.Event, error) { return s.Events(t.Context(), EventQuery{Limit: 9}) })
+}
+
+func TestTheHeadOfTheLogWaitsForASlowCommit(t *testing.T) {
+	pagePastSlowCommit(t, func(s *Store) ([]event.Event, error) {
+		head, err := NewFeed(s).Head(t.Context(), 0)
+		if err != nil {
+			return nil, err
+		}
+		return s.Events(t.Context(), EventQuery{Before: head.Sequence + 1, Settled: true, Limit: 9})
+	})
+}
+
+// pagePastSlowCommit reads a page while the first of two events is still being committed. It must have both.
+func pagePastSlowCommit(t *testing.T, page func(*Store) ([]event.Event, error)) {
 	ctx, s := t.Context(), openStore(t, freshPostgres(t))
 	slow, quick := newIndexer(t, s, "slow"), newIndexer(t, s, "quick")
 	numbered, finish, committed := make(chan struct{}), make(chan struct{}), make(chan error)
@@ -24,7 +40,7 @@ func TestSlowCommitHoldsUpNoOtherAndIsNotPagedPast(t *testing.T) {
 
 	paged := make(chan []int64, 1)
 	go func() {
-		events, err := s.Events(ctx, EventQuery{Limit: 9})
+		events, err := page(s)
 		if err != nil {
 			t.Error(err)
 		}

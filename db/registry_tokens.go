@@ -46,6 +46,12 @@ func (s *Store) APITokenBySecret(ctx context.Context, secret event.Secret) (APIT
 	return found[0], nil
 }
 
+// HasAPIToken reports whether the token that has this id is still in force.
+func (s *Store) HasAPIToken(ctx context.Context, id string) (bool, error) {
+	found, err := s.apiTokens(ctx, `t.id = ?`, id)
+	return len(found) > 0, err
+}
+
 // APITokens returns up to limit tokens whose Number is past after, oldest first:
 // those for one account, or all for 0.
 func (s *Store) APITokens(ctx context.Context, account, after int64, limit int) ([]APIToken, error) {

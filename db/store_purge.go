@@ -76,7 +76,7 @@ func (s *Store) PurgeAccount(ctx context.Context, account Account) error {
 		if err != nil || n == 0 {
 			return err
 		}
-		if err := deleteOfAccount(tx, account, "failures", "alarms", "health", "grants", "api_tokens", "connect_links"); err != nil {
+		if err := deleteOfAccount(tx, account, "failures", "alarms", "health", "grants", "api_tokens", "connect_links", "interests"); err != nil {
 			return err
 		}
 		if err := tx.Exec(`DELETE FROM connect_links WHERE owner = ?`, account.Number); err != nil {

@@ -14,6 +14,9 @@ import (
 // before cutoff. What is still owed, and all that it needs, stays.
 func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 	before := micros(cutoff)
+	if err := s.write(ctx, func(tx sqldb.Runner) error { return notePruning(tx, cutoff) }); err != nil {
+		return err
+	}
 	// Events are in order of time, but for a wrong clock: stop only at a whole
 	// page of recent ones. No delivery ends before its event.
 	for after := int64(0); ; {
@@ -52,6 +55,9 @@ func (s *Store) Prune(ctx context.Context, cutoff time.Time) error {
 			return err
 		}
 		if err := tx.Exec(`DELETE FROM connect_links WHERE expires < ?`, before); err != nil {
+			return err
+		}
+		if err := tx.Exec(`DELETE FROM interests WHERE expires < ?`, before); err != nil {
 			return err
 		}
 		if err := tx.Exec(`DELETE FROM allowances WHERE expires < NOW_MICROS`); err != nil {

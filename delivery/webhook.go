@@ -32,6 +32,9 @@ type Webhook struct {
 	// Resource is what the events are about, such as /contacts. Only the format "aurinko" has
 	// one, and its default is /email/messages.
 	Resource string
+	// MCP makes a webhook of the format "standard" a subscription of MCP's Events extension. It then has
+	// that extension's bodies and handshake.
+	MCP bool
 	// Body is the JSON to post, with placeholders. Only the format "template" has one.
 	Body string
 
@@ -115,6 +118,9 @@ func (w Webhook) UnpackLimit() int64 {
 
 // format returns the webhook's format, or the default in place of an unknown one.
 func (w Webhook) format() *format.Format {
+	if w.MCP {
+		return format.MCP()
+	}
 	f := format.Named(w.Format)
 	if f == nil && w.Pull {
 		f = format.Named(pullFormats[0])

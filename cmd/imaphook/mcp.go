@@ -73,7 +73,7 @@ func (a *mcpAccess) serve(cmd *cobra.Command, _ []string, p *daemon.Parts) error
 	log := daemon.NewLog(cmd.ErrOrStderr(), cfg.Log.Format, cfg.Log.Level)
 	keepingUp := background.Start(cmd.Context(), func(ctx context.Context) { p.KeepUp(ctx, log) })
 	defer keepingUp.Stop()
-	scoped := scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, auth.New(p.Catalog.Config, p.Store))
+	scoped := scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Subscriptions, p.Connect, auth.New(p.Catalog.Config, p.Store))
 	return newMCPServer(scoped, log).Serve(scope.With(cmd.Context(), opened), cmd.InOrStdin(), cmd.OutOrStdout())
 }
 

@@ -78,7 +78,7 @@ func mount(mux *http.ServeMux, p *daemon.Parts) {
 	gate := auth.New(p.Catalog.Config, p.Store)
 	parts := api.Parts{
 		Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Resend: p.Resend, Actions: p.Actions,
-		Pull: p.Pull, Connect: p.Connect, Bodies: p.Bodies, Log: p.Log,
+		Pull: p.Pull, Subscriptions: p.Subscriptions, Connect: p.Connect, Bodies: p.Bodies, Log: p.Log,
 	}
 	api.Mount(mux, parts, gate)
 	api.MountMCP(mux, parts, gate, func(scoped scope.Parts) http.Handler { return newMCPServer(scoped, p.Log).Handler() })

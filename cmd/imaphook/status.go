@@ -84,6 +84,7 @@ type webhookStatus struct {
 	Verdict  health.Verdict  `json:"verdict"`
 	Down     bool            `json:"receiver_down"`
 	Active   bool            `json:"active"`
+	Ends     time.Time       `json:"ends,omitzero"`
 	Reason   string          `json:"reason,omitempty"`
 	Waiting  int64           `json:"waiting"`
 	Held     int64           `json:"held"`
@@ -104,7 +105,7 @@ func newWebhookStatus(w health.Webhook) webhookStatus {
 	return webhookStatus{
 		ID: w.ID, Format: w.Spec.Format, State: w.Condition, Active: w.Active, Reason: w.Reason, Node: w.Node, Verdict: w.Verdict, Down: w.Down,
 		Waiting: w.Backlog.Waiting, Held: w.Backlog.Held, Oldest: w.Backlog.Oldest, Dead: w.Backlog.Dead, Pull: w.Spec.Pull, Leased: w.Backlog.Leased,
-		Failures: each(w.Failures, func(f db.Failure) failureStatus { return failureStatus{f.AccountID, f.Reason, f.Since} }),
+		Ends: w.Ends, Failures: each(w.Failures, func(f db.Failure) failureStatus { return failureStatus{f.AccountID, f.Reason, f.Since} }),
 	}
 }
 

@@ -17,6 +17,7 @@ type webhookView struct {
 	Number   int64              `json:"number" doc:"Its id in the formats that want a number"`
 	Editable bool               `json:"editable" doc:"False if the configuration file defines it"`
 	Created  time.Time          `json:"created"`
+	Ends     time.Time          `json:"ends,omitzero" doc:"Only for an agent's subscription, which cannot be edited: when it ends unless the agent refreshes it"`
 	Spec     config.WebhookSpec `json:"spec" doc:"Secrets are masked. It can be changed and sent back with PUT"`
 	Verdict  health.Verdict     `json:"verdict"`
 	Active   bool               `json:"active" doc:"False while it sends nothing until it is resumed"`
@@ -51,7 +52,7 @@ type backlogView struct {
 
 func viewWebhook(w health.Webhook) webhookView {
 	return webhookView{
-		ID: w.ID, Number: w.Number, Editable: w.Editable, Created: w.Created, Spec: w.Spec, Verdict: w.Verdict,
+		ID: w.ID, Number: w.Number, Editable: w.Editable, Created: w.Created, Ends: w.Ends, Spec: w.Spec, Verdict: w.Verdict,
 		Active: w.Active, State: w.Condition, Reason: w.Reason, Since: w.Since, Down: w.Down, Backlog: backlogView(w.Backlog),
 		Failures: each(w.Failures, func(f db.Failure) failureView { return failureView{f.AccountID, f.Reason, f.Since} }),
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
 	"github.com/imaphook/imaphook/internal/scope"
+	"github.com/imaphook/imaphook/internal/subscriptions"
 )
 
 // Parts is what the API is mounted on.
@@ -33,6 +34,8 @@ type Parts struct {
 	Actions *actions.Service
 	// Pull serves the consumers of webhooks that have no callback URL.
 	Pull *pull.Service
+	// Subscriptions gives agents their events.
+	Subscriptions *subscriptions.Service
 	// Connect finds servers, and makes connect links.
 	Connect *connect.Connector
 	Bodies  *intake.Bodies
@@ -47,7 +50,7 @@ type scoped struct {
 }
 
 func (p Parts) behind(gate *auth.Gate) *scoped {
-	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, gate), p.Bodies, p.Log}
+	return &scoped{scope.New(p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Subscriptions, p.Connect, gate), p.Bodies, p.Log}
 }
 
 // Each of these makes an edit, and returns the view to answer with.

@@ -75,7 +75,7 @@ func (r *rig) start(settings ...string) *rig {
 			MountLinks(mux, Parts{Catalog: p.Catalog, Query: p.Query, Log: p.Log})
 		},
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
-			Mount(mux, Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Connect, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store))
+			Mount(mux, Parts{p.Catalog, p.Health, p.Query, p.Pipeline, p.Resend, p.Actions, p.Pull, p.Subscriptions, p.Connect, p.Bodies, p.Log}, auth.New(p.Catalog.Config, p.Store))
 		},
 	})
 	r.base = "http://" + address

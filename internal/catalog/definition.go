@@ -30,6 +30,7 @@ func (d accountDefinition) resolve(cfg *config.Config) (config.Account, error) {
 type webhookDefinition struct {
 	Spec   config.WebhookSpec `json:"spec"`
 	Vendor Vendor             `json:"vendor,omitzero"`
+	Term   *Term              `json:"term,omitempty"`
 }
 
 func (d webhookDefinition) resolve(cfg *config.Config) (config.Webhook, error) {
@@ -40,6 +41,7 @@ func (d webhookDefinition) resolve(cfg *config.Config) (config.Webhook, error) {
 		d.Spec.Secret = string(cfg.API.Secret)
 	}
 	w, err := cfg.Webhook(d.Spec)
+	w.MCP = d.Term != nil
 	return w, invalidSpec(err)
 }
 

@@ -45,6 +45,8 @@ type Webhook struct {
 	Subscription *delivery.Subscription
 	Vendor       Vendor
 	Shared       SharedSettings
+	// Term is nil unless the webhook is an agent's subscription.
+	Term *Term
 }
 
 // SharedSettings are the top-level keys that a webhook's queue is made from.
@@ -134,7 +136,7 @@ func newWebhook(cfg *config.Config, r db.Registration, inFile *config.Webhook) *
 		w.Shared.ApplicationID = cfg.API.Key
 	}
 	w.Def, w.Problem = resolve(r, inFile, func(stored webhookDefinition) (config.Webhook, error) {
-		w.Vendor = stored.Vendor
+		w.Vendor, w.Term = stored.Vendor, stored.Term
 		return stored.resolve(cfg)
 	})
 	if w.Defined() {
@@ -161,7 +163,7 @@ func (a *Account) same(old *Account) bool {
 
 // same reports whether old can stay in w's place, and so keep running.
 func (w *Webhook) same(old *Webhook) bool {
-	return old != nil && w.Entry.same(&old.Entry) && w.SendsLike(old)
+	return old != nil && w.Entry.same(&old.Entry) && w.SendsLike(old) && reflect.DeepEqual(w.Term, old.Term)
 }
 
 // SendsLike reports whether two versions of a webhook make the same requests, as they do if one has only been marked as deleted.

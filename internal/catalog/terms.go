@@ -77,7 +77,7 @@ func (c *Catalog) usingLink(terms Terms, use db.LinkUse) storer {
 		use.Link, use.Account, use.Definition, use.Webhooks = terms.Link, id, definition, map[string]event.Secret{}
 		for _, hook := range terms.Webhooks {
 			hook.ID, hook.Account = newID(), id
-			text, err := json.Marshal(webhookDefinition{hook, Vendor{APISecret: true}})
+			text, err := json.Marshal(webhookDefinition{Spec: hook, Vendor: Vendor{APISecret: true}})
 			if err != nil {
 				return err
 			}
@@ -93,7 +93,7 @@ func (c *Catalog) CheckWebhook(ctx context.Context, spec config.WebhookSpec) err
 	if err := keepSecrets(ctx, &spec, nil); err != nil {
 		return err
 	}
-	def, err := webhookDefinition{spec, Vendor{APISecret: true}}.resolve(c.Config())
+	def, err := webhookDefinition{Spec: spec, Vendor: Vendor{APISecret: true}}.resolve(c.Config())
 	if err != nil {
 		return err
 	}

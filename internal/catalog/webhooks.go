@@ -26,7 +26,7 @@ func (c *Catalog) CreateWebhook(ctx context.Context, spec config.WebhookSpec, ve
 			return "", err
 		}
 	}
-	return id, c.saveWebhook(ctx, webhookDefinition{spec, vendor}, nil, c.store.Define)
+	return id, c.saveWebhook(ctx, webhookDefinition{Spec: spec, Vendor: vendor}, nil, c.store.Define)
 }
 
 // WebhookEdit is a copy of a webhook's stored definition, in which the secrets are masked.
@@ -58,6 +58,9 @@ func (c *Catalog) EditWebhook(ctx context.Context, id string, change WebhookChan
 		return err
 	}
 	return redefine(ctx, c.store, db.WebhookKind, id, func(row db.Registration, old webhookDefinition) error {
+		if old.Term != nil {
+			return errSubscription(id)
+		}
 		e := WebhookEdit{Spec: maskWebhook(old.Spec), Vendor: old.Vendor}
 		e.Spec.ID = id
 		if err := change(&e); err != nil {
@@ -75,7 +78,7 @@ func (c *Catalog) EditWebhook(ctx context.Context, id string, change WebhookChan
 			return err
 		}
 		e.Vendor.APISecret = old.Vendor.APISecret && e.Spec.Secret == old.Spec.Secret
-		return c.saveWebhook(ctx, webhookDefinition{e.Spec, e.Vendor}, newWebhook(c.Config(), row, nil), c.replacing(row.Definition))
+		return c.saveWebhook(ctx, webhookDefinition{Spec: e.Spec, Vendor: e.Vendor}, newWebhook(c.Config(), row, nil), c.replacing(row.Definition))
 	})
 }
 

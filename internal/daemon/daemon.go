@@ -137,6 +137,8 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	loops.Go(func() { p.Pipeline.Reviewer.Run(running) })
 	loops.Go(func() { p.Pipeline.Requests.Run(running) })
 	loops.Go(func() { p.Pull.Run(running) })
+	loops.Go(func() { p.Pipeline.FollowInterests(running) })
+	loops.Go(func() { p.Subscriptions.Run(running) })
 	loops.Go(func() { p.retention.Run(running) })
 	loops.Go(func() { pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.Run(running) })
 	loops.Go(func() { runWatchdog(running, p.Health.Alive, p.Log) })

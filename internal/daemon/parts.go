@@ -22,6 +22,7 @@ import (
 	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
+	"github.com/imaphook/imaphook/internal/subscriptions"
 )
 
 // Parts holds the parts of one process. The API, the console and the commands
@@ -34,6 +35,8 @@ type Parts struct {
 	Pull     *pull.Service
 	Health   *health.Monitor
 	Query    *query.Reader
+	// Subscriptions gives agents their events.
+	Subscriptions *subscriptions.Service
 	// Connect is nil in a command.
 	Connect *connect.Connector
 	Store   *db.Store
@@ -110,6 +113,9 @@ func (p *Parts) build(ctx context.Context, inCommand bool) {
 	p.Health = health.New(watch)
 	p.Actions = actions.New(actions.Options{Store: p.Store, Catalog: p.Catalog, Wake: p.Pipeline.Watchers.Act, Outage: p.Health.Outage})
 	p.Query = query.New(p.Store, p.Catalog, p.Pipeline.Watchers.For, p.Pipeline.MailChanges, p.budget)
+	p.Subscriptions = subscriptions.New(subscriptions.Options{
+		Store: p.Store, Catalog: p.Catalog, Query: p.Query, NewEvents: p.Pipeline.NewEvents, Log: p.Log,
+	})
 }
 
 // wire makes a daemon's parts, and subscribes them to the catalog. What they start

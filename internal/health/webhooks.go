@@ -26,6 +26,8 @@ type Webhook struct {
 	// Editable is set if the API made it, rather than the file.
 	Editable bool
 	Created  time.Time
+	// Ends is zero unless it is an agent's subscription, which ends then if it is not refreshed.
+	Ends time.Time
 	// Spec has its secrets masked, and its Active is the present one. That of a
 	// dormant webhook has only its id.
 	Spec config.WebhookSpec
@@ -141,6 +143,9 @@ func (m *Monitor) describeWebhooks(ctx context.Context, webhooks ...*catalog.Web
 			ID: w.ID, Number: w.Number, Editable: w.Origin == db.FromAPI, Created: w.Created, Vendor: w.Vendor,
 			Condition: state.Condition, Reason: state.Reason, Since: state.Since,
 			Failures: o.failures[w.Number], Backlog: o.backlogs[w.Number], Node: holders[w.Number],
+		}
+		if w.Term != nil {
+			v.Ends = w.Term.Until
 		}
 		switch v.Spec.ID = w.ID; {
 		case w.Problem != nil:

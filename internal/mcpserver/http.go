@@ -11,6 +11,8 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"github.com/imaphook/imaphook/internal/mcpevents"
 )
 
 // largestBatch bounds the calls that one request makes at once. Only the revision 2025-03-26 has batches.
@@ -18,11 +20,11 @@ const largestBatch = 16
 
 // Handler serves Streamable HTTP, without sessions. Each request must have its scope in its context, and its body in memory.
 func (s *Server) Handler() http.Handler {
-	streamable := mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.protocol() }, &mcp.StreamableHTTPOptions{
+	streamable := mcpevents.Handler(mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.protocol() }, &mcp.StreamableHTTPOptions{
 		Stateless: true,
 		// That protection refuses the requests of a reverse proxy on the same machine. isOwnOrigin and the credentials stand in for it.
 		DisableLocalhostProtection: true,
-	})
+	}))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !isOwnOrigin(r.Header.Get("Origin"), s.opts.Parts.Catalog.Config().PublicURL) {
 			refuse(w, http.StatusForbidden, "a web page may call this server only from the origin of public_url")

@@ -55,7 +55,10 @@ func (r *rig) start(settings ...string) *agent {
 	r.parts, _ = inprocess.Start(r.T, cfg, inprocess.Options{
 		Log: slog.New(slog.DiscardHandler),
 		Mount: func(mux *http.ServeMux, p *inprocess.Parts) {
-			parts := api.Parts{Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Actions: p.Actions, Bodies: p.Bodies, Log: p.Log}
+			parts := api.Parts{
+				Catalog: p.Catalog, Health: p.Health, Query: p.Query, Pipeline: p.Pipeline, Actions: p.Actions,
+				Subscriptions: p.Subscriptions, Bodies: p.Bodies, Log: p.Log,
+			}
 			gate := auth.New(p.Catalog.Config, p.Store)
 			api.Mount(mux, parts, gate)
 			api.MountMCP(mux, parts, gate, func(scoped scope.Parts) http.Handler {

@@ -15,6 +15,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/imaphook/imaphook/internal/background"
+	"github.com/imaphook/imaphook/internal/mcpevents"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/scope"
 )
@@ -46,6 +47,7 @@ func New(opts Options) *Server {
 
 func (s *Server) build() *mcp.Server {
 	capabilities := &mcp.ServerCapabilities{Tools: &mcp.ToolCapabilities{}}
+	capabilities.AddExtension(mcpevents.ExtensionID, nil)
 	server := mcp.NewServer(&mcp.Implementation{Name: "imaphook", Version: s.opts.Version}, &mcp.ServerOptions{
 		Instructions: instructions,
 		Capabilities: capabilities,
@@ -53,6 +55,7 @@ func (s *Server) build() *mcp.Server {
 		SetCacheable: func(_ context.Context, _ mcp.Request, c *mcp.Cacheable) { c.CacheScope = "private" },
 	})
 	tools{s.opts.Parts, s.opts.Log}.addTo(server)
+	mcpevents.Add(server, s.opts.Parts)
 	server.AddReceivingMiddleware(s.beginRequest)
 	return server
 }

@@ -6,11 +6,13 @@ import (
 	"io"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"github.com/imaphook/imaphook/internal/mcpevents"
 )
 
 // Serve answers one client on a pair of streams, until the input or ctx ends. ctx must carry the client's scope.
 func (s *Server) Serve(ctx context.Context, in io.Reader, out io.Writer) error {
-	err := s.protocol().Run(withTransport(ctx), streams(in, out))
+	err := s.protocol().Run(mcpevents.Transport(withTransport(ctx), streams(in, out)))
 	if err == nil || ctx.Err() != nil {
 		return nil
 	}

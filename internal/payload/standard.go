@@ -2,6 +2,7 @@ package payload
 
 import (
 	"encoding/json"
+	"time"
 
 	"github.com/imaphook/imaphook/event"
 )
@@ -13,12 +14,17 @@ type StandardCallback struct {
 	Data      StandardData `json:"data"`
 }
 
-// StandardData has the fields of all events. StandardShapes says which of the optional ones each event has.
+// StandardData is the data of a callback.
 type StandardData struct {
+	EventData
+	WebhookID string `json:"webhook_id"`
+}
+
+// EventData has the fields of all events. StandardShapes says which of the optional ones each event has.
+type EventData struct {
 	EventID    string        `json:"event_id" doc:"The same on every attempt and replay"`
 	AccountID  string        `json:"account_id"`
 	Metadata   Metadata      `json:"account_metadata,omitempty" doc:"The account's metadata"`
-	WebhookID  string        `json:"webhook_id"`
 	Sequence   int64         `json:"sequence" doc:"Rises with every event"`
 	Message    *MessageData  `json:"message,omitempty"`
 	Folder     string        `json:"folder,omitempty"`
@@ -31,6 +37,22 @@ type StandardData struct {
 	Error      string        `json:"error,omitempty"`
 	History    bool          `json:"history,omitempty" doc:"The mail is older, and is sent because of start_from or on request"`
 }
+
+// DescribeEvent converts an event whose message, if it has one, is converted already.
+func DescribeEvent(e *event.Event, metadata Metadata, message *MessageData) EventData {
+	data := EventData{
+		EventID: e.ID, AccountID: e.AccountID, Sequence: e.Sequence, Metadata: metadata, Message: message,
+		Report: e.Report, Invitation: DescribeInvitation(e.Invitation), Contact: DescribeContact(e.Contact),
+		ActionID: e.ActionID, RepliedTo: e.RepliedTo, Error: e.Error, History: e.History,
+	}
+	if e.Folder != nil {
+		data.Folder, data.FolderRole = e.Folder.Name, e.Folder.Role
+	}
+	return data
+}
+
+// ISOTime formats a time as RFC 3339, in UTC and with milliseconds.
+func ISOTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 // Metadata is a JSON object of strings, already encoded.
 type Metadata json.RawMessage

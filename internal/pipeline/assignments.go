@@ -89,7 +89,7 @@ func (a *assignments) watchSpec(number int64) (watchSpec, bool) {
 // queueSpec returns how a webhook's queue is to be run, and whether this node should.
 func (a *assignments) queueSpec(number int64) (queueSpec, bool) {
 	webhook := a.webhooks[number]
-	if !webhook.Defined() {
+	if !webhook.Sending() {
 		return queueSpec{}, false
 	}
 	leased, held := a.leased(db.WebhookKind, webhook.Registration)

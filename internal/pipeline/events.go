@@ -23,16 +23,20 @@ type eventWriter struct {
 	wake, found func([]db.Entry)
 	// mailChanged is given the Number of an account whose messages a commit has added or changed.
 	mailChanged func(account int64)
+	// logged is given the Number of an account of which events may have been stored.
+	logged func(account int64)
+	routed inFlight
 }
 
 // commit stores what a watcher has found.
 func (e *eventWriter) commit(ctx context.Context, account db.Account, change *db.Change) error {
 	e.commits.Begin(time.Now())
 	defer e.commits.End()
+	defer e.routed.begin()()
 	if err := e.routes.Route(ctx, e.store, account, change); err != nil {
 		return err
 	}
-	defer e.wake(change.Entries)
+	defer e.announce(account, change.Entries)
 	if len(change.Messages)+len(change.Added)+len(change.Removed) > 0 {
 		defer e.mailChanged(account.Number)
 	}
@@ -42,6 +46,14 @@ func (e *eventWriter) commit(ctx context.Context, account db.Account, change *db
 	e.found(change.Entries)
 	e.warnOfUnopened(account, change.Entries)
 	return nil
+}
+
+// announce wakes the queues and the readers of the log that wait for some events.
+func (e *eventWriter) announce(account db.Account, entries []db.Entry) {
+	e.wake(entries)
+	if len(entries) > 0 {
+		e.logged(account.Number)
+	}
 }
 
 // warnOfUnopened logs the first container of each new message that could not be opened, since
@@ -70,11 +82,12 @@ func (e *eventWriter) endAction(ctx context.Context, account db.Account, a *db.O
 	}
 	change := &db.Change{Entries: []db.Entry{a.Report(message)}}
 	change.Entries[0].AccountID = account.ID
+	defer e.routed.begin()()
 	if err := e.routes.Route(ctx, e.store, account, change); err != nil {
 		return err
 	}
 	ended, err := e.store.ActionLog().End(ctx, account, a, change.Entries)
-	e.wake(change.Entries)
+	e.announce(account, change.Entries)
 	if ended {
 		e.found(change.Entries)
 	}
@@ -86,6 +99,7 @@ func (e *eventWriter) saveCheckups(ctx context.Context, changes []db.CheckupChan
 	if len(changes) == 0 {
 		return nil
 	}
+	defer e.routed.begin()()
 	for _, c := range changes {
 		if err := e.routes.Route(ctx, e.store, c.Account, &db.Change{Entries: c.Entries}); err != nil {
 			return err
@@ -93,7 +107,7 @@ func (e *eventWriter) saveCheckups(ctx context.Context, changes []db.CheckupChan
 	}
 	err := e.store.SaveCheckups(ctx, changes)
 	for _, c := range changes {
-		e.wake(c.Entries)
+		e.announce(c.Account, c.Entries)
 		if err == nil {
 			e.found(c.Entries)
 		}

@@ -18,7 +18,9 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -69,17 +71,21 @@ type Pipeline struct {
 	Requests     *Requests
 	// MailChanges wakes those who wait for the indexed mail of an account to change, on any node.
 	MailChanges *background.Notifier
+	// NewEvents wakes those who wait for an account's events to be logged, on any node.
+	NewEvents *background.Notifier
 
 	store   *db.Store
 	catalog *catalog.Catalog
 	log     *slog.Logger
 	routes  *routing.Table
+	routed  *inFlight
 	// ctx ends every watcher and queue.
 	ctx context.Context
 
 	// changing is held to start or stop anything, and guards the fields below.
-	changing sync.Mutex
-	assigned *assignments
+	changing  sync.Mutex
+	assigned  *assignments
+	interests routing.Interests
 	// stopsPending is set while an account.stopped has failed to be stored.
 	stopsPending bool
 }
@@ -93,17 +99,22 @@ func New(ctx context.Context, opts Options) *Pipeline {
 	routes := new(routing.Table)
 	pending := newPendingReviews()
 	queues := newQueues(opts)
-	mailChanges := new(background.Notifier)
+	mailChanges, newEvents := new(background.Notifier), new(background.Notifier)
 	events := &eventWriter{
 		store: opts.Store, routes: routes, commits: opts.Commits, log: opts.Log, wake: queues.wakeFor, found: opts.Found,
 		mailChanged: func(account int64) {
 			mailChanges.Notify(account)
 			opts.Signal(db.MailChanged, account)
 		},
+		logged: func(account int64) {
+			newEvents.Notify(account)
+			opts.Signal(db.EventsLogged, account)
+		},
 	}
 	watchers := newWatchers(opts, routes, events, pending)
 	return &Pipeline{
 		MailChanges:  mailChanges,
+		NewEvents:    newEvents,
 		Watchers:     watchers,
 		Queues:       queues,
 		QueueFactory: newQueueFactory(opts, watchers),
@@ -113,7 +124,7 @@ func New(ctx context.Context, opts Options) *Pipeline {
 			incidents: incident.NewRecorder(opts.Store, opts.Log, queues.Refresh),
 		},
 		Requests: &Requests{store: opts.Store, catalog: opts.Catalog, log: opts.Log, watchers: watchers, events: events},
-		store:    opts.Store, catalog: opts.Catalog, log: opts.Log, routes: routes, ctx: ctx,
+		store:    opts.Store, catalog: opts.Catalog, log: opts.Log, routes: routes, routed: &events.routed, ctx: ctx,
 		assigned: newAssignments(opts.Store.Shared()),
 	}
 }
@@ -132,11 +143,23 @@ func (p *Pipeline) apply(ctx context.Context, change catalog.Change) {
 	accounts, webhooks := p.assigned.update(change)
 	p.Watchers.stop(accounts, p.assigned)
 	p.reroute(change.Webhooks)
+	if slices.ContainsFunc(change.Webhooks, isNewSubscription) {
+		// Each event is then either routed to the subscription, or in the log that is replayed to it.
+		p.routed.drain()
+	}
+	if p.interests == nil {
+		// The first watchers must not start without them. If this fails, so do they, and FollowInterests tries again.
+		_ = p.loadInterests(ctx)
+	}
 	p.Watchers.reconcile(p.ctx, accounts, p.assigned)
 	p.Queues.reconcile(p.ctx, webhooks, p.assigned, p.QueueFactory)
 	if err := p.Reviewer.announceStops(ctx, p.assigned.stopped(accounts)); err != nil {
 		p.stopsPending = true
 	}
+}
+
+func isNewSubscription(u catalog.Update[*catalog.Webhook]) bool {
+	return u.New != nil && u.New.Term != nil && (u.Old == nil || u.Old.Number != u.New.Number)
 }
 
 // reroute puts changed webhooks into the routing table, and tells the watchers of
@@ -151,7 +174,12 @@ func (p *Pipeline) reroute(updates []catalog.Update[*catalog.Webhook]) {
 			}
 		}
 	}
-	if accountIDs[""] { // One of the webhooks is on every account.
+	p.needsChanged(accountIDs)
+}
+
+// needsChanged tells the watchers of some accounts what is now asked of them. The id "" stands for all.
+func (p *Pipeline) needsChanged(accountIDs map[string]bool) {
+	if accountIDs[""] {
 		p.Watchers.webhooksChanged(p.Watchers.all())
 		return
 	}
@@ -169,7 +197,7 @@ func (p *Pipeline) reroute(updates []catalog.Update[*catalog.Webhook]) {
 func (p *Pipeline) followOutbox(ctx context.Context) error {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	if err := p.Queues.followOutbox(ctx); err != nil {
+	if err := errors.Join(p.loadInterests(ctx), p.Queues.followOutbox(ctx)); err != nil {
 		return err
 	}
 	// A command that acknowledges pulled items may have left actions.
@@ -221,7 +249,10 @@ func (p *Pipeline) Heard(s db.Signal) {
 		}
 	case db.MailChanged:
 		p.MailChanges.Notify(s.Number)
+	case db.EventsLogged:
+		p.NewEvents.Notify(s.Number)
 	case db.Listening:
+		p.NewEvents.NotifyAll()
 		p.Queues.pollSoon()
 		p.MailChanges.NotifyAll()
 	}

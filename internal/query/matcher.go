@@ -38,25 +38,34 @@ func newMatcher(store *db.Store, q MailQuery) (*matcher, error) {
 	if q.Filters.Exclude != nil && q.Filters.Exclude.FolderRemoved != "" {
 		return nil, apierr.Invalid("exclude.filter_folder_removed", noRemovals)
 	}
-	whole, problems := filters.Compile(q.Filters)
+	// The filters see every file that the index has, but containers are opened only on request.
+	mt, err := compileMatcher(store, q.Filters, math.MaxInt64)
+	if err != nil {
+		return nil, err
+	}
+	mt.inspection = mt.whole.Unpacking(q.Includes.webhook().UnpackLimit()).Inspection()
+	mt.folder = strings.TrimSpace(q.Filters.FolderAdded)
+	since := q.Since
+	if age, err := quantity.ParseDuration(q.Filters.MaxAge); err == nil {
+		since = slices.MaxFunc([]time.Time{since, time.Now().Add(-age - time.Second)}, time.Time.Compare)
+	}
+	mt.since = since.Truncate(time.Second)
+	return mt, nil
+}
+
+// compileMatcher returns a matcher whose filters see so many bytes of unpacked files.
+func compileMatcher(store *db.Store, spec filters.Spec, unpackLimit int64) (*matcher, error) {
+	whole, problems := filters.Compile(spec)
 	for _, p := range problems {
 		if !p.Warning {
 			return nil, apierr.Invalid(p.Key, "%s", p.Text)
 		}
 	}
-	basicSpec := q.Filters
-	basicSpec.Header, basicSpec.Exclude = nil, nil
-	basic, _ := filters.Compile(basicSpec) // It has only filters that have just been compiled.
-
-	since := q.Since
-	if age, err := quantity.ParseDuration(q.Filters.MaxAge); err == nil {
-		since = slices.MaxFunc([]time.Time{since, time.Now().Add(-age - time.Second)}, time.Time.Compare)
-	}
-	// The filters see every file that the index has, but containers are opened only on request.
+	spec.Header, spec.Exclude = nil, nil
+	basic, _ := filters.Compile(spec) // It has only filters that have just been compiled.
+	whole = whole.Unpacking(unpackLimit)
 	return &matcher{
-		store: store, whole: whole.Unpacking(math.MaxInt64), basic: basic.Unpacking(math.MaxInt64),
-		inspection: whole.Unpacking(q.Includes.webhook().UnpackLimit()).Inspection(),
-		folder:     strings.TrimSpace(q.Filters.FolderAdded), since: since.Truncate(time.Second),
+		store: store, whole: whole, basic: basic.Unpacking(unpackLimit), inspection: whole.Inspection(),
 		indexes: map[int64]*routing.Index{},
 	}, nil
 }
@@ -67,7 +76,12 @@ func (mt *matcher) screen(ctx context.Context, m Message) (mayMatch bool, unread
 	if m.Received.Before(mt.since) {
 		return false, needs{}, nil
 	}
-	e, index, unindexed := mt.eventOf(m), mt.indexOf(ctx, m), mt.unindexed(&m.Message.Message)
+	return mt.screenEvent(mt.eventOf(m), mt.indexOf(ctx, accountOf(m)))
+}
+
+// screenEvent is screen for an event that has a message.
+func (mt *matcher) screenEvent(e *event.Event, index *routing.Index) (mayMatch bool, unread needs, err error) {
+	unindexed := mt.unindexed(e.Message)
 	if !mt.basic.Undecided(e, index, unindexed) && !mt.basic.Match(e, index) {
 		return false, needs{}, index.Err()
 	}
@@ -83,7 +97,7 @@ func (mt *matcher) screen(ctx context.Context, m Message) (mayMatch bool, unread
 
 // matches tries a message that has been read.
 func (mt *matcher) matches(ctx context.Context, m Message) (bool, error) {
-	index := mt.indexOf(ctx, m)
+	index := mt.indexOf(ctx, accountOf(m))
 	return mt.whole.Match(mt.eventOf(m), index), index.Err()
 }
 
@@ -114,13 +128,14 @@ func (mt *matcher) eventOf(m Message) *event.Event {
 	return e
 }
 
-func (mt *matcher) indexOf(ctx context.Context, m Message) *routing.Index {
-	number := m.AccountNumber()
-	if mt.indexes[number] == nil {
-		mt.indexes[number] = routing.NewIndex(ctx, mt.store, db.Account{Number: number, ID: m.AccountID})
+func (mt *matcher) indexOf(ctx context.Context, account db.Account) *routing.Index {
+	if mt.indexes[account.Number] == nil {
+		mt.indexes[account.Number] = routing.NewIndex(ctx, mt.store, account)
 	}
-	return mt.indexes[number]
+	return mt.indexes[account.Number]
 }
+
+func accountOf(m Message) db.Account { return db.Account{Number: m.AccountNumber(), ID: m.AccountID} }
 
 // forgetAnswers is to be called before mail is tried that came after the filters last asked about other mail.
 func (mt *matcher) forgetAnswers() { clear(mt.indexes) }

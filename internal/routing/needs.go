@@ -75,7 +75,7 @@ func (t *Table) Needs() func(accountID string) imapwatch.Needs {
 	shared := needs{}.with(onEvery)
 	return func(accountID string) imapwatch.Needs {
 		all := t.groupsOf(accountID)
-		n := shared.with(all[0].webhooks)
+		n := shared.with(all[0].webhooks).heeding(t.interestsIn(accountID))
 		if n.copying {
 			n.MaxCopy = all.maxCopy
 		}

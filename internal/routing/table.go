@@ -24,6 +24,7 @@ type Table struct {
 	mu sync.RWMutex
 	// byAccount has the webhooks on every account under "".
 	byAccount map[string]group
+	interests Interests
 }
 
 // group is some webhooks. It never changes, and its zero value is empty.

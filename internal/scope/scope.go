@@ -22,6 +22,7 @@ import (
 	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
 	"github.com/imaphook/imaphook/internal/resend"
+	"github.com/imaphook/imaphook/internal/subscriptions"
 )
 
 // Parts has each part under its own name. Their methods are those of the parts, and
@@ -36,16 +37,18 @@ type Parts struct {
 	Pull     Pull
 	Connect  Connect
 	Tokens   Tokens
+
+	Subscriptions Subscriptions
 }
 
 // New puts the parts behind the rules.
 func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, changes *actions.Service,
-	pulls *pull.Service, links *connect.Connector, gate *auth.Gate) Parts {
+	pulls *pull.Service, agents *subscriptions.Service, links *connect.Connector, gate *auth.Gate) Parts {
 	r := rules{c}
 	reads := Query{q, r, q}
 	return Parts{
 		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads},
-		Connect{r, links}, Tokens{r, gate},
+		Connect{r, links}, Tokens{r, gate, agents}, Subscriptions{r, agents},
 	}
 }
 

@@ -6,12 +6,14 @@ import (
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/apierr"
 	"github.com/imaphook/imaphook/internal/auth"
+	"github.com/imaphook/imaphook/internal/subscriptions"
 )
 
 // Tokens makes, lists and revokes API tokens. All of it is for an operator.
 type Tokens struct {
 	rules
-	gate *auth.Gate
+	gate          *auth.Gate
+	subscriptions *subscriptions.Service
 }
 
 // Issue makes a token for one account, or a read-only one for all if accountID is empty.
@@ -38,12 +40,16 @@ func (t Tokens) List(ctx context.Context, accountID string, after int64, limit i
 	return unless(err, func() ([]db.APIToken, error) { return t.gate.Tokens(ctx, account.Number, after, limit) })
 }
 
-// Revoke ends a token. The webhooks that it made go on.
+// Revoke ends a token, with its MCP subscriptions. The other webhooks that it made go on.
 func (t Tokens) Revoke(ctx context.Context, id string) error {
 	if err := operatorOnly(ctx); err != nil {
 		return err
 	}
-	return apierr.OrNotFound(t.gate.Revoke(ctx, id), "token", id)
+	if err := t.gate.Revoke(ctx, id); err != nil {
+		return apierr.OrNotFound(err, "token", id)
+	}
+	t.subscriptions.Revoked(ctx, id)
+	return nil
 }
 
 // named returns the zero account for "".

@@ -32,6 +32,12 @@ func TypeScriptModules(t TB) string {
 	return cached(t, "typescript/node_modules")
 }
 
+// Mastra returns the path of Node.js 22, and a node_modules folder with Mastra's MCP client.
+func Mastra(t TB) (node, modules string) {
+	t.Helper()
+	return cached(t, "node22/bin/node"), cached(t, "mastra/node_modules")
+}
+
 // Python returns the path of an interpreter that can import contextio.
 func Python(t TB) string {
 	t.Helper()

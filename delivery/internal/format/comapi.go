@@ -116,12 +116,12 @@ type comapiInfo struct {
 func comapiBody(c Call) any {
 	events, space := make([]comapiEvent, len(c.Items)), uuidOf(c.Hook.ApplicationID)
 	for i, item := range c.Items {
-		payload, _ := Encode(comapiPayload(c.Hook, item)) // Text, numbers and booleans always encode.
-		sum := sha1.Sum(payload)
+		encoded, _ := Encode(comapiPayload(c.Hook, item)) // Text, numbers and booleans always encode.
+		sum := sha1.Sum(encoded)
 		events[i] = comapiEvent{
 			EventID: uuid(item.ID), AccountID: item.Account.Number, APISpaceID: space, Name: item.Name,
-			Payload: payload, Revision: item.Sequence, Timestamp: isoTime(item.Time),
-			ETag: fmt.Sprintf(`"%x-%s"`, len(payload), base64.RawStdEncoding.EncodeToString(sum[:])),
+			Payload: encoded, Revision: item.Sequence, Timestamp: payload.ISOTime(item.Time),
+			ETag: fmt.Sprintf(`"%x-%s"`, len(encoded), base64.RawStdEncoding.EncodeToString(sum[:])),
 		}
 	}
 	if c.Batch {
@@ -141,9 +141,9 @@ func comapiPayload(h *Hook, item Item) any {
 		for i, f := range m.Files {
 			parts[i] = comapiPart{f.Name, f.Type, payload.FileURL(h.accountURL(item.AccountID), &f), f.Size}
 		}
-		return &comapiMessage{m.ID, isoTime(m.Received), comapiChannel, payload.Sender(m), to, m.Subject, mailtext.Plain(m.Bodies), parts}
+		return &comapiMessage{m.ID, payload.ISOTime(m.Received), comapiChannel, payload.Sender(m), to, m.Subject, mailtext.Plain(m.Bodies), parts}
 	}
-	update := &comapiUpdate{ID: m.ID, UpdatedOn: isoTime(m.Received)}
+	update := &comapiUpdate{ID: m.ID, UpdatedOn: payload.ISOTime(m.Received)}
 	info := comapiInfo{To: to.Email, Successful: true, EmailMessageID: m.EmailMessageID}
 	if r := item.Report; r != nil {
 		update.ID = cmp.Or(r.OriginalID, r.OriginalEmailMessageID, m.ID)

@@ -54,6 +54,10 @@ type Format struct {
 	HasIncludes bool
 	// Reads, if set, says what else Body uses of a message.
 	Reads func(*Hook) Reads
+	// HasCursor is set if Body uses Call.Cursor.
+	HasCursor bool
+	// MessageID, if set, returns the webhook-id of an event's callback. Otherwise that is the event's id.
+	MessageID func(h *Hook, eventID string) string
 	// Templated is set if each webhook gives its own body.
 	Templated bool
 	Batching  Batching
@@ -91,8 +95,8 @@ type Format struct {
 }
 
 // Reads lists the parts of a message that a body is made from. Source is the raw
-// message, and Files is the bytes of its attachments.
-type Reads struct{ Source, Files, Headers, Content bool }
+// message, Files is the bytes of its attachments, and Sender is its authentication.
+type Reads struct{ Source, Files, Headers, Content, Sender bool }
 
 // WholeMessage reports whether the body cannot be made without the raw message.
 func (r Reads) WholeMessage() bool { return r.Source || r.Files }
@@ -133,8 +137,13 @@ type Handshake struct {
 	// Parameter, if set, names a query parameter that carries a random token. The receiver must echo the token.
 	Parameter string
 	// Body returns the value whose JSON is sent. If Body is nil, the request has no body.
-	Body    func(Hook) any
-	Timeout time.Duration
+	Body func(Hook) any
+	// Challenge, if set, takes the place of Body and is given a random token. Echo must find that token in the reply.
+	Challenge func(token string) any
+	Echo      func(reply string) string
+	// IDPrefix starts the request's webhook-id. Its default is "handshake_".
+	IDPrefix string
+	Timeout  time.Duration
 }
 
 // Verdict is what a receiver's response means for a delivery.
@@ -188,6 +197,8 @@ type Call struct {
 	Now   time.Time
 	Batch bool
 	Items []Item
+	// Cursor is the position in the event log that the receiver may keep once it has accepted the call.
+	Cursor string
 }
 
 // Item is an event, with everything else that a format needs to describe it.
@@ -265,6 +276,3 @@ func Encode(body any) ([]byte, error) {
 }
 
 func (h *Hook) accountURL(accountID string) string { return payload.AccountURL(h.PublicURL, accountID) }
-
-// isoTime formats a time as RFC 3339, in UTC and with milliseconds.
-func isoTime(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }

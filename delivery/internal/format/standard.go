@@ -50,15 +50,10 @@ func standardBody(c Call) any {
 
 func describeEvent(h *Hook, item Item) *payload.StandardCallback {
 	data := payload.StandardData{
-		EventID: item.ID, AccountID: item.AccountID, WebhookID: h.ID, Sequence: item.Sequence,
-		Metadata: payload.Metadata(item.Account.Metadata), Message: describeMessage(h, item),
-		Report: item.Report, Invitation: payload.DescribeInvitation(item.Invitation), Contact: payload.DescribeContact(item.Contact),
-		ActionID: item.ActionID, RepliedTo: item.RepliedTo, Error: item.Error, History: item.History,
+		EventData: payload.DescribeEvent(item.Event, payload.Metadata(item.Account.Metadata), describeMessage(h, item)),
+		WebhookID: h.ID,
 	}
-	if item.Folder != nil {
-		data.Folder, data.FolderRole = item.Folder.Name, item.Folder.Role
-	}
-	return &payload.StandardCallback{Type: item.Type, Timestamp: isoTime(item.Time), Data: data}
+	return &payload.StandardCallback{Type: item.Type, Timestamp: payload.ISOTime(item.Time), Data: data}
 }
 
 // describeMessage returns nil if the event has no message.

@@ -1,14 +1,17 @@
 package post
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"net/url"
 	"strings"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery/internal/format"
 )
 
@@ -20,25 +23,37 @@ func (p *Poster) Handshake(ctx context.Context, f *format.Format, hook format.Ho
 	if err != nil {
 		return errors.New("the callback URL cannot be read")
 	}
-	var token string
+	token := rand.Text()
 	if h.Parameter != "" {
-		token = rand.Text()
 		target.RawQuery = strings.TrimPrefix(target.RawQuery+"&"+h.Parameter+"="+token, "&")
 	}
 	r := Request{
 		Format: f, Method: h.Method, URL: target.String(), ContentType: h.ContentType,
-		ID: "handshake_" + rand.Text(), Time: time.Now(), Timeout: h.Timeout,
+		ID: cmp.Or(h.IDPrefix, "handshake_") + rand.Text(), Time: time.Now(), Timeout: h.Timeout,
 	}
-	if h.Body != nil {
-		if r.Body, err = format.Encode(h.Body(hook)); err != nil {
-			return err
-		}
+	switch {
+	case h.Challenge != nil:
+		r.Body, err = format.Encode(h.Challenge(token))
+	case h.Body != nil:
+		r.Body, err = format.Encode(h.Body(hook))
 	}
-	switch result := p.Do(ctx, r); {
+	if err != nil {
+		return err
+	}
+	result := p.Do(ctx, r)
+	switch {
 	case result.Verdict != format.Done:
-		return fmt.Errorf("the handshake failed: %s", result.Error)
-	case token != "" && strings.TrimSpace(result.Reply) != token:
-		return fmt.Errorf("the handshake failed: the receiver must answer with the value of the query parameter %s, and nothing else", h.Parameter)
+	case h.Parameter != "" && strings.TrimSpace(result.Reply) != token:
+		result.Error = fmt.Sprintf("the receiver must answer with the value of the query parameter %s, and nothing else", h.Parameter)
+	case h.Challenge != nil && subtle.ConstantTimeCompare([]byte(h.Echo(result.Reply)), []byte(token)) == 0:
+		result.Error = "the receiver must answer with the challenge that it was sent"
+	default:
+		return nil
 	}
-	return nil
+	return &HandshakeError{result.Attempt}
 }
+
+// HandshakeError says that a receiver was asked, and did not agree.
+type HandshakeError struct{ Attempt db.Attempt }
+
+func (e *HandshakeError) Error() string { return "the handshake failed: " + e.Attempt.Error }

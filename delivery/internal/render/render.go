@@ -18,6 +18,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -67,6 +68,8 @@ type Renderer struct {
 	repeats  int64
 	budget   *budget.Budget
 	receiver string
+	// acknowledged is the number of an event up to which the webhook is known to be owed nothing.
+	acknowledged atomic.Int64
 }
 
 // New returns the Renderer of a webhook.
@@ -226,6 +229,8 @@ func (r *Renderer) encode(ctx context.Context, first *db.Delivery, members []mem
 	body = Body{ID: first.Event.ID, Time: time.Now()}
 	if r.inBatch(first) {
 		body.ID = fmt.Sprintf("batch_%016x", first.Batch)
+	} else if messageID := r.formatOf(first).MessageID; messageID != nil {
+		body.ID = messageID(&r.webhook.Hook, first.Event.ID)
 	}
 	marked = new(markers)
 	items := make([]format.Item, len(members))
@@ -238,6 +243,9 @@ func (r *Renderer) encode(ctx context.Context, first *db.Delivery, members []mem
 		items[i] = members[i].item
 	}
 	call := format.Call{Hook: &r.webhook.Hook, Now: body.Time, Batch: r.inBatch(first) || r.webhook.Batched, Items: items}
+	if call.Cursor, err = r.cursorAfter(ctx, first); err != nil {
+		return Body{}, nil, err
+	}
 	body.ContentType, body.Bytes, err = r.formatOf(first).Render(call, members[0].original.preview)
 	if errors.Is(err, template.ErrTooLarge) {
 		err = PermanentError{err}

@@ -59,7 +59,7 @@ func (w Webhook) Needs() Needs {
 		Bodies:         f.ReadsText || f.HasIncludes && hook.IncludeBody,
 		Headers:        reads.Headers || f.HasIncludes && hook.IncludeHeader,
 		Content:        reads.Content || f.HasIncludes && hook.IncludeContent,
-		Authentication: f.HasIncludes && hook.IncludeContent,
+		Authentication: reads.Sender || f.HasIncludes && hook.IncludeContent,
 	}
 	if reads.WholeMessage() || f.HasIncludes && (w.Files != NoFiles || hook.IncludeSafeHTML) {
 		needs.MaxCopy = w.MaxMessageSize
