@@ -34,6 +34,9 @@ type dispatcher struct {
 
 	wakeups *wakeups
 	status  *status
+	// once is nil without QueueOptions.Once. flushing takes the result of the Flush that is in progress.
+	once     *onceState
+	flushing chan<- error
 
 	clock              *clock
 	callbacks, notices *endpoint
@@ -55,6 +58,7 @@ type dispatcher struct {
 	// each error, the store is not used before storeRetryAt.
 	storeFailing bool
 	storeRetryAt time.Time
+	storeErr     error
 	// fenced is set when the webhook has been deleted or taken over by another node. It ends the loop.
 	fenced bool
 }
@@ -65,6 +69,10 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status
 	// The logger is made for each line, since most queues are idle and never need one.
 	baseLog, id := opts.Log, w.ID
 	log := func() *slog.Logger { return baseLog.With("webhook", id) }
+	var once *onceState
+	if opts.Once {
+		once = &status.once
+	}
 	return &dispatcher{
 		store:         opts.Store,
 		row:           opts.Row,
@@ -77,6 +85,7 @@ func newDispatcher(opts *QueueOptions, to destinations, wakeups *wakeups, status
 		log:           log,
 		wakeups:       wakeups,
 		status:        status,
+		once:          once,
 		clock:         clock,
 		callbacks:     newCallbackEndpoint(opts, clock),
 		notices:       newNoticeEndpoint(opts, clock),
@@ -132,6 +141,7 @@ func (d *dispatcher) run(ctx context.Context) error {
 // advance starts the requests and the write that are due, and frees what an idle queue does not need.
 func (d *dispatcher) advance(ctx, work context.Context) {
 	now := d.clock.now()
+	d.beginFlush()
 	if d.clock.reached(d.storeRetryAt, now) {
 		if err := d.dispatch(ctx, now); err != nil && ctx.Err() == nil {
 			d.handleStoreError(err)
@@ -147,6 +157,7 @@ func (d *dispatcher) advance(ctx, work context.Context) {
 	d.shortages.report(d.callbacks, now)
 	d.callbacks.compact(now)
 	d.notices.compact(now)
+	d.endFlush(now)
 }
 
 // dispatch acts on Wake and Refresh, and starts requests. Its errors are the store's.
@@ -222,6 +233,7 @@ func (d *dispatcher) handleStoreError(err error) {
 		d.log().Error("the queue cannot use the database, and keeps trying", "error", err)
 	}
 	d.storeFailing = true
+	d.storeErr = err
 	d.storeRetryAt = d.clock.now().Add(storeRetry)
 }
 

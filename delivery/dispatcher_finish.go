@@ -19,6 +19,10 @@ func (d *dispatcher) finishJob(j *job) {
 	}
 	ep := d.endpointOf(j.members[0].Lane)
 	ep.finish(j, now)
+	if j.failure == postponed && d.once != nil {
+		d.once.update(func(sum *Summary) { sum.NoRoom += len(j.members) })
+		return // The deliveries stay claimed, so they are left to the next run.
+	}
 	switch j.failure {
 	case displaced, postponed:
 		ep.outbox.putBack(j.members, now)
@@ -80,6 +84,7 @@ func (d *dispatcher) finishUnsent(ep *endpoint, j *job, now time.Time) {
 	}
 	d.pending(now).add(j, o)
 	d.attempts.report(j, &o, now)
+	d.once.noteOutcome(j, &o)
 }
 
 // finishSent handles a job that was sent, whether or not the receiver answered.
@@ -93,6 +98,7 @@ func (d *dispatcher) finishSent(ep *endpoint, j *job, now time.Time) {
 		d.updateHealth(j, &o, now)
 	}
 	d.attempts.report(j, &o, now)
+	d.once.noteOutcome(j, &o)
 }
 
 // trackOutage starts or ends an endpoint's outage. It reports whether the job only confirmed
@@ -109,7 +115,12 @@ func (d *dispatcher) trackOutage(ep *endpoint, j *job, now time.Time) (stillDown
 	case ep.outage.isDown():
 		return true
 	}
-	if began, putOff := ep.outage.noteUnreachable(j, now); began {
+	switch began, putOff := ep.outage.noteUnreachable(j, now); {
+	case began && d.once != nil:
+		// The failed deliveries keep their retry times. Otherwise every run would use up one of their attempts.
+		d.once.update(func(sum *Summary) { sum.Down = true })
+		d.changeOutage(ep, &Outage{time.Now(), j.Error}, now)
+	case began:
 		d.log().Warn("the receiver is down; deliveries wait while it is probed", "url", ep.configKey(), "reason", j.Error)
 		// These failed only because of the outage, so they are due as soon as it ends.
 		p := d.pending(now)

@@ -3,6 +3,8 @@ package delivery
 import (
 	"context"
 	"time"
+
+	"github.com/imaphook/imaphook/db"
 )
 
 // While requests are in flight, outcomes are gathered so that they can share a transaction.
@@ -72,6 +74,9 @@ func (d *dispatcher) finishWrite(err error) {
 	now := d.clock.now()
 	for i := range p.Outcomes {
 		o := &p.Outcomes[i]
+		if d.once != nil && o.State == db.Waiting {
+			continue // The deliveries stay claimed, so they are not tried again in this run.
+		}
 		d.endpointOf(o.Lane).noteRecorded(o, now)
 	}
 	if len(p.Hastened) > 0 {

@@ -18,6 +18,9 @@ func (d *dispatcher) startRequests(ctx context.Context, ep *endpoint, now time.T
 		return nil
 	}
 	if ep.outage.isDown() {
+		if d.once != nil {
+			return nil
+		}
 		if err := d.expire(ctx, ep, now); err != nil {
 			return err
 		}
@@ -44,6 +47,9 @@ func (d *dispatcher) ensureHandshake(now time.Time) bool {
 			d.saveHealth(now)
 		}
 		return true
+	}
+	if d.once != nil && !d.handshake.retryAt.IsZero() {
+		return false
 	}
 	if !d.handshake.running && d.callbacks.places.taken() == 0 && d.clock.reached(d.handshake.retryAt, now) {
 		d.handshake.running = true

@@ -60,6 +60,9 @@ type QueueOptions struct {
 	Withdrawn func(*db.Delivery) bool
 	// Budget is what the queue shares with the rest of the process. If it is nil, the queue has one of its own.
 	Budget *budget.Budget
+	// Once makes the queue of a single run, which ends after Flush. It tries each delivery and the
+	// handshake at most once, and does not probe a receiver that is down.
+	Once bool
 }
 
 // Attempt describes one finished attempt at a callback to QueueOptions.Observe. It may have
@@ -100,6 +103,8 @@ type status struct {
 	outage atomic.Pointer[Outage]
 	// shortage is nil unless an account waits for its share of the requests.
 	shortage atomic.Pointer[budget.Shortage]
+	// once is used only with QueueOptions.Once.
+	once onceState
 }
 
 // NewQueue returns a queue that does nothing until it is Run.

@@ -57,6 +57,11 @@ func (s searches) due(clock *clock, now time.Time) (lanes []db.Lane) {
 	return lanes
 }
 
+// anyExpected reports whether the store may have a due delivery that is not known.
+func (s searches) anyExpected(now time.Time) bool {
+	return slices.ContainsFunc(s, func(l laneSearch) bool { return !l.at.IsZero() && !l.at.After(now) })
+}
+
 // noteDone is called when a search of these lanes has found so many accounts.
 func (s searches) noteDone(lanes []db.Lane, found int, now time.Time) {
 	for i := range s {

@@ -30,6 +30,8 @@ type Options struct {
 	// watchers of one Pool share a budget of their own.
 	Budget *budget.Budget
 	Log    *slog.Logger
+	// Once makes a watcher for RunOnce, which uses no push.
+	Once bool
 }
 
 // Needs is what an account's webhooks ask of its watcher.

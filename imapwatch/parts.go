@@ -45,7 +45,7 @@ func newAccountParts(account Account, opts Options) *accountParts {
 		x.Write = func(ctx context.Context, change *db.Change) error { return x.Store.Commit(ctx, x.Account, change) }
 	}
 	return &accountParts{
-		settings: settingsOf(account),
+		settings: settingsOf(account, opts.Once),
 		dialer:   &session.Dialer{Options: clientOptions(account, opts, shared.Responses.For(owner)), Tokens: newTokens(account, opts)},
 		index:    x,
 		pool:     opts.Pool,
@@ -55,7 +55,7 @@ func newAccountParts(account Account, opts Options) *accountParts {
 	}
 }
 
-func settingsOf(account Account) *settings.Settings {
+func settingsOf(account Account, once bool) *settings.Settings {
 	return &settings.Settings{
 		Login:           account.IMAP.Username + "::" + strings.ToLower(account.IMAP.Host),
 		Email:           account.Email,
@@ -64,7 +64,8 @@ func settingsOf(account Account) *settings.Settings {
 		UnreadableAfter: account.UnreadableAfter,
 		MaxConnections:  account.MaxConnections,
 		AlwaysPush:      account.Watch != Auto && account.Watch != Poll,
-		NeverPush:       account.Watch == Poll,
+		NeverPush:       account.Watch == Poll || once,
+		Once:            once,
 		Selection:       account.selection(),
 		StartFrom:       settings.StartFrom(account.StartFrom),
 		AuthservID:      account.authservID(),

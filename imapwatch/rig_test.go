@@ -47,6 +47,7 @@ type rig struct {
 	// dial, if set, replaces the network.
 	dial   func(ctx context.Context, network, address string) (net.Conn, error)
 	budget *budget.Budget
+	once   bool
 	// dns, if set, has the DKIM keys.
 	dns *testbed.DNS
 	// prefix is the server's namespace, which is left out of the names in events.
@@ -109,7 +110,7 @@ func throughLink(t *testing.T, s *testbed.Server) (*testbed.Mailbox, *rig, *test
 
 func (r *rig) newWatcher() {
 	r.watcher = imapwatch.New(r.account, imapwatch.Options{
-		Store: r.store, Row: r.row, Budget: r.budget,
+		Store: r.store, Row: r.row, Budget: r.budget, Once: r.once,
 		Log: slog.New(slog.NewTextHandler(r.t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug})),
 		Commit: func(ctx context.Context, change *db.Change) error {
 			if fault := r.commitFault.Load(); fault != nil {

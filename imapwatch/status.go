@@ -30,6 +30,9 @@ type Status struct {
 	Folders []FolderStatus
 	// AwaitingRoom is the mail that waits on the server because the store has no room for it.
 	AwaitingRoom Backlog
+	// FailingSince says when the failures began of each folder that keeps failing, and under the
+	// empty name those of the listing of folders. Do not change it.
+	FailingSince map[string]time.Time
 }
 
 // Backlog sums up some messages.
@@ -75,6 +78,7 @@ type pushMethods struct{ idle, notify bool }
 // statusOf describes a mailbox whose round of work has just ended.
 func statusOf(box *mailbox.Mailbox, push pushMethods) Status {
 	status := Status{LastSync: time.Now(), Folders: folderStatuses(box, push), Err: accountFault(box), AwaitingRoom: awaitingRoom(box)}
+	status.FailingSince = box.FailingSince()
 	if cause := box.Troubles.ListError(); cause != nil {
 		status.Warning = "the server does not list the folders, so only INBOX and the known ones are watched, and deletions wait: " + cause.Error()
 		if errors.Is(status.Err, errNoFolder) {

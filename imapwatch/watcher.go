@@ -78,13 +78,13 @@ func (w *Watcher) Status() Status {
 // Run watches until ctx ends or the store answers db.ErrFenced. It may be called once.
 // When it returns, its connections are closed.
 func (w *Watcher) Run(ctx context.Context) error {
-	if w.account.index.Store == nil || w.account.index.Account.Number == 0 {
-		return errNoStore
+	if err := w.checkStore(); err != nil {
+		return err
 	}
 	w.began = time.Now()
 	for {
 		began := time.Now()
-		err := w.watch(ctx)
+		err := w.connect(ctx, func(c *connection, round func() error) error { return w.watch(ctx, c, round) })
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -108,9 +108,15 @@ func (w *Watcher) Run(ctx context.Context) error {
 	}
 }
 
-// watch runs one connection until it fails. It returns nil if the account needs no
-// connection until its next period.
-func (w *Watcher) watch(ctx context.Context) error {
+func (w *Watcher) checkStore() error {
+	if w.account.index.Store == nil || w.account.index.Account.Number == 0 {
+		return errNoStore
+	}
+	return nil
+}
+
+// connect logs in, and keeps the connection while use runs. use is given the function that does one round of work.
+func (w *Watcher) connect(ctx context.Context, use func(c *connection, round func() error) error) error {
 	endLoginTurn, err := w.account.pool.awaitLogin(ctx, w.account.host())
 	if err != nil {
 		return err
@@ -128,10 +134,17 @@ func (w *Watcher) watch(ctx context.Context) error {
 		return err
 	}
 	defer c.session.Close()
-	round := func() error { return w.runRound(c) }
+	return use(c, func() error {
+		defer endLoginTurn()
+		return background.OnOwnStack(func() error { return w.runRound(c) })
+	})
+}
+
+// watch works on one connection until that fails. It returns nil if the account needs no
+// connection until its next period.
+func (w *Watcher) watch(ctx context.Context, c *connection, round func() error) error {
 	for {
-		err := background.OnOwnStack(round)
-		endLoginTurn()
+		err := round()
 		switch {
 		case index.IsStoreFault(err) && ctx.Err() == nil:
 			err = w.awaitStore(ctx, c, err)
@@ -211,10 +224,16 @@ func (w *Watcher) reportFailure(err error) time.Duration {
 		level = slog.LevelDebug
 	}
 	w.account.log.Log(context.Background(), level, "cannot watch the account", "error", err, "retry_in", wait.Round(100*time.Millisecond))
+	w.publishFailure(err)
+	return wait
+}
+
+func (w *Watcher) publishFailure(err error) {
+	status := w.Status()
 	status.Err = err
 	status.Invalid = w.history.retry.RefusedTwice() || errors.Is(err, oauth.ErrGrant)
+	status.FailingSince = w.history.troubles.FailingSince()
 	w.publish(status)
-	return wait
 }
 
 func (w *Watcher) publish(status Status) {

@@ -8,9 +8,10 @@ import (
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
+var shared testbed.Shared
+
 // TestMain has init's look-ups answered by a name server that knows two domains.
 func TestMain(m *testing.M) {
-	var shared testbed.Shared
 	defer shared.Close()
 	dns := testbed.NewDNS(shared.Main())
 	dns.SRV("_imap._tcp.shop.example", 0, "mail.hoster.example", 1143)

@@ -23,14 +23,24 @@ import (
 )
 
 func newRun() *cobra.Command {
-	var address string
+	var (
+		address string
+		once    bool
+	)
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Watch the mailboxes and post the callbacks",
 		Long: `Watch the mailboxes and post the callbacks, until SIGTERM or Ctrl-C.
 
 SIGHUP reads the configuration file again and restarts only what changed.
-A bad file keeps the running configuration. The log goes to standard error.`,
+A bad file keeps the running configuration. The log goes to standard error.
+
+With --once it looks at every account, sends what is due, does the actions and
+exits, as a job of cron would. It serves no HTTP. It says on standard error what
+is left for the next run, and exits 1 if an account could not be read or a
+callback failed.`,
+		Example: `  imaphook run
+  imaphook run --once`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			hangups := make(chan os.Signal, 1)
@@ -39,6 +49,9 @@ A bad file keeps the running configuration. The log goes to standard error.`,
 			cfg, err := loadConfig(cmd)
 			if err != nil {
 				return err
+			}
+			if once {
+				return runOnce(cmd, cfg)
 			}
 			if _, _, err := net.SplitHostPort(address); address != "" && err != nil {
 				return badUsage("--listen: %q is not a host and port; write it like 127.0.0.1:8025, or :8025", address)
@@ -59,6 +72,8 @@ A bad file keeps the running configuration. The log goes to standard error.`,
 		},
 	}
 	cmd.Flags().StringVar(&address, "listen", "", "`ADDRESS` to listen on in place of the file's, as in a container")
+	cmd.Flags().BoolVar(&once, "once", false, "do the work that is due, and exit")
+	cmd.MarkFlagsMutuallyExclusive("listen", "once")
 	return cmd
 }
 

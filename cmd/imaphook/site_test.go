@@ -183,3 +183,12 @@ func wantPrivate(t *testing.T, path string) {
 		t.Errorf("%s is %v, %v; want mode 0600", path, info, err)
 	}
 }
+
+func (s *site) read(name string) string {
+	s.t.Helper()
+	text, err := os.ReadFile(s.path(name))
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	return string(text)
+}

@@ -37,6 +37,7 @@ and which of them holds each account and webhook.`,
 			}
 			found := statusReport{
 				Running:  status.Running,
+				LastRun:  status.LastRun,
 				Unloaded: status.Unloaded,
 				Daemon:   status.Daemon,
 				Store:    status.Store,
@@ -54,6 +55,7 @@ and which of them holds each account and webhook.`,
 
 type statusReport struct {
 	Running  bool            `json:"running"`
+	LastRun  time.Time       `json:"last_run,omitzero"`
 	Unloaded bool            `json:"needs_reload"`
 	Database string          `json:"database"`
 	Daemon   health.Verdict  `json:"daemon"`
@@ -117,6 +119,8 @@ func (r statusReport) print(out io.Writer) error {
 		}
 	case r.Running:
 		say(out, "A daemon is running on %s.", r.Database)
+	case !r.LastRun.IsZero():
+		say(out, "'imaphook run --once' last ran on %s %s.", r.Database, ago(r.LastRun))
 	default:
 		say(out, "No daemon is running on %s.", r.Database)
 	}

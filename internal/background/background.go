@@ -38,6 +38,19 @@ func (t *Task) Stop() {
 	<-t.done
 }
 
+// Bind returns a context that also ends when the goroutine has returned.
+func (t *Task) Bind(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		select {
+		case <-t.done:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, cancel
+}
+
 // Trigger asks a loop to run soon. Requests that pile up count as one.
 type Trigger chan struct{}
 

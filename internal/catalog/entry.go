@@ -106,7 +106,7 @@ func resolve[Stored, Def any](r db.Registration, inFile *Def, check func(Stored)
 func newAccount(cfg *config.Config, r db.Registration, inFile *config.Account) *Account {
 	a := &Account{Entry: newEntry(cfg, r)}
 	if a.IsErased() {
-		a.Info = rememberedInfo(string(r.Definition))
+		a.Info = Recall(string(r.Definition)).Info
 		return a
 	}
 	if inFile != nil && r.DefaultStart != "" {

@@ -50,7 +50,7 @@ func (c *Catalog) beginErasure(ctx context.Context, id string, refuse func(*Acco
 		if err := refuse(a); err != nil {
 			return err
 		}
-		remembered, err := json.Marshal(Remembered{a.Info})
+		remembered, err := json.Marshal(Remembered{Info: a.Info})
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"time"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/delivery"
@@ -135,16 +136,27 @@ func byID[T any](items []T, id func(*T) string) map[string]*T {
 	return found
 }
 
-// Remembered is the part of an account's stored db.Checkup.Report that outlasts
-// its definition, for the callbacks that are still owed.
+// Remembered is the part of an account's stored db.Checkup.Report that later processes work with.
 type Remembered struct {
-	Info delivery.AccountInfo `json:"info"`
+	// Info outlasts the account's definition, for the callbacks that are still owed.
+	Info   delivery.AccountInfo `json:"info"`
+	Onsets Onsets               `json:"onsets,omitzero"`
 }
 
-func rememberedInfo(text string) delivery.AccountInfo {
-	var r Remembered
-	_ = json.Unmarshal([]byte(text), &r) // An account that was never synced has no report.
-	return r.Info
+// Onsets says when an account's present problems began. A single run counts on from there.
+type Onsets struct {
+	// Failing is since when every sync has failed, and Impaired since when they have succeeded only in part.
+	Failing  time.Time `json:"failing,omitzero"`
+	Impaired time.Time `json:"impaired,omitzero"`
+	// Folders is imapwatch.Status.FailingSince. FilterFolders has the folders that filters name and that cannot be watched.
+	Folders       map[string]time.Time `json:"folders,omitempty"`
+	FilterFolders map[string]time.Time `json:"filter_folders,omitempty"`
+}
+
+// Recall reads a stored db.Checkup.Report.
+func Recall(report string) (r Remembered) {
+	_ = json.Unmarshal([]byte(report), &r) // An account that was never synced has no report.
+	return r
 }
 
 // recallInfo finds what callbacks tell of the accounts that are no longer defined.
@@ -166,7 +178,7 @@ func (c *Catalog) recallInfo(ctx context.Context, accounts map[string]*Account) 
 	}
 	checkups, err := c.store.Checkups(ctx, numbers)
 	for number, checkup := range checkups {
-		unknown[number].Info = rememberedInfo(checkup.Report)
+		unknown[number].Info = Recall(checkup.Report).Info
 	}
 	return err
 }

@@ -92,16 +92,23 @@ func (n *Node) Heartbeat() time.Duration { return n.heartbeat }
 // After an error it may be called again. Either way, call Leave in the end.
 func (n *Node) Join(ctx context.Context, worker Worker) error {
 	if n.member.Load() == nil {
-		n.worker = worker
-		n.findRunnable()
-		if err := n.enrol(ctx); err != nil {
+		if err := n.becomeMember(ctx, worker); err != nil {
 			return err
 		}
-		n.log.Info("joined the nodes of the database", "node", n.name)
-		n.renewing = background.Start(context.WithoutCancel(ctx), func(renewing context.Context) { n.keepRenewing(renewing, ctx) })
 	}
 	n.evict(ctx)
 	return n.balance(ctx)
+}
+
+func (n *Node) becomeMember(ctx context.Context, worker Worker) error {
+	n.worker = worker
+	n.findRunnable()
+	if err := n.enrol(ctx); err != nil {
+		return err
+	}
+	n.log.Info("joined the nodes of the database", "node", n.name)
+	n.renewing = background.Start(context.WithoutCancel(ctx), func(renewing context.Context) { n.keepRenewing(renewing, ctx) })
+	return nil
 }
 
 func (n *Node) enrol(ctx context.Context) error {

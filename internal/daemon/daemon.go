@@ -126,6 +126,7 @@ func run(ctx context.Context, cfg *config.Config, p *Parts, server *server, opts
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
+	p.forgetSingleRuns(running)
 	p.Health.Publish(running)
 	metrics := p.Health.Metrics(running, opts.Version)
 	route := func() { server.route(running, p, metrics, &opts) }

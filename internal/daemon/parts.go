@@ -52,6 +52,8 @@ type Parts struct {
 	retention pipeline.Retention
 	// cluster is nil on SQLite, and in a command.
 	cluster *cluster.Node
+	// once is set in a single run.
+	once bool
 }
 
 // Open returns the parts for a command: it opens the store and runs nothing. A
@@ -92,7 +94,7 @@ func (p *Parts) Close() error {
 // build makes the parts that stand on the catalog and the cluster.
 func (p *Parts) build(ctx context.Context, inCommand bool) {
 	work := pipeline.Options{
-		Store: p.Store, Sender: p.sender, Catalog: p.Catalog, Log: p.Log, Budget: p.budget, Report: health.Report,
+		Store: p.Store, Sender: p.sender, Catalog: p.Catalog, Log: p.Log, Budget: p.budget, Report: health.Report, Once: p.once,
 		Found: p.activity.Found, Attempted: p.activity.Attempted, Commits: &p.activity.Commits, Reviews: &p.activity.Reviews,
 	}
 	watch := health.Options{Store: p.Store, Catalog: p.Catalog, Activity: p.activity, Budget: p.budget, Log: p.Log}
@@ -141,8 +143,12 @@ func (p *Parts) join(ctx context.Context, revised background.Trigger) error {
 	if p.cluster == nil {
 		return nil
 	}
+	return p.cluster.Join(ctx, p.worker(revised))
+}
+
+func (p *Parts) worker(revised background.Trigger) cluster.Worker {
 	heard := p.Pipeline.Heard
-	return p.cluster.Join(ctx, cluster.Worker{
+	return cluster.Worker{
 		Refresh: p.Catalog.Follow, Runnable: p.Catalog.Runnable,
 		Hold: p.Pipeline.Hold, Recovered: p.Pipeline.Watchers.Retry, Alive: p.Health.Alive,
 		Heard: func(s db.Signal) {
@@ -151,7 +157,7 @@ func (p *Parts) join(ctx context.Context, revised background.Trigger) error {
 				revised.Fire()
 			}
 		},
-	})
+	}
 }
 
 // followPeriod is how often a daemon looks for what other processes have changed.

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/background"
 	"github.com/imaphook/imaphook/internal/budget"
 )
@@ -123,16 +124,24 @@ func (m *Monitor) stillPublished(ctx context.Context, text string) bool {
 type daemons struct {
 	running bool
 	reports map[string]daemonReport
+	// lastRun is when the last single run ended, if nothing is running and no daemon has run since.
+	lastRun time.Time
 }
+
+// longestRunGap is how long after a single run the next is expected. It lets a daily job be an hour late.
+const longestRunGap = 25 * time.Hour
+
+// atWork reports whether a daemon is running, or single runs take its place.
+func (d daemons) atWork() bool { return d.running || time.Since(d.lastRun) < longestRunGap }
 
 // thisDaemon needs no store.
 func (m *Monitor) thisDaemon() daemons {
-	return daemons{true, map[string]daemonReport{"": m.ownReport()}}
+	return daemons{running: true, reports: map[string]daemonReport{"": m.ownReport()}}
 }
 
 // allDaemons returns at least this one, even with an error.
 func (m *Monitor) allDaemons(ctx context.Context) (daemons, error) {
-	d := daemons{m.catalog.DaemonRunning(), map[string]daemonReport{}}
+	d := daemons{running: m.catalog.DaemonRunning(), reports: map[string]daemonReport{}}
 	if m.catalog.InDaemon() {
 		d = m.thisDaemon()
 		if !m.store.Shared() {
@@ -140,7 +149,9 @@ func (m *Monitor) allDaemons(ctx context.Context) (daemons, error) {
 		}
 	}
 	if !d.running {
-		return d, nil
+		var err error
+		d.lastRun, err = db.NewSingleRuns(m.store).Last(ctx)
+		return d, err
 	}
 	stored, err := m.store.Reports(ctx)
 	for node, text := range stored {
@@ -204,7 +215,15 @@ func (d daemons) differ(digest string) (differ bool) {
 // judgeDaemons takes whether the file is other than what runs.
 func (d daemons) judgeDaemons(unloaded bool) Verdict {
 	var found findings
-	found.inherit(d.running, trouble{})
+	switch {
+	case d.lastRun.IsZero():
+		found.inherit(d.running, trouble{})
+	case d.atWork():
+		return found.verdict("between runs")
+	default:
+		found.add(Broken, "stopped", "'imaphook run --once' has not run for over a day", d.lastRun,
+			"check the job that starts it; mail waits on its server until then")
+	}
 	d.each(func(where string, r daemonReport) {
 		if r.Stuck {
 			found.add(Broken, "stuck", where+"the pipeline is stuck", time.Time{}, "restart the daemon")

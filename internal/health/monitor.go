@@ -88,6 +88,8 @@ func New(opts Options) *Monitor {
 type Overall struct {
 	// Running is false if no daemon is at work on the store.
 	Running bool
+	// LastRun is when 'run --once' last ended. It is zero while Running, and once a daemon has run since.
+	LastRun time.Time
 	// Unloaded is true in a command whose file has other settings than a running daemon.
 	Unloaded      bool
 	Daemon, Store Verdict
@@ -103,7 +105,7 @@ func (m *Monitor) Overall(ctx context.Context) Overall {
 		own.Fault.Cause = errorText(err)
 	}
 	unloaded := d.running && !m.catalog.InDaemon() && (m.catalog.Unloaded() || d.differ(own.Digest))
-	return Overall{d.running, unloaded, d.judgeDaemons(unloaded), d.judgeStore(own)}
+	return Overall{d.running, d.lastRun, unloaded, d.judgeDaemons(unloaded), d.judgeStore(own)}
 }
 
 // Status is how everything is doing.

@@ -104,7 +104,7 @@ func TestViewsProbesAndMetricsAgreeOnAccounts(t *testing.T) {
 func TestAnAccountWatchedElsewhereIsSeenAsItWasReported(t *testing.T) {
 	m := newMonitor(t, nil, "desk")
 	a, since := m.catalog.Accounts.ByID("desk"), time.Unix(1_700_000_000, 0)
-	report := Report(a, imapwatch.Status{Ready: true, Invalid: true, Err: errors.New("refused")}, since)
+	report := Report(a, imapwatch.Status{Ready: true, Invalid: true, Err: errors.New("refused")}, catalog.Onsets{Failing: since})
 	succeed(t, m.store.SaveCheckups(t.Context(), []db.CheckupChange{{Account: a.Account(), Checkup: db.Checkup{Report: report}}}))
 	if got, err := m.Account(t.Context(), "desk"); err != nil || got.State != Invalid || got.Error != "refused" || !got.Since.Equal(since) {
 		t.Errorf("got %+v, %v", got.Health, err)

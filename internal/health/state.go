@@ -1,6 +1,7 @@
 package health
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"time"
@@ -103,8 +104,9 @@ type report struct {
 
 // Report returns an account's health in the form that is stored, for other
 // processes to read.
-func Report(a *catalog.Account, status imapwatch.Status, troubledSince time.Time) string {
-	text, _ := json.Marshal(report{catalog.Remembered{Info: a.Info}, liveHealth(status, troubledSince)}) // It holds only text and numbers.
+func Report(a *catalog.Account, status imapwatch.Status, onsets catalog.Onsets) string {
+	health := liveHealth(status, cmp.Or(onsets.Failing, onsets.Impaired))
+	text, _ := json.Marshal(report{catalog.Remembered{Info: a.Info, Onsets: onsets}, health}) // It holds only text, numbers and times.
 	return string(text)
 }
 
@@ -176,9 +178,9 @@ func (m *Monitor) healthOf(ctx context.Context, accounts []*catalog.Account) ([]
 			h.State, h.Error = Invalid, a.Problem.Error()
 		case !a.Defined():
 			h = Health{State: Dormant}
-		case !d.running:
+		case !d.atWork():
 			h.State = Stopped
-		case h.State == "", h.Node == "" && m.store.Shared():
+		case h.State == "", h.Node == "" && m.store.Shared() && d.running:
 			h.State = Starting
 		}
 		if last := stored[a.Number].LastSync; last.After(h.LastSync) {
@@ -203,7 +205,7 @@ func (d daemons) verdictOn(a *catalog.Account, h Health) Verdict {
 	case !a.Defined():
 		return dormant(db.AccountKind, a.ID, a.Dormant)
 	}
-	found.inherit(d.running, d.of(h.Node).Fault)
+	found.inherit(d.atWork(), d.of(h.Node).Fault)
 	found.addRestart("watcher", d.of(h.Node).Watchers[a.Number])
 	found.addWaits(d.of(h.Node).Shortages, func(o budget.Owner) bool { return o.Account == a.ID && o.Webhook == "" })
 	found.addRoom(d.of(h.Node).Room, a.ID, h)

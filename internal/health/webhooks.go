@@ -159,7 +159,7 @@ func (m *Monitor) describeWebhooks(ctx context.Context, webhooks ...*catalog.Web
 			v.Spec.Active = new(v.Active)
 			var found findings
 			holder := d.of(v.Node)
-			found.inherit(d.running, holder.Fault)
+			found.inherit(d.atWork(), holder.Fault)
 			found.addRestart("queue", holder.Queues[w.Number])
 			found.addWaits(holder.Shortages, func(o budget.Owner) bool { return o.Webhook == w.ID })
 			outage, down := holder.Outages[w.Number]

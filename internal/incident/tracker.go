@@ -3,8 +3,8 @@
 // failure notification, and clears it when the cause has ended.
 //
 // A problem is reported once it has lasted for the account's failure_after, and a
-// refused login at once. For a folder, that time starts again at a restart. A webhook that
-// has a failure URL is notified once while its failure stays stored, even across restarts and
+// refused login at once. For a folder, that time starts again when a daemon restarts. A webhook
+// that has a failure URL is notified once while its failure stays stored, even across restarts and
 // if the cause changes. Without auto_resume it stays failed until someone resumes it.
 //
 // This is not about receivers that fail: the package delivery handles those.
@@ -77,6 +77,12 @@ func (t *Tracker) Restore(stored []db.Failure) {
 		t.setState(f.Webhook, ongoing)
 	}
 }
+
+// Unwatchable returns since when each folder that a filter names has had a problem. Do not change the result.
+func (t *Tracker) Unwatchable() map[string]time.Time { return t.unwatchableSince }
+
+// ResumeUnwatchable takes what Unwatchable returned in an earlier process. Call it before the first Check.
+func (t *Tracker) ResumeUnwatchable(since map[string]time.Time) { t.unwatchableSince = since }
 
 // Check compares an account's status with the known failures of the webhooks that get its
 // mail. failingSince is when its syncs began to fail. It is zero until the caller has stored

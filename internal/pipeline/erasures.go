@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -40,6 +42,23 @@ func (e Erasures) Run(ctx context.Context) {
 		e.repeat(ctx, shrinkPeriod, eraser.Shrink, "cannot give the store's free space back to the disk; trying again later")
 	})
 	loops.Wait()
+}
+
+// RunOnce does each of Run's jobs once.
+func (e Erasures) RunOnce(ctx context.Context) error {
+	if err := e.Catalog.ContinueErasures(ctx); err != nil {
+		return fmt.Errorf("finish erasing an account: %w", err)
+	}
+	eraser := db.NewEraser(e.Store)
+	if err := eraser.Wipe(ctx); errors.Is(err, db.ErrLogInUse) {
+		e.Log.Warn("cannot yet remove erased mail from the store's files; the next run tries again", "error", err)
+	} else if err != nil {
+		return fmt.Errorf("remove erased mail from the store's files: %w", err)
+	}
+	if err := eraser.Shrink(ctx); err != nil {
+		return fmt.Errorf("give the store's free space back to the disk: %w", err)
+	}
+	return nil
 }
 
 // repeat does a job once a period, and logs the first of a run of failures.

@@ -34,7 +34,7 @@ import (
 	"github.com/imaphook/imaphook/internal/routing"
 )
 
-// Options is what a pipeline works with. All of it but Budget and Signal is required.
+// Options is what a pipeline works with. All of it but Budget, Signal and Once is required.
 type Options struct {
 	Store   *db.Store
 	Sender  *delivery.Sender
@@ -45,13 +45,15 @@ type Options struct {
 	// Signal tells the other nodes of work for what this one does not hold.
 	Signal func(db.Topic, int64)
 	// Report encodes an account's health for the store.
-	Report func(a *catalog.Account, status imapwatch.Status, troubledSince time.Time) string
+	Report func(a *catalog.Account, status imapwatch.Status, onsets catalog.Onsets) string
 	// Found is given the events that have been stored, and Attempted each request
 	// to a receiver. Neither may block.
 	Found     func([]db.Entry)
 	Attempted func(delivery.Attempt)
 	// Commits and Reviews are told when a commit or a review begins and ends.
 	Commits, Reviews Tracker
+	// Once makes the pipeline of a single run, whose watchers work only within RunOnce.
+	Once bool
 }
 
 // Tracker is told when one kind of work begins and ends, so that it can detect a stall.

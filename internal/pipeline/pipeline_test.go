@@ -51,7 +51,7 @@ func newRig(t *testing.T, database string) *rig {
 	r.Pipeline = New(t.Context(), Options{
 		Store: store, Sender: sender, Catalog: catalog.New(cfg, store, sender, log), Log: log,
 		Signal: func(topic db.Topic, number int64) { r.signals.Store(db.Signal{Topic: topic, Number: number}, true) },
-		Report: func(*catalog.Account, imapwatch.Status, time.Time) string { return "{}" },
+		Report: func(*catalog.Account, imapwatch.Status, catalog.Onsets) string { return "{}" },
 		Found:  func([]db.Entry) {}, Attempted: func(delivery.Attempt) {}, Commits: untracked{}, Reviews: untracked{},
 	})
 	r.catalog.Subscribe(r.Subscriber())

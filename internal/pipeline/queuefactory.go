@@ -25,12 +25,13 @@ type QueueFactory struct {
 	attempted func(delivery.Attempt)
 	watchers  *Watchers
 	erased    erasedAccounts
+	once      bool
 }
 
 func newQueueFactory(opts Options, watchers *Watchers) *QueueFactory {
 	return &QueueFactory{
 		store: opts.Store, sender: opts.Sender, catalog: opts.Catalog, budget: opts.Budget, log: opts.Log,
-		attempted: opts.Attempted, watchers: watchers,
+		attempted: opts.Attempted, watchers: watchers, once: opts.Once,
 	}
 }
 
@@ -46,7 +47,7 @@ func (f *QueueFactory) build(spec queueSpec) *delivery.Queue {
 		Store: f.store, Row: spec.row, Webhook: w.Def.Webhook, Restricted: w.Guarded, Sender: f.sender, Accounts: f.accountInfo,
 		PublicURL: w.Shared.PublicURL, ApplicationID: w.Shared.ApplicationID, Retention: w.Shared.Retention, Log: f.log,
 		Source: f.openSource, MailServer: f.mailServer, Withdrawn: f.erased.withdrawn,
-		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.Act,
+		Held: spec.row.Held, Observe: f.attempted, Budget: f.budget, ActionsOwed: f.watchers.Act, Once: f.once,
 	})
 }
 

@@ -157,8 +157,8 @@ func (qs *Queues) await(q *runningQueue) {
 func (qs *Queues) start(ctx context.Context, spec queueSpec, factory *QueueFactory) {
 	q, old := &runningQueue{queueSpec: spec, queue: factory.build(spec)}, qs.get(spec.row.Number)
 	qs.mu.Lock()
+	defer qs.mu.Unlock()
 	qs.running[spec.row.Number] = q
-	qs.mu.Unlock()
 	q.task = qs.supervisor.Start(ctx, spec.row.Number, func(ctx context.Context) error {
 		if old != nil {
 			old.task.Stop()
@@ -174,11 +174,14 @@ func (qs *Queues) restart(ctx context.Context, row db.Webhook, factory *QueueFac
 	qs.start(ctx, queueSpec{qs.get(row.Number).webhook, row}, factory)
 }
 
-func (qs *Queues) stopAll() {
+func (qs *Queues) all() []*runningQueue {
 	qs.mu.RLock()
-	all := slices.Collect(maps.Values(qs.running))
-	qs.mu.RUnlock()
-	for _, q := range all {
+	defer qs.mu.RUnlock()
+	return slices.Collect(maps.Values(qs.running))
+}
+
+func (qs *Queues) stopAll() {
+	for _, q := range qs.all() {
 		q.task.Stop()
 	}
 	qs.leaving.Wait()

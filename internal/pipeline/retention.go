@@ -30,7 +30,7 @@ func (r Retention) Run(ctx context.Context) {
 	defer sweeping.Wait()
 	sweeping.Go(func() { r.sweep(ctx) })
 	for wait := time.Minute; background.Sleep(ctx, min(wait, r.Catalog.Config().Retention), nil); wait = prunePeriod {
-		if err := r.pruneNow(ctx); err != nil && ctx.Err() == nil {
+		if err := r.PruneNow(ctx); err != nil && ctx.Err() == nil {
 			r.Log.Warn("cannot remove what is past retention; trying again later", "error", err)
 		}
 	}
@@ -49,8 +49,8 @@ func (r Retention) sweep(ctx context.Context) {
 	}
 }
 
-// pruneNow prunes by the store's trusted time, so that a clock that is set wrong destroys nothing.
-func (r Retention) pruneNow(ctx context.Context) error {
+// PruneNow prunes by the store's trusted time, so that a clock that is set wrong destroys nothing.
+func (r Retention) PruneNow(ctx context.Context) error {
 	now := time.Now()
 	trusted, err := r.Store.TrustedTime(ctx, now)
 	if err != nil {

@@ -31,7 +31,7 @@ const (
 type Reviewer struct {
 	store     *db.Store
 	log       *slog.Logger
-	report    func(*catalog.Account, imapwatch.Status, time.Time) string
+	report    func(*catalog.Account, imapwatch.Status, catalog.Onsets) string
 	tracker   Tracker
 	routes    *routing.Table
 	events    *eventWriter
@@ -124,7 +124,7 @@ func (r *Reviewer) review(ctx context.Context, watches []*watch) error {
 			w.setTimer(result.Recheck, func() { r.pending.add(w) })
 		}
 		if checkup, changed := w.reviewed.checkup.advance(w.row, status, result.AccountDown); changed {
-			checkup.Report = r.report(w.account, status, w.troubledSince())
+			checkup.Report = r.report(w.account, status, w.onsets(status))
 			checkups = append(checkups, checkup)
 		}
 	}

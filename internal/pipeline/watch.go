@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/imaphook/imaphook/imapwatch"
@@ -16,6 +17,10 @@ type watch struct {
 	watchSpec
 	watcher *imapwatch.Watcher
 	task    *background.Task
+	// passes is nil except in a single run. It takes the channel for the result of a pass.
+	passes chan chan<- error
+	// newActions is set if actions may have been stored since the last pass began.
+	newActions atomic.Bool
 	// reviewed belongs to the Reviewer. Nothing else reads or writes it.
 	reviewed reviewState
 

@@ -30,6 +30,7 @@ type Watchers struct {
 	routes  *routing.Table
 	events  *eventWriter
 	reviews *pendingReviews
+	once    bool
 
 	pool       *imapwatch.Pool
 	supervisor background.Supervisor
@@ -52,7 +53,7 @@ type reader struct {
 func newWatchers(opts Options, routes *routing.Table, events *eventWriter, reviews *pendingReviews) *Watchers {
 	return &Watchers{
 		store: opts.Store, budget: opts.Budget, log: opts.Log, signal: opts.Signal,
-		routes: routes, events: events, reviews: reviews,
+		routes: routes, events: events, reviews: reviews, once: opts.Once,
 		pool: imapwatch.NewPool(), running: map[int64]*watch{}, readers: map[int64]reader{},
 	}
 }
@@ -138,6 +139,7 @@ func (ws *Watchers) sync(account int64) {
 // Act tells whichever node watches an account that it has pending actions.
 func (ws *Watchers) Act(account int64) {
 	if w := ws.get(account); w != nil {
+		w.newActions.Store(true)
 		w.watcher.Act()
 	} else {
 		ws.signal(db.ActionsOwed, account)
@@ -183,15 +185,21 @@ func (ws *Watchers) reconcile(ctx context.Context, accounts []int64, assigned *a
 func (ws *Watchers) start(ctx context.Context, w *watch, needs imapwatch.Needs) {
 	opts := ws.Options(w.account)
 	opts.Row = w.row
+	opts.Once = ws.once
 	opts.Commit = func(ctx context.Context, change *db.Change) error { return ws.events.commit(ctx, w.row, change) }
 	opts.Observe = func(status imapwatch.Status) { ws.observe(w, status) }
 	w.watcher = imapwatch.New(w.account.Def.Account, opts)
 	w.watcher.SetNeeds(needs)
+	run := w.watcher.Run
+	if ws.once {
+		w.passes = make(chan chan<- error)
+		run = w.runPasses
+	}
 	ws.unready.Add(1)
 	ws.mu.Lock()
+	defer ws.mu.Unlock()
 	ws.running[w.row.Number] = w
-	ws.mu.Unlock()
-	w.task = ws.supervisor.Start(ctx, w.row.Number, w.watcher.Run)
+	w.task = ws.supervisor.Start(ctx, w.row.Number, run)
 }
 
 // observe is called after every sync, so it does no I/O and leaves the work to a review.

@@ -97,6 +97,7 @@ func (r *Runner) loadDue() ([]*action, error) {
 		return nil, nil
 	}
 	now := time.Now()
+	dueBy := timers.DueBy(now)
 	pending, err := r.index.Store.OwedActions(r.ctx, r.index.Account, actionsAtOnce)
 	if err != nil || len(pending) == 0 {
 		timers.SetNextActions(time.Time{}, false)
@@ -104,9 +105,9 @@ func (r *Runner) loadDue() ([]*action, error) {
 	}
 	next, requested := pending[0].Due, slices.ContainsFunc(pending, (*db.OwedAction).Requested)
 	// An action that is further off than any wait was postponed before the clock was set back.
-	due := slices.DeleteFunc(pending, func(a *db.OwedAction) bool { return a.Due.After(now) && a.Due.Sub(now) <= longestWait })
+	due := slices.DeleteFunc(pending, func(a *db.OwedAction) bool { return a.Due.After(dueBy) && a.Due.Sub(now) <= longestWait })
 	if len(due) > 0 {
-		next = now // There may be more.
+		next = dueBy // There may be more.
 	}
 	timers.SetNextActions(next, requested)
 	return r.withMessages(due)

@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -66,6 +67,9 @@ func (b *Mailbox) Load(stored db.Mailbox) {
 	for _, u := range stored.Unread {
 		if IsUnreadable(u) {
 			u.Due = Earlier(u.Due, time.Now().Add(longestRetryWait)) // The clock may have been set back.
+			if b.settings.Once && !u.Due.IsZero() {
+				u.Waited += max(time.Since(u.Due), 0) // The time between single runs counts towards unreadable_after.
+			}
 		}
 		f := b.ByID(u.Folder)
 		f.SetAside = append(f.SetAside, u)
@@ -114,6 +118,13 @@ func (b *Mailbox) Unlisted(listing []client.Folder) []*Folder {
 		names[listed.Name] = true
 	}
 	return slices.DeleteFunc(slices.Clone(b.folders), func(f *Folder) bool { return f.Retired() || names[f.Name] })
+}
+
+// FailingSince is that of the Troubles, less the folders that no longer exist.
+func (b *Mailbox) FailingSince() map[string]time.Time {
+	since := b.Troubles.FailingSince()
+	maps.DeleteFunc(since, func(name string, _ time.Time) bool { return name != listName && b.ByName(name) == nil })
+	return since
 }
 
 // Add takes in a folder.

@@ -2,6 +2,7 @@ package mailbox
 
 import (
 	"errors"
+	"maps"
 	"time"
 )
 
@@ -80,7 +81,12 @@ type Troubles struct {
 	byName map[string]Trouble
 	// list is nil unless the latest LIST failed.
 	list *listTrouble
+	// resumed is what Resume was given, less what has succeeded since.
+	resumed map[string]time.Time
 }
+
+// listName stands for the LIST command among the names of folders.
+const listName = ""
 
 type listTrouble struct {
 	Trouble
@@ -90,6 +96,38 @@ type listTrouble struct {
 // NewTroubles takes the account's poll_interval and unreadable_after.
 func NewTroubles(pollInterval, unreadableAfter time.Duration) *Troubles {
 	return &Troubles{pollInterval: pollInterval, patience: unreadableAfter}
+}
+
+// Resume takes what FailingSince returned in an earlier process. If those folders fail again, their
+// failures count from then.
+func (ts *Troubles) Resume(failingSince map[string]time.Time) { ts.resumed = maps.Clone(failingSince) }
+
+// FailingSince returns when the failures of each folder and of LIST began, or nil if there are none.
+func (ts *Troubles) FailingSince() map[string]time.Time {
+	since := maps.Clone(ts.resumed)
+	note := func(name string, t Trouble) {
+		if t.Failures == 0 {
+			return
+		}
+		if since == nil {
+			since = map[string]time.Time{}
+		}
+		since[name] = t.firstFailure
+	}
+	for name, t := range ts.byName {
+		note(name, t)
+	}
+	if ts.list != nil {
+		note(listName, ts.list.Trouble)
+	}
+	return since
+}
+
+// afterFailure returns the trouble of a folder, or of LIST, after one more failure.
+func (ts *Troubles) afterFailure(name string, t Trouble, disconnected bool) Trouble {
+	t = t.afterFailure(disconnected, ts.pollInterval)
+	t.firstFailure = Earlier(t.firstFailure, ts.resumed[name])
+	return t
 }
 
 // Of returns a folder's trouble, which is zero if it has none.
@@ -124,7 +162,7 @@ func (ts *Troubles) SuspendedNames() map[string]bool {
 
 // NoteFailure schedules another attempt at the folder of that name.
 func (ts *Troubles) NoteFailure(name string, disconnected bool) {
-	ts.set(name, ts.byName[name].afterFailure(disconnected, ts.pollInterval))
+	ts.set(name, ts.afterFailure(name, ts.byName[name], disconnected))
 }
 
 // NoteLostVerifying counts one more in a folder's LostVerifying.
@@ -136,6 +174,7 @@ func (ts *Troubles) NoteLostVerifying(f *Folder) {
 
 // NoteSuccess forgets a folder's failures, but not its resets.
 func (ts *Troubles) NoteSuccess(f *Folder) {
+	delete(ts.resumed, f.Name)
 	if t, troubled := ts.byName[f.Name]; troubled {
 		t.Failures, t.Disconnects, t.LostVerifying = 0, 0, 0
 		ts.set(f.Name, t)
@@ -164,12 +203,15 @@ func (ts *Troubles) NoteListFailure(cause error, disconnected bool) {
 	if ts.list == nil {
 		ts.list = new(listTrouble)
 	}
-	ts.list.Trouble = ts.list.afterFailure(disconnected, ts.pollInterval)
+	ts.list.Trouble = ts.afterFailure(listName, ts.list.Trouble, disconnected)
 	ts.list.cause = cause
 }
 
 // NoteListSuccess records that the server listed the folders.
-func (ts *Troubles) NoteListSuccess() { ts.list = nil }
+func (ts *Troubles) NoteListSuccess() {
+	ts.list = nil
+	delete(ts.resumed, listName)
+}
 
 // ListError returns why the latest LIST failed, or nil.
 func (ts *Troubles) ListError() error {

@@ -41,6 +41,11 @@ func (s SetAside) Count(test func(db.Unread) bool) (n int) {
 	return n
 }
 
+// HasEndedWait reports whether a message that has waited for room or for DNS can now be read.
+func (s SetAside) HasEndedWait() bool {
+	return slices.ContainsFunc(s, func(u db.Unread) bool { return !IsUnreadable(u) && !u.Due.IsZero() })
+}
+
 // LastFault returns why the newest of the unreadable messages is so, or "" if there are none.
 func (s SetAside) LastFault() string {
 	for _, u := range slices.Backward(s) {

@@ -49,7 +49,7 @@ func (d *deletions) check(survey func() error) error {
 		return err
 	}
 	// The pause keeps searches to a tenth of the connection's time.
-	d.timers.PauseDeletionChecks(min(9*time.Since(began), d.pollInterval))
+	d.timers.NoteDeletionSearch(min(9*time.Since(began), d.pollInterval))
 	searched, conclusive := d.searchedAt(began)
 	if !conclusive {
 		return nil

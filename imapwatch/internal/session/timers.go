@@ -29,6 +29,9 @@ type Timers struct {
 	polls            int
 	// requestWaits is set while an action that an application has requested is among those to be tried again.
 	requestWaits bool
+	// These bound a single run. retriesEnd is zero in any other.
+	retriesEnd       time.Time
+	deletionSearches int
 }
 
 // Due is the recurring work that a round has to do.
@@ -128,8 +131,14 @@ func (t *Timers) NoteMissing() {
 // SetNextDeletionCheck says when to search for missing messages. The zero time means that there are none.
 func (t *Timers) SetNextDeletionCheck(at time.Time) { t.nextDeletionCheck = at }
 
-// PauseDeletionChecks lets no deletion check begin for a while.
-func (t *Timers) PauseDeletionChecks(pause time.Duration) { t.deletionPauseEnd = time.Now().Add(pause) }
+// NoteDeletionSearch counts a search for missing messages, and lets no other begin for a while.
+// A single run has no other use for the time, so it does not pause.
+func (t *Timers) NoteDeletionSearch(pause time.Duration) {
+	t.deletionSearches++
+	if !t.settings.Once {
+		t.deletionPauseEnd = time.Now().Add(pause)
+	}
+}
 
 // NextDeletionCheck returns when missing messages are next searched for. It returns zero if
 // there are none, or if a search could prove nothing.

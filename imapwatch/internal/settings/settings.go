@@ -22,6 +22,8 @@ type Settings struct {
 	MaxConnections                           int
 	// AlwaysPush is set for the mode idle, and NeverPush for the mode poll.
 	AlwaysPush, NeverPush bool
+	// Once is set, with NeverPush, if the watcher makes single runs.
+	Once bool
 
 	Selection    Selection
 	StartFrom    StartFrom
