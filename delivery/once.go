@@ -135,7 +135,7 @@ func (d *dispatcher) endFlush(now time.Time) {
 }
 
 func (d *dispatcher) maySendCallbacks() bool {
-	return !d.paused && !d.health.stopped() && d.handshake.done
+	return !d.paused && !d.health.stopped() && d.handshake.done && !d.pull
 }
 
 // awaits reports whether an endpoint that has no request in flight will soon start one.

@@ -3,6 +3,7 @@ package imapwatch
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/imaphook/imaphook/db"
@@ -26,6 +27,10 @@ const (
 	longestServerWait = 10 * time.Second
 )
 
+// onceRetryWindow is how long RunOnce waits for retries, once its first syncs and its indexing are
+// done. An action needs 3.5 s to conclude that its message has gone.
+const onceRetryWindow = 5 * time.Second
+
 // RunOnce is Run for a watcher that has Options.Once. It logs in, syncs every watched folder,
 // indexes the older mail, concludes deletions, does the actions that are due, and logs out. It waits
 // a few seconds for retries, and leaves later ones in the store.
@@ -37,11 +42,13 @@ func (w *Watcher) RunOnce(ctx context.Context) error {
 	}
 	w.began = time.Now()
 	var failures connectionFailures
+	// The window opens at the first call, and is the same for all connections.
+	retriesEnd := sync.OnceValue(func() time.Time { return time.Now().Add(onceRetryWindow) })
 	for {
 		loggedIn := false
 		err := w.connect(ctx, func(c *connection, round func() error) error {
 			loggedIn = true
-			return c.workUntilDone(round, w.requests)
+			return c.workUntilDone(round, w.requests, retriesEnd)
 		})
 		switch {
 		case ctx.Err() != nil:
@@ -69,16 +76,18 @@ func (w *Watcher) ResumeFailures(failingSince map[string]time.Time) {
 }
 
 // workUntilDone repeats a round until nothing is left that a single run waits for.
-func (c *connection) workUntilDone(round func() error, requests *content.Requests) error {
+func (c *connection) workUntilDone(round func() error, requests *content.Requests, retriesEnd func() time.Time) error {
 	for {
 		err := round()
 		switch {
 		case err != nil:
 		case c.reconciler.HasBackgroundWork():
 			err = c.serveWaiting(requests)
-		case c.session.Timers.OnceIsDone() && !c.box.HasSetAside(mailbox.AwaitsKeys) && !c.wakeup.Has(mailbox.ActionsPending):
-			return nil
 		default:
+			c.session.Timers.EndRetriesAt(retriesEnd())
+			if c.session.Timers.OnceIsDone() && !c.box.HasSetAside(mailbox.AwaitsKeys) && !c.wakeup.Has(mailbox.ActionsPending) {
+				return nil
+			}
 			err = c.wait(requests)
 		}
 		if err != nil {

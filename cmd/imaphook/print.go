@@ -13,6 +13,7 @@ import (
 	"text/tabwriter"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 )
@@ -128,20 +129,30 @@ func show(cmd *cobra.Command, r report) error {
 // printJSON indents a value, and escapes the characters that JSON allows but
 // that steer a terminal.
 func printJSON(out io.Writer, value any) error {
-	var text, safe bytes.Buffer
+	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
 	if err := encoder.Encode(value); err != nil {
 		return err
 	}
-	for _, r := range text.String() {
-		if r != '\n' && steers(r) {
-			fmt.Fprintf(&safe, `\u%04x`, r)
-		} else {
-			safe.WriteRune(r)
-		}
-	}
-	_, err := safe.WriteTo(out)
+	_, err := out.Write(escapeSteering(text.Bytes()))
 	return err
+}
+
+// escapeSteering returns the same JSON, in which only line feeds can steer a terminal.
+func escapeSteering(text []byte) []byte {
+	var safe []byte
+	for {
+		at := bytes.IndexFunc(text, func(r rune) bool { return r != '\n' && steers(r) })
+		switch {
+		case at < 0 && safe == nil:
+			return text
+		case at < 0:
+			return append(safe, text...)
+		}
+		r, size := utf8.DecodeRune(text[at:])
+		safe = fmt.Appendf(append(safe, text[:at]...), `\u%04x`, r)
+		text = text[at+size:]
+	}
 }

@@ -24,6 +24,7 @@ func newRoot() *cobra.Command {
 		newCheck(),
 		newOAuth(),
 		newRun(),
+		newPull(),
 		newListen(),
 		newMatch(),
 		newTest(),

@@ -132,8 +132,8 @@ func TestOnceSendsMovesAndConcludesBeforeItEnds(t *testing.T) {
 	scenario := func(t *testing.T, j *job) {
 		j.account = ", allow_changes: true"
 		j.top += "log: {level: warn}\n"
-		j.configure("app, format: standard, sync_period: 1d, events: [message.created], after_delivery: {move_to: Done}",
-			"log, format: standard, sync_period: 1d, events: [message.folder_added, message.deleted, account.connected, account.running, account.stopped]")
+		j.configure("app, format: standard, sync_period: 24h, events: [message.created], after_delivery: {move_to: Done}",
+			"log, format: standard, sync_period: 24h, events: [message.folder_added, message.deleted, account.connected, account.running, account.stopped]")
 		j.box.Create("Done", "Other")
 		j.box.Fill("INBOX", 40, numberedMail, testbed.Received(time.Now().Add(-time.Hour)))
 		j.once(0)
@@ -177,12 +177,13 @@ func TestTheFirstRunSendsWhatStartFromAsksFor(t *testing.T) {
 
 func TestOnceSaysWhichCallbacksAreLeft(t *testing.T) {
 	onEachEngine(t, func(_ *testing.T, j *job) {
-		j.configure("soon, retry: [1s]", "late, retry: [1h]", "never, retry: []", "idle, format: standard, active: false")
+		j.configure("soon, retry: [1s]", "late, retry: [1h]", "never, retry: []", "idle, format: standard, events: [message.created], active: false", "queue, pull: true")
 		j.once(0)
 		j.mail("one")
 		j.answer(http.StatusInternalServerError)
 		j.once(1, "webhook soon: 1 callback(s) failed: ", "500", "webhook late: 1 callback(s) are left for a later run",
-			"dead until 'imaphook replay --webhook never'", "webhook idle: it is paused, so 1 callback(s) wait")
+			"dead until 'imaphook replay --webhook never'", "webhook idle: it is paused, so 1 callback(s) wait",
+			"webhook queue: 1 item(s) wait for 'imaphook pull queue'")
 		j.answer(http.StatusOK)
 		j.onceUntil("the retry", func() bool { return len(j.receiver.Accepted("soon")) == 1 })
 		j.once(0, "webhook late: 1 callback(s) are left for a later run")
@@ -201,9 +202,9 @@ func TestOnceEndsWhateverItsReceiversDo(t *testing.T) {
 		}
 		return testbed.Reply{Status: status}
 	})
-	j.once(1, "webhook shy: its handshake failed")
+	j.once(1, "webhook shy: 0 callback(s) wait, because the handshake failed")
 	j.box.Fill("INBOX", 100, numberedMail)
-	j.once(1, "webhook silent: its receiver is down, so 100 callback(s) are left", "webhook shy: its handshake failed, so 100 callback(s) wait",
+	j.once(1, "webhook silent: its receiver is down, so 100 callback(s) are left", "webhook shy: 100 callback(s) wait",
 		"until 'imaphook resume gone'", "webhook links: the links in its callbacks work only while a daemon")
 	j.wantCalls("links", 100)
 }
@@ -271,7 +272,7 @@ func TestASilentServerEndsARunByItsTimeoutOrBySignal(t *testing.T) {
 func TestUnreadableMailIsTimedAcrossRuns(t *testing.T) {
 	t.Parallel()
 	j, server := newScriptedJob(t)
-	j.account = ", unreadable_after: 10s"
+	j.account = ", unreadable_after: 12s"
 	j.configure("app")
 	j.once(0)
 	server.AddFaulty("INBOX", numberedMail(0), provider.Poison)

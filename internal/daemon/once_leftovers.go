@@ -151,12 +151,14 @@ func (l *leftoverList) addBacklog(w *health.Webhook, sent delivery.Summary) {
 	}
 	switch n := w.Backlog.Waiting - w.Backlog.Held; {
 	case w.Condition == db.AwaitingHandshake:
-		l.add(slog.LevelError, "its handshake failed, so %d callback(s) wait: %s", n, w.Reason)
+		l.add(slog.LevelError, "%d callback(s) wait, because %s", n, w.Reason)
+	case !w.Active && w.Condition != db.Paused:
+		l.add(slog.LevelError, "it is %s, and sends nothing until 'imaphook resume %s': %s", w.Condition, w.ID, w.Reason)
 	case n == 0:
 	case w.Condition == db.Paused:
 		l.add(slog.LevelInfo, "it is paused, so %d callback(s) wait", n)
-	case !w.Active:
-		l.add(slog.LevelError, "it is %s, so %d callback(s) wait until 'imaphook resume %s': %s", w.Condition, n, w.ID, w.Reason)
+	case w.Spec.Pull:
+		l.add(slog.LevelInfo, "%d item(s) wait for 'imaphook pull %s'", n, w.ID)
 	case sent.Down:
 		l.add(slog.LevelWarn, "its receiver is down, so %d callback(s) are left for a later run", n)
 	case sent.NoRoom > 0:

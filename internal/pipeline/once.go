@@ -42,6 +42,7 @@ func (p *Pipeline) RunOnce(ctx context.Context) error {
 		if err := p.store.Copies().Sweep(ctx); err != nil {
 			return err
 		}
+		p.store.Room().Remeasure()
 	}
 }
 

@@ -71,6 +71,13 @@ func (l *Ledger) SetLimit(limit int64) {
 	l.readAt = time.Time{}
 }
 
+// Remeasure drops the last reading, for a caller that knows that room has just been freed.
+func (l *Ledger) Remeasure() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.readAt = time.Time{}
+}
+
 // Offer returns the largest claim of each kind that an account would be granted now.
 func (l *Ledger) Offer(ctx context.Context, account int64) (Bytes, error) {
 	if err := l.refresh(ctx, shortestReuse, true); err != nil {

@@ -172,6 +172,9 @@ func (mv *mover) move(g *group, plan movePlan) error {
 	}
 	g.movedTo = plan.target
 	plan.target.MarkDue(mailbox.Stale)
+	if mv.box.Server.Labels || plan.end.NextUID == 1 {
+		plan.target.MarkDue(mailbox.Filled)
+	}
 	err = transfer(uidsOf(uncopied), plan.target.Wire)
 	if client.IsRefusal(err) {
 		mv.session.Timers.SurveySoon() // The target may have been deleted.

@@ -32,6 +32,8 @@ const (
 	Stale
 	// Rechecked means that the folder's status changed while it was open, when NOTIFY does not cover it.
 	Rechecked
+	// Filled means that an action has moved mail into the folder while that was empty, so its last status is out of date.
+	Filled
 	// ScanNewestFlags and ScanAllFlags ask to compare flags that no notice has named.
 	ScanNewestFlags
 	ScanAllFlags

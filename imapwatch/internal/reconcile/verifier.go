@@ -50,7 +50,7 @@ func (v *verifier) open(f *mailbox.Folder) (client.Status, error) {
 		return status, v.reset(f, status)
 	}
 	f.UIDValidity = cmp.Or(f.UIDValidity, status.UIDValidity)
-	if f.NextUID == 1 && f.Status().Messages == 0 && f.DueFor()&mailbox.Pushed == 0 && status.Messages > memory.SmallBatch {
+	if f.NextUID == 1 && f.Status().Messages == 0 && f.DueFor()&(mailbox.Pushed|mailbox.Filled) == 0 && status.Messages > memory.SmallBatch {
 		// STATUS has always called it empty and still does, so this mail is not all new.
 		return status, v.restart(f, status, db.OriginIncluded)
 	}

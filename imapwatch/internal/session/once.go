@@ -7,22 +7,16 @@ import (
 	"github.com/imaphook/imaphook/imapwatch/internal/mailbox"
 )
 
-const (
-	// onceRetryWindow is how long a single run waits for retries, once its first syncs and its
-	// indexing are done. An action needs 3.5 s to conclude that its message has gone.
-	onceRetryWindow = 5 * time.Second
-	// onceDeletionSearches bounds the searches for missing messages in a single run. In a
-	// mailbox whose mail keeps moving, none may be conclusive.
-	onceDeletionSearches = 4
-)
+// onceDeletionSearches bounds the searches for missing messages in a single run. In a
+// mailbox whose mail keeps moving, none may be conclusive.
+const onceDeletionSearches = 4
 
-// OnceIsDone reports whether a single run has no timer left to wait for. It is to be called after
-// each round that leaves no background work. The first call fixes the time after which retries
-// are left to the next run, so that work which keeps failing cannot prolong this one.
+// EndRetriesAt leaves to the next single run the retries that are due after a time, so that
+// work which keeps failing cannot prolong this one.
+func (t *Timers) EndRetriesAt(end time.Time) { t.retriesEnd = end }
+
+// OnceIsDone reports whether a single run has no timer left to wait for. EndRetriesAt must have been called.
 func (t *Timers) OnceIsDone() bool {
-	if t.retriesEnd.IsZero() {
-		t.retriesEnd = time.Now().Add(onceRetryWindow)
-	}
 	searching := !t.NextDeletionCheck().IsZero() && t.deletionSearches < onceDeletionSearches
 	return !searching && t.nextSurvey.IsZero() && !t.isInWindow(t.nextActions) && !slices.ContainsFunc(t.box.Folders(), t.isAwaited)
 }
@@ -35,7 +29,7 @@ func (t *Timers) isAwaited(f *mailbox.Folder) bool {
 		return false
 	}
 	switch trouble := t.box.Troubles.Of(f); {
-	case trouble.Paused(), trouble.Failures > 1:
+	case trouble.Paused(), trouble.Failures > 1: // A folder that fails gets one retry.
 		return false
 	case trouble.Failures == 0 && f.SetAside.HasEndedWait():
 		return true
