@@ -25,6 +25,7 @@ linters:
         - impossibile # Italian, in bounces
         - confidentiel # French, in signatures
         - confidencial # Spanish, likewise
+        - mosquitto # The MQTT broker
     nolintlint:
       require-explanation: true
       require-specific: true

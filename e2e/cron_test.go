@@ -46,10 +46,8 @@ func (g *cronGuide) blocks(language string) (found []string) {
 	return found
 }
 
-func (g *cronGuide) save(name, text string) string {
-	path := filepath.Join(g.folder, name)
-	succeed(g.t, os.WriteFile(path, []byte(text), 0o600))
-	return path
+func (g *cronGuide) save(name, text string) {
+	succeed(g.t, os.WriteFile(filepath.Join(g.folder, name), []byte(text), 0o600))
 }
 
 // shell runs a script that must succeed in a folder, with as little environment as cron gives. It returns all output.
@@ -120,9 +118,9 @@ func TestTheGuideToCronWorksAsPrinted(t *testing.T) {
 	g.wantBoth("file", g.shell(g.folder, scripts[2]+"cat mail.jsonl"))
 
 	port := strconv.Itoa(testbed.Mosquitto(t))
-	subscriber := testbed.Tool(t, "mosquitto_sub") + " -L mqtt://127.0.0.1:" + port + "/mail -q 1 -c -i guide -W 60 "
-	g.shell(g.folder, subscriber+"-E") // The broker keeps this session's messages from now on.
 	for i, word := range []string{"pipe", "command"} {
+		subscriber := fmt.Sprintf("%s -L mqtt://127.0.0.1:%s/mail -q 1 -c -i %s -W 60 ", testbed.Tool(t, "mosquitto_sub"), port, word)
+		g.shell(g.folder, subscriber+"-E") // The broker keeps this subscriber's messages from now on.
 		g.fetch(word)
 		g.shell(g.folder, strings.ReplaceAll(scripts[3+i], "1883", port))
 		g.wantBoth(word, g.shell(g.folder, subscriber+"-C 2"))

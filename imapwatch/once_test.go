@@ -28,7 +28,7 @@ func TestASingleRunWaitsForSigningKeysAndUsesNoPush(t *testing.T) {
 	var found []string
 	for _, e := range r.drain() {
 		if e.Type == event.MessageCreated {
-			found = append(found, e.Message.Subject+" "+string(e.Message.Authentication.DKIM))
+			found = append(found, e.Message.Subject+" "+e.Message.Authentication.DKIM)
 		}
 	}
 	equal(t, "the mail", strings.Join(found, ", "), "quick.test pass, silent.test temperror")

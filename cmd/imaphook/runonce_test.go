@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -399,4 +400,38 @@ func TestOnceAppliesRetentionAndFinishesErasures(t *testing.T) {
 			return err
 		})
 	})
+}
+
+func TestRunsThatStartTogetherAndADaemonThatJoinsSendNothingTwice(t *testing.T) {
+	t.Parallel()
+	j := newJob(t, shared.Dovecot(t))
+	j.top = fmt.Sprintf("database: %q\nencryption_key: %s\n", shared.Postgres(t).NewDatabase(t), testSecret)
+	j.configure("app")
+	j.once(0)
+	j.box.Fill("INBOX", 5, numberedMail)
+	var answering sync.WaitGroup
+	answering.Add(1)
+	called := make(chan struct{}, 5)
+	j.receiver.Answer(func(call testbed.Call) testbed.Reply {
+		called <- struct{}{}
+		answering.Wait()
+		return testbed.Accept(call)
+	})
+	working, refused := j.do("run", "--once"), j.do("run", "--once")
+	select {
+	case <-working.done:
+		working, refused = refused, working
+	case <-refused.done:
+	}
+	refused.exits(1, "another imaphook is running on the database")
+	<-called
+	running := j.do("run")
+	running.after("msg=started")
+	answering.Done()
+	working.exits(0)
+	j.mail("for the daemon")
+	j.receiver.Wait("app", 6)
+	running.stop()
+	j.wantCalls("app", 6)
+	j.do("status").exits(0, "No daemon is running")
 }

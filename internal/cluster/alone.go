@@ -4,34 +4,45 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+	"time"
 
 	"github.com/imaphook/imaphook/db"
+	"github.com/imaphook/imaphook/internal/background"
 )
 
 // ErrNotAlone means that other nodes are at work on the store.
 var ErrNotAlone = errors.New("another imaphook is running on the database")
 
-// CheckAlone returns ErrNotAlone, with their names, if live nodes have joined before this one.
+// Of nodes that join at the same moment, the first waits this long for the others to give way.
+const (
+	giveWayTimeout = 2 * time.Second
+	giveWayPoll    = 50 * time.Millisecond
+)
+
+// CheckAlone returns ErrNotAlone, with their names, if the store has other live nodes.
 func (n *Node) CheckAlone(ctx context.Context) error {
-	members, err := n.store.Members(ctx)
-	if err != nil {
-		return err
-	}
-	var earlier []string
-	for _, m := range members {
-		if self := n.member.Load(); self == nil || m.Number < self.Number {
-			earlier = append(earlier, m.Name)
+	self := n.member.Load()
+	for began := time.Now(); ; background.Sleep(ctx, giveWayPoll, nil) {
+		others, err := n.store.Members(ctx)
+		others = slices.DeleteFunc(others, func(m db.Member) bool { return self != nil && m.Number == self.Number })
+		if err != nil || len(others) == 0 {
+			return err
 		}
+		if isFirst := self != nil && self.Number < others[0].Number; isFirst && time.Since(began) < giveWayTimeout {
+			continue
+		}
+		var names []string
+		for _, m := range others {
+			names = append(names, m.Name)
+		}
+		return fmt.Errorf("%w (%s)", ErrNotAlone, strings.Join(names, ", "))
 	}
-	if len(earlier) > 0 {
-		return fmt.Errorf("%w (%s)", ErrNotAlone, strings.Join(earlier, ", "))
-	}
-	return nil
 }
 
 // JoinAlone is Join for a node that will not stay, and does not call Run. It takes all that is vacant,
-// and keeps it until Leave. Of nodes that join at the same time, all but the first get ErrNotAlone.
+// and keeps it until Leave. Of nodes that join at the same time, all but one get ErrNotAlone.
 func (n *Node) JoinAlone(ctx context.Context, worker Worker) error {
 	if err := n.becomeMember(ctx, worker); err != nil {
 		return err

@@ -107,7 +107,7 @@ func (p *Parts) runOnce(ctx context.Context, cfg *config.Config, abort context.C
 
 	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), background.StoreTimeout)
 	defer cancel()
-	saveErr := errors.Join(p.Pipeline.Reviewer.Flush(last), db.NewSingleRuns(p.Store).SetLast(last, time.Now()))
+	saveErr := errors.Join(p.Pipeline.Reviewer.Flush(last), p.noteSingleRun(last))
 	left, readErr := p.leftovers(last)
 	return left, cmp.Or(err, saveErr, readErr)
 }
@@ -139,6 +139,14 @@ func (p *Parts) workOnce(ctx context.Context) error {
 		return err
 	}
 	return errors.Join(pruneErr, pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.RunOnce(ctx))
+}
+
+// noteSingleRun stores the end of this run, unless a daemon has joined meanwhile and is about to take over.
+func (p *Parts) noteSingleRun(ctx context.Context) error {
+	if members, err := p.Store.Members(ctx); err != nil || len(members) > 1 {
+		return err
+	}
+	return db.NewSingleRuns(p.Store).SetLast(ctx, time.Now())
 }
 
 // forgetSingleRuns notes that a daemon has taken over, so that its absence is an alarm again.

@@ -138,7 +138,8 @@ func (p *Parts) describeWebhook(found *leftoverList, w *health.Webhook) {
 	for _, f := range w.Failures {
 		found.add(slog.LevelWarn, "it has a failure on the account %s: %s", f.AccountID, f.Reason)
 	}
-	if sent.Delivered > 0 && (w.Spec.IncludeFiles == delivery.FilesLink || w.Spec.IncludeSafeHTML) {
+	hasLinks := w.Spec.IncludeFiles == delivery.FilesLink || w.Spec.IncludeSafeHTML
+	if hasLinks && (sent.Delivered > 0 || w.Spec.Pull && w.Backlog.Waiting > 0) {
 		found.add(slog.LevelWarn, "the links in its callbacks work only while a daemon serves this store at %s, which 'run --once' does not",
 			p.Catalog.Config().PublicURL)
 	}
