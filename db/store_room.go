@@ -29,6 +29,9 @@ func (s *Store) measureRoom(ctx context.Context, limit int64, toStore bool) (roo
 // that never holds copies or content has nothing to free then, and needs no reserve.
 func (s *Store) measureFile(ctx context.Context, file *sqldb.SQLite, limit int64, toStore bool) (room.Reading, error) {
 	space, err := file.Space(ctx)
+	if err == nil && toStore && lacksOnlyLogRoom(space, limit) && file.ReleaseReserve() {
+		space, err = file.Space(ctx)
+	}
 	if err != nil {
 		return room.Reading{}, err
 	}
@@ -43,6 +46,16 @@ func (s *Store) measureFile(ctx context.Context, file *sqldb.SQLite, limit int64
 		reading.Held, err = heldByAccount(s.read(ctx))
 	}
 	return reading, err
+}
+
+// lacksOnlyLogRoom reports whether the store has free pages for copies, but the disk has too little
+// left for the log that they must pass through. No write fails then, so nothing else would release the reserve.
+func lacksOnlyLogRoom(space sqldb.Space, limit int64) bool {
+	if space.ForLog >= leastForLog {
+		return false
+	}
+	space.ForLog = leastForLog
+	return roomIn(space, limit).Free > 0
 }
 
 // roomIn returns a reading without its holders.

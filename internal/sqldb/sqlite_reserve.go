@@ -67,6 +67,9 @@ func (s *SQLite) Settle(ctx context.Context) error {
 	return s.maintain(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
 }
 
+// ReleaseReserve gives the reserve back to the disk, and reports whether there was one.
+func (s *SQLite) ReleaseReserve() bool { return releaseReserve(s.path) }
+
 // releaseReserve reports whether there was a reserve to give back to the disk.
 func releaseReserve(path string) bool { return os.Remove(reserveFile(realPath(path))) == nil }
 
