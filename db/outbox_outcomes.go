@@ -62,7 +62,11 @@ func (s *Store) Record(ctx context.Context, w Webhook, p *Progress) error {
 				return err
 			}
 		}
-		released, err := saveOutcomes(tx, w.Number, p)
+		outcomes, err := sparingLeases(tx, w.Number, p)
+		if err != nil {
+			return err
+		}
+		released, err := saveOutcomes(tx, w.Number, &Progress{Now: p.Now, Outcomes: outcomes})
 		if err != nil {
 			return err
 		}

@@ -137,8 +137,10 @@ func (q PullQueue) announce(tx sqldb.Runner) error {
 
 // OverdueWebhooks returns the Numbers of the webhooks that have a lease which has ended without an outcome.
 func (o LazyOutbox) OverdueWebhooks(ctx context.Context) ([]int64, error) {
-	return o.store.read(ctx).Query(`SELECT DISTINCT webhook FROM deliveries WHERE leased AND due <= (SELECT NOW_MICROS)`).Numbers()
+	return o.store.read(ctx).Query(overdueWebhooks).Numbers()
 }
+
+const overdueWebhooks = `SELECT DISTINCT webhook FROM deliveries WHERE leased AND due <= (SELECT NOW_MICROS)`
 
 // leasedRow is a delivery that is leased, or has been.
 type leasedRow struct {

@@ -141,3 +141,22 @@ func (q PullQueue) updateHealth(tx sqldb.Runner, how Settlement, rows []leasedRo
 	_, err = logNotice(tx, q.Webhook, Notice{Account: rows[dead].account, Text: q.NoticeOfDeath(how.Error)})
 	return err
 }
+
+// sparingLeases returns a queue's outcomes without its failures at deliveries that a consumer has now. That
+// happens when a webhook is given pull while a request is in flight. Such a failure would end the lease.
+func sparingLeases(tx sqldb.Runner, webhook int64, p *Progress) ([]Outcome, error) {
+	if !slices.ContainsFunc(p.Outcomes, func(o Outcome) bool { return o.State != Delivered }) {
+		return p.Outcomes, nil
+	}
+	leased, err := tx.Query(`SELECT id FROM deliveries WHERE webhook = ? AND leased AND due > ?`, webhook, micros(p.Now)).Numbers()
+	if err != nil || len(leased) == 0 {
+		return p.Outcomes, err
+	}
+	outcomes := slices.Clone(p.Outcomes)
+	for i := range outcomes {
+		if o := &outcomes[i]; o.State != Delivered {
+			o.Deliveries = slices.DeleteFunc(slices.Clone(o.Deliveries), func(id int64) bool { return slices.Contains(leased, id) })
+		}
+	}
+	return outcomes, nil
+}

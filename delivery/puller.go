@@ -108,7 +108,7 @@ func (p *Puller) tryPull(ctx context.Context, limits PullLimits) (page *Page, re
 	if err != nil || len(l.members) == 0 {
 		return page, retry, err
 	}
-	retry, err = p.fill(ctx, page, l, limits.Lease)
+	retry, err = p.fill(ctx, page, &l, limits.Lease)
 	return page, retry, err
 }
 

@@ -20,7 +20,7 @@ const (
 	itemOverhead = 256
 	// pageMemoryWait is how long a pull waits for the memory of its page, and bodyMemoryWait for that of making its bodies.
 	pageMemoryWait = 30 * time.Second
-	bodyMemoryWait = 5 * time.Second
+	bodyMemoryWait = time.Second
 	// renderingLease is the shortest lease under which bodies are made. The consumer's own then takes its place.
 	renderingLease = 10 * time.Second
 	// A lease begins again if making its bodies has taken longer than this.
@@ -132,66 +132,71 @@ func (p *Page) add(item PulledItem) (fits bool) {
 
 // fill makes the bodies of leased deliveries, and ends the leases of those that are not on the page.
 // retry says that, if the page is empty, another might not be.
-func (p *Puller) fill(ctx context.Context, page *Page, l pageLease, length time.Duration) (retry bool, err error) {
-	unused, starved, err := p.render(ctx, page, &l)
+func (p *Puller) fill(ctx context.Context, page *Page, l *pageLease, length time.Duration) (retry bool, err error) {
+	// An account that lacks memory must not hold up the others, so only an empty page waits for any.
+	left, err := p.render(ctx, page, l, l.members, 0)
+	if err == nil && len(page.Items) == 0 {
+		left, err = p.render(ctx, page, l, left, bodyMemoryWait)
+	}
 	page.LeaseEnds = l.Ends
 	if err == nil && len(page.Items) > 0 {
-		err = p.handOver(ctx, page, &l, length)
+		err = p.handOver(ctx, page, l, length)
 	}
 	if err != nil {
-		for i := range page.Items {
-			unused = append(unused, page.Items[i].receipt)
-		}
+		left = l.members
 	}
-	if len(unused) > 0 {
-		lasting, cancel := outliving(ctx)
-		defer cancel()
-		if _, err := p.queue.Release(lasting, unused); err != nil {
-			p.log.Warn("cannot give back items that were not handed out; they come again when their lease ends", "error", err)
-		}
-		p.changed()
-	}
-	page.Preparing = page.Preparing || starved
-	return !starved, err
+	p.giveBack(ctx, l, left)
+	return len(left) == 0, err
 }
 
-// render adds items to a page until it is full, and fails the attempts of those whose bodies cannot be
-// made. It returns the receipts of the others, and whether any lacked memory.
-func (p *Puller) render(ctx context.Context, page *Page, l *pageLease) (unused []db.Receipt, starved bool, err error) {
-	patience, cancel := context.WithTimeout(ctx, bodyMemoryWait)
+// render adds candidates to a page until it is full, and fails the attempts of those whose bodies cannot
+// be made. It returns the others. It waits for memory until memoryWait is over.
+func (p *Puller) render(ctx context.Context, page *Page, l *pageLease, candidates []candidate, memoryWait time.Duration) (left []candidate, err error) {
+	patience, cancel := context.WithTimeout(ctx, memoryWait)
 	defer cancel()
-	full := false
-	for i := range l.members {
-		c := &l.members[i]
-		receipt := l.receipt(c)
+	for i := range candidates {
 		// A page that is slow to make is handed out as far as it has come.
-		if full || err != nil || patience.Err() != nil && len(page.Items) > 0 {
-			unused = append(unused, receipt)
-			continue
+		if len(page.Items) > 0 && time.Since(l.taken) > renderingLease/2 {
+			return append(left, candidates[i:]...), nil
 		}
-		body, cause := p.bodyOf(ctx, c, patience.Done())
+		c := &candidates[i]
+		receipt := l.receipt(c)
+		body, err := p.bodyOf(ctx, c, patience.Done())
 		switch {
-		case cause == nil:
+		case err == nil:
 			item := PulledItem{ID: body.ID, Receipt: p.receipts.encode(receipt), Attempt: l.Tries[c.ID] + 1, receipt: receipt, body: body}
-			if page.add(item) {
-				continue
+			if !page.add(item) {
+				return append(left, candidates[i:]...), nil
 			}
-			full = true
-		case errors.Is(cause, render.ErrNoMemory):
-			starved = true
-		case ctx.Err() != nil || failureOf(cause) == interrupted:
-			err = cause
+		case errors.Is(err, render.ErrNoMemory):
+			page.Preparing = true
+			left = append(left, *c)
+		case ctx.Err() != nil || failureOf(err) == interrupted:
+			return nil, err
 		default:
-			if err = p.failUnrendered(ctx, receipt, cause); err == nil {
-				continue
+			if err := p.failUnrendered(ctx, receipt, err); err != nil {
+				return nil, err
 			}
 		}
-		unused = append(unused, receipt)
 	}
-	if err == nil {
-		err = ctx.Err()
+	return left, ctx.Err()
+}
+
+// giveBack ends the leases of deliveries that the consumer does not get, without using an attempt.
+func (p *Puller) giveBack(ctx context.Context, l *pageLease, unused []candidate) {
+	if len(unused) == 0 {
+		return
 	}
-	return unused, starved, err
+	receipts := make([]db.Receipt, len(unused))
+	for i := range unused {
+		receipts[i] = l.receipt(&unused[i])
+	}
+	lasting, cancel := outliving(ctx)
+	defer cancel()
+	if _, err := p.queue.Release(lasting, receipts); err != nil {
+		p.log.Warn("cannot give back items that were not handed out; they come again when their lease ends", "error", err)
+	}
+	p.changed()
 }
 
 // bodyOf renders a candidate. A panic fails only that one.

@@ -56,9 +56,13 @@ func (p *Puller) ExpireLeases(ctx context.Context) error {
 		_, more := p.retries.after(failed)
 		return 0, more
 	}}
-	settled, err := p.queue.Expire(ctx, how)
-	p.report(settled, how)
-	return err
+	for {
+		settled, err := p.queue.Expire(ctx, how)
+		if err != nil || len(settled) == 0 {
+			return err
+		}
+		p.report(settled, how)
+	}
 }
 
 func (p *Puller) withReceipts(receipts []string, use func([]db.Receipt) (stale []db.Receipt, err error)) ([]string, error) {
