@@ -54,6 +54,7 @@ func pullRate(t *trial, size int) {
 	drainByCallbacks("Callbacks")
 	drain("One consumer, pages of 1,000", pulled, newReceiver(t), 1, 1000)
 	drain("One consumer, pages of 100", pulled, newReceiver(t), 1, 100)
+	drain("Four consumers, pages of 1,000", pulled, newReceiver(t), 4, 1000)
 	drain("Four consumers, pages of 100", pulled, newReceiver(t), 4, 100)
 	drain("Four consumers, pages of 10", pulled, newReceiver(t), 4, 10)
 
