@@ -121,18 +121,7 @@ func addressOf(a event.Address) address {
 	return address{Email: shownEmail(a.Email), Name: shown(a.Name, longestName)}
 }
 
-// shownEmail marks where an address had invisible characters. Without them, it could pass for one that it is not.
-func shownEmail(email string) string {
-	if htmltext.Visible(email) != email {
-		email = strings.Map(func(r rune) rune {
-			if htmltext.Visible(string(r)) == "" {
-				return '\uFFFD'
-			}
-			return r
-		}, email)
-	}
-	return shorten(email, longestAddress)
-}
+func shownEmail(email string) string { return shorten(htmltext.VisibleAddress(email), longestAddress) }
 
 // recipientsOf returns them as they were written.
 func recipientsOf(m *query.Mail) (all []recipient) {

@@ -2,10 +2,12 @@ package payload
 
 import (
 	"encoding/json"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/mailread/htmltext"
 )
 
 // largestOccurrence bounds the data of an Occurrence, in bytes of JSON.
@@ -38,53 +40,65 @@ func IsArrival(kind event.Type) bool {
 	}, kind)
 }
 
-// DescribeOccurrence converts an event. Of opts, only AccountURL and SourceLabel are used.
+// DescribeOccurrence converts an event, whose account has these Options and metadata. It includes
+// nothing, whatever opts asks for. Its texts lose the characters that show nothing.
 func DescribeOccurrence(e *event.Event, metadata Metadata, opts Options) Occurrence {
 	message := DescribeMessage(e.Message, Options{AccountURL: opts.AccountURL, SourceLabel: opts.SourceLabel})
 	data := OccurrenceData{EventData: DescribeEvent(e, metadata, message)}
-	if e.Message != nil && e.Message.Authentication != nil {
+	if message != nil {
+		message.PersonInfo = map[string]Person{} // It would repeat every address, for a picture that an agent has no use for.
+	}
+	if message != nil && e.Message.Authentication != nil {
 		data.Authenticated = &e.Message.Authentication.Authenticated
 	}
-	return Occurrence{EventID: e.ID, Name: e.Type, Timestamp: ISOTime(e.Time), Data: data.bounded()}
+	return Occurrence{EventID: e.ID, Name: e.Type, Timestamp: ISOTime(e.Time), Data: data.encode()}
 }
 
-// bounded returns the data's JSON, with ever shorter texts and lists until it fits.
-func (d OccurrenceData) bounded() json.RawMessage {
-	encoded, _ := json.Marshal(d) // None of its types can fail, here or below.
-	if len(encoded) <= largestOccurrence {
-		return encoded
-	}
-	d.Shortened = true
-	if d.Message != nil {
-		d.Message.PersonInfo = map[string]Person{}
-	}
-	encoded, _ = json.Marshal(d)
-	var tree any
+// encode returns the data's JSON, with ever shorter texts and lists until it fits.
+func (d *OccurrenceData) encode() json.RawMessage {
+	// None of its types can fail, here or below.
+	var tree map[string]any
+	encoded, _ := json.Marshal(d)
 	_ = json.Unmarshal(encoded, &tree)
+	rewrite(tree, "", math.MaxInt, visible)
+	encoded, _ = json.Marshal(tree)
 	// The last limits keep every id whole, and the pairs in file_name_structure.
 	for items := 128; items >= 2 && len(encoded) > largestOccurrence; items /= 2 {
-		tree = shorten(tree, 32*items, items)
+		rewrite(tree, "", items, func(_, text string) string { return cut(text, 32*items) })
+		tree["shortened"] = true
 		encoded, _ = json.Marshal(tree)
 	}
 	return encoded
 }
 
-// shorten cuts every text in decoded JSON to a number of bytes, and every list to a number of items.
-func shorten(value any, bytes, items int) any {
+func visible(field, text string) string {
+	if field == "email" || field == "recipient" {
+		return htmltext.VisibleAddress(text)
+	}
+	return htmltext.Visible(text)
+}
+
+func cut(text string, bytes int) string {
+	if len(text) <= bytes {
+		return text
+	}
+	return strings.ToValidUTF8(text[:bytes], "") + "…"
+}
+
+// rewrite changes every text in the decoded JSON of a field, and cuts every list to a number of items.
+func rewrite(value any, field string, items int, change func(field, text string) string) any {
 	switch v := value.(type) {
 	case string:
-		if len(v) > bytes {
-			return strings.ToValidUTF8(v[:bytes], "") + "…"
-		}
+		return change(field, v)
 	case []any:
 		v = v[:min(len(v), items)]
 		for i := range v {
-			v[i] = shorten(v[i], bytes, items)
+			v[i] = rewrite(v[i], field, items, change)
 		}
 		return v
 	case map[string]any:
 		for name := range v {
-			v[name] = shorten(v[name], bytes, items)
+			v[name] = rewrite(v[name], name, items, change)
 		}
 	}
 	return value

@@ -48,6 +48,19 @@ func Visible(text string) string {
 	return visible.String()
 }
 
+// VisibleAddress marks where an address has characters that show nothing. Without them, it could pass for one that it is not.
+func VisibleAddress(email string) string {
+	if Visible(email) == email {
+		return email
+	}
+	return strings.Map(func(r rune) rune {
+		if Visible(string(r)) == "" {
+			return utf8.RuneError
+		}
+		return r
+	}, email)
+}
+
 // isFormatting reports whether a character has no shape of its own, and is not needed to spell a word or an emoji.
 func isFormatting(r, before rune) bool {
 	switch {
