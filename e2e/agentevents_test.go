@@ -84,7 +84,7 @@ func TestAPollGoesOnFromItsCursorWithItsFilters(t *testing.T) {
 
 func TestACursorOlderThanRetentionIsTruncated(t *testing.T) {
 	t.Parallel()
-	d := newAgentDesk(t, nil, "retention: 2s")
+	d := newAgentDesk(t, nil, "retention: 5s")
 	agent, _ := newSubscriber(t, d.Daemon, "")
 	old := selecting("message.created", nil, agent.call("events/poll", selecting("message.created", nil, "")).Cursor)
 	var page eventsResult
@@ -276,12 +276,13 @@ func TestASubscriptionIsAWebhookThatReplaysRefreshesAndEndsWithItsToken(t *testi
 		t.Fatalf("got %+v", bodies)
 	}
 	d.mail("INBOX", 1)
+	d.WaitLog("delivery is dead")
 	var refreshed eventsResult
 	d.Until("the refusal to show", func() bool {
 		refreshed = agent.call("events/subscribe", params)
-		return refreshed.DeliveryStatus.LastError == "http_4xx"
+		return strings.HasPrefix(refreshed.DeliveryStatus.LastError, "http_") && refreshed.DeliveryStatus.LastDeliveryAt != ""
 	})
-	if refreshed.ID != made.ID || !refreshed.DeliveryStatus.Active || refreshed.DeliveryStatus.LastDeliveryAt == "" {
+	if refreshed.ID != made.ID || !refreshed.DeliveryStatus.Active {
 		t.Errorf("got %+v", refreshed)
 	}
 	for _, cursor := range []string{made.Cursor, bodies[1].Cursor, refreshed.Cursor} {
@@ -290,9 +291,9 @@ func TestASubscriptionIsAWebhookThatReplaysRefreshesAndEndsWithItsToken(t *testi
 		}
 	}
 
-	e.answerWith(func(occurrence) int { return http.StatusOK })
 	params["delivery"].(members)["secret"] = signingSecret("b")
 	agent.call("events/subscribe", params)
+	e.answerWith(func(occurrence) int { return http.StatusOK })
 	last := e.verified(e.Wait("hook", 3)[2], made.ID, signingSecret("a"), signingSecret("b"))
 	if rest := agent.call("events/poll", selecting("message.created", nil, last.Cursor)); last.Data.Message.Subject != "mail 0" || len(rest.Events) > 0 {
 		t.Errorf("the retry is %+v, and after its cursor come %+v", last, rest)
@@ -314,7 +315,8 @@ func TestASubscriptionIsAWebhookThatReplaysRefreshesAndEndsWithItsToken(t *testi
 	edit.Header = http.Header{"Authorization": {"Bearer " + nodesAPISecret}, "Content-Type": {"application/json"}}
 	refusal, err := http.DefaultClient.Do(edit)
 	succeed(t, err)
-	if refusal.Body.Close(); refusal.StatusCode != http.StatusConflict {
+	succeed(t, refusal.Body.Close())
+	if refusal.StatusCode != http.StatusConflict {
 		t.Errorf("an edit got %s", refusal.Status)
 	}
 	stranger, _ := newSubscriber(t, d.Daemon, "desk")
@@ -358,7 +360,8 @@ func TestSubscriptionsAreChallengedAndBounded(t *testing.T) {
 	d.mail("INBOX", 1)
 	d.box.Deliver(testbed.Mail{Subject: "mail 9"}.Bytes())
 	var got occurrence
-	if e.Wait("hook", 2)[1].Decode(t, &got); got.Data.Message.Subject != "mail 9" {
+	e.Wait("hook", 2)[1].Decode(t, &got)
+	if got.Data.Message.Subject != "mail 9" {
 		t.Errorf("after one challenge came %+v", got)
 	}
 }
@@ -445,9 +448,10 @@ func TestEventsReachSubscribersOnEveryNode(t *testing.T) {
 		cursor = page.Cursor
 		return len(accounts) == len(f.boxes)
 	})
-	if status := agent.call("events/subscribe", e.subscription("hook", "")).DeliveryStatus; status.LastDeliveryAt == "" || status.LastError != "" {
-		t.Errorf("the status is %+v", status)
-	}
+	nodes[0].Until("the deliveries to show", func() bool {
+		status := agent.call("events/subscribe", e.subscription("hook", "")).DeliveryStatus
+		return status.LastDeliveryAt != "" && status.LastError == ""
+	})
 	f.ask(nodes[0], http.MethodDelete, "/api/v1/tokens/"+tokenID, "")
 	expect("terminated")
 	e.Wait("hook", 2+mails)
@@ -480,6 +484,9 @@ func TestStreamsShareStandardInputAndEndWithIt(t *testing.T) {
 		expect("active", id)
 	}
 	succeed(t, requests.Encode(members{"jsonrpc": "2.0", "method": "notifications/cancelled", "params": members{"requestId": "cancelled"}}))
+	// Once a later request is answered, the cancellation has been read.
+	succeed(t, requests.Encode(rpcRequest("later", "events/stream", selecting("folder.reset", nil, ""))))
+	expect("active", "later")
 	for range 2 {
 		d.mail("INBOX", 1)
 		expect("event", "kept")

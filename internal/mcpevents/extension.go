@@ -111,7 +111,8 @@ type pollResult struct {
 func (x *extension) poll(ctx context.Context, params *pollParams) (*pollResult, error) {
 	limit := 0
 	if params.MaxEvents != nil {
-		if limit = *params.MaxEvents; limit < 1 {
+		limit = *params.MaxEvents
+		if limit < 1 {
 			return nil, invalid("maxEvents", "must be at least 1; leave it out for 100")
 		}
 	}

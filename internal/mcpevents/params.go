@@ -72,7 +72,8 @@ func (p *resumeParams) read() (selection subscriptions.Selection, start subscrip
 		return selection, start, err
 	}
 	if p.Cursor != nil {
-		if start.Cursor = *p.Cursor; start.Cursor == "" {
+		start.Cursor = *p.Cursor
+		if start.Cursor == "" {
 			return selection, start, invalid("cursor", "is empty; send the last cursor unchanged, or null to start from now")
 		}
 	}

@@ -17,12 +17,16 @@ const interestPeriod = time.Minute
 func (p *Pipeline) FollowInterests(ctx context.Context) {
 	for ctx.Err() == nil {
 		p.changing.Lock()
-		err := p.loadInterests(ctx)
+		p.tryLoadInterests(ctx)
 		p.changing.Unlock()
-		if err != nil && ctx.Err() == nil {
-			p.log.Warn("cannot read which events agents wait for; trying again later", "error", err)
-		}
 		background.Sleep(ctx, interestPeriod, nil)
+	}
+}
+
+// tryLoadInterests is loadInterests, but logs a failure and leaves it to FollowInterests.
+func (p *Pipeline) tryLoadInterests(ctx context.Context) {
+	if err := p.loadInterests(ctx); err != nil && ctx.Err() == nil {
+		p.log.Warn("cannot read which events agents wait for; trying again later", "error", err)
 	}
 }
 

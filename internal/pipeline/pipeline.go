@@ -150,8 +150,7 @@ func (p *Pipeline) apply(ctx context.Context, change catalog.Change) {
 		p.routed.drain()
 	}
 	if p.interests == nil {
-		// The first watchers must not start without them. If this fails, so do they, and FollowInterests tries again.
-		_ = p.loadInterests(ctx)
+		p.tryLoadInterests(ctx) // The first watchers need them for the mail that came while no daemon ran.
 	}
 	p.Watchers.reconcile(p.ctx, accounts, p.assigned)
 	p.Queues.reconcile(p.ctx, webhooks, p.assigned, p.QueueFactory)

@@ -41,7 +41,7 @@ func (s *Service) checkToken(ctx context.Context, token string) error {
 func (s *Service) Run(ctx context.Context) {
 	var tokensChecked time.Time
 	for failing := false; background.Sleep(ctx, expiryPeriod, nil); {
-		err := s.endExpired(ctx)
+		err := s.EndExpired(ctx)
 		if err == nil && time.Since(tokensChecked) > tokenPeriod {
 			err = s.endRevoked(ctx)
 			tokensChecked = time.Now()
@@ -53,7 +53,8 @@ func (s *Service) Run(ctx context.Context) {
 	}
 }
 
-func (s *Service) endExpired(ctx context.Context) error {
+// EndExpired removes the webhook subscriptions whose lifetime is over.
+func (s *Service) EndExpired(ctx context.Context) error {
 	for _, w := range s.webhooks.All() {
 		if !w.Term.Over() {
 			continue
