@@ -368,6 +368,13 @@ func TestSubscriptionsAreChallengedAndBounded(t *testing.T) {
 
 func TestASubscriptionEndsWhileTheDaemonIsDownAndItsCursorRecoversTheMail(t *testing.T) {
 	t.Parallel()
+	t.Run("daemon", func(t *testing.T) { outliveASubscription(t, func(d *desk) { d.Start() }) })
+	t.Run("single run", func(t *testing.T) { outliveASubscription(t, func(d *desk) { d.Do("run", "--once") }) })
+}
+
+// outliveASubscription calls resume once a subscription has ended with no daemon running.
+func outliveASubscription(t *testing.T, resume func(*desk)) {
+	t.Parallel()
 	e := newEndpoint(t)
 	d := newAgentDesk(t, e.trust, "allow_private_networks: true")
 	agent, _ := newSubscriber(t, d.Daemon, "desk")
@@ -376,11 +383,14 @@ func TestASubscriptionEndsWhileTheDaemonIsDownAndItsCursorRecoversTheMail(t *tes
 	d.Kill()
 	d.mail("INBOX", 1)
 	testbed.Until(t, "the end date", func() bool { return time.Now().After(brief.RefreshBefore) })
-	d.Start()
+	resume(d)
 	e.bodies("lasting", 2, lasting.ID, signingSecret("a"))
-	d.Until("the subscription to be removed", func() bool { return !strings.Contains(d.Do("status"), brief.ID) })
+	testbed.Until(t, "the subscription to be removed", func() bool { return !strings.Contains(d.Do("status"), brief.ID) })
 	if calls := e.Calls("brief"); len(calls) != 1 {
 		t.Errorf("it had %d calls beside its challenge", len(calls)-1)
+	}
+	if !d.Running() {
+		d.Start()
 	}
 	agent.call("events/subscribe", e.subscription("brief", brief.Cursor))
 	if got := e.bodies("brief", 3, brief.ID, signingSecret("a"))[2]; got.Data.Message.Subject != "mail 0" {

@@ -135,7 +135,7 @@ func (p *Parts) followAlone(ctx context.Context) {
 // Erasures come last, since they wait for the delivery of account.stopped. Neither keeps mail from flowing if it fails.
 func (p *Parts) workOnce(ctx context.Context) error {
 	pruneErr := p.retention.PruneNow(ctx)
-	if err := errors.Join(p.Pull.ExpireLeases(ctx), p.Pipeline.RetryStops(ctx), p.Pipeline.RunOnce(ctx)); err != nil {
+	if err := errors.Join(p.Subscriptions.EndExpired(ctx), p.Pull.ExpireLeases(ctx), p.Pipeline.RetryStops(ctx), p.Pipeline.RunOnce(ctx)); err != nil {
 		return err
 	}
 	return errors.Join(pruneErr, pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.RunOnce(ctx))
