@@ -58,8 +58,8 @@ func (r *restorer) originalOf(ctx context.Context, d *db.Delivery, mayRead bool)
 		return original{}, nil
 	}
 	o, err := r.restore(ctx, d, mayRead)
-	if errors.Is(err, db.ErrDeliveryEnded) { // The delivery has been purged, or another node has made it.
-		return o, ErrNoSuchEvent
+	if errors.Is(err, db.ErrDeliveryEnded) {
+		return original{ended: true}, nil
 	}
 	return o, err
 }
