@@ -68,11 +68,13 @@ func TestEveryPageInABrowser(t *testing.T) {
 	b.Do(chromedp.Navigate(r.url()))
 	b.Inspect("login")
 	r.logIn(b)
+	_, err := r.Catalog.CreateWebhook(t.Context(), config.WebhookSpec{ID: "worker", Pull: true}, catalog.Vendor{})
+	r.ok(err)
 	dead := r.await("invoices", db.Dead, 1)[0]
 	for name, address := range map[string]string{
 		"overview": "", "account": "account?id=support", "account-failing": "account?id=sales", "webhooks": "webhooks",
 		"webhook": "webhook?id=invoices", "deliveries": "deliveries", "delivery": fmt.Sprint("delivery?id=", dead.ID),
-		"missed": "send?id=late", "template": "webhook?id=late",
+		"missed": "send?id=late", "template": "webhook?id=late", "pull": "webhook?id=worker",
 		"new-account": "new-account", "mail": "mail", "message": "message?id=" + dead.Event.Message.ID, "empty": "deliveries?q=refund", "error": "webhook?id=gone",
 	} {
 		b.Do(chromedp.Navigate(r.url() + address))
