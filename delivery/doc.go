@@ -24,10 +24,9 @@
 //
 // A program that sends them describes a [Webhook] and checks it with [Webhook.Check].
 // [NewSubscription] tells it which deliveries to store with each event, and a [Queue]
-// sends those through a [Sender], or a [Puller] hands them to consumers.
-// [Formats] and [EventNames] list the choices.
+// sends those through a [Sender]. [Formats] and [EventNames] list the choices.
 //
-// [MessageData], [InvitationData], [MarkVerified], [Queue.Shortage] and the Held and Budget fields of
+// [MessageData], [InvitationData], [MarkVerified], [Puller], [Queue.Shortage] and the Held and Budget fields of
 // [QueueOptions] are exported for imaphook's own daemon. Other programs should not need them.
 //
 // # Layout

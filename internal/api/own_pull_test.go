@@ -84,10 +84,8 @@ func TestATokenPullsOnlyItsOwnAccountsItems(t *testing.T) {
 	r.do(worker+"pull", "").has("items.*.body.data.account_id", `["desk"]`)
 }
 
-func TestATokensOpenWaitsAreBounded(t *testing.T) {
-	r := newRig(t).start(private)
-	token, other := "Bearer "+r.token(`{"account": "desk"}`), "Bearer "+r.token(`{"account": "desk"}`)
-	r.as(token, "POST /api/v1/webhooks", `{"id": "worker", "account": "desk", "pull": true}`).is(http.StatusCreated)
+// fillWaits returns once a token has as many waiting pulls as it may. Their statuses come on the channel.
+func (r *rig) fillWaits(token string) <-chan int {
 	statuses := make(chan int, scope.TokenWaits+1)
 	for range cap(statuses) {
 		go func() {
@@ -97,8 +95,16 @@ func TestATokensOpenWaitsAreBounded(t *testing.T) {
 		}()
 	}
 	if first := <-statuses; first != http.StatusTooManyRequests {
-		t.Fatalf("the first answer is a %d", first)
+		r.Fatalf("the first answer is a %d", first)
 	}
+	return statuses
+}
+
+func TestATokensOpenWaitsAreBounded(t *testing.T) {
+	r := newRig(t).start(private)
+	token, other := "Bearer "+r.token(`{"account": "desk"}`), "Bearer "+r.token(`{"account": "desk"}`)
+	r.as(token, "POST /api/v1/webhooks", `{"id": "worker", "account": "desk", "pull": true}`).is(http.StatusCreated)
+	statuses := r.fillWaits(token)
 	r.as(token, "GET /api/v1/messages?wait=1s", "").is(http.StatusTooManyRequests)
 	r.as(token, worker+"pull", "").is(http.StatusOK)
 	r.as(other, worker+"pull", `{"wait": "10ms"}`).is(http.StatusOK)
@@ -111,4 +117,20 @@ func TestATokensOpenWaitsAreBounded(t *testing.T) {
 		}
 	}
 	r.as(token, worker+"pull", `{"wait": "10ms"}`).is(http.StatusOK)
+}
+
+func TestATokenThatIsRevokedWhileItWaitsGetsNoMail(t *testing.T) {
+	r := newRig(t).start(private)
+	issued := r.do("POST /api/v1/tokens", `{"account": "desk"}`).is(http.StatusCreated)
+	token := "Bearer " + issued.text("token")
+	r.as(token, "POST /api/v1/webhooks", `{"id": "worker", "account": "desk", "pull": true}`).is(http.StatusCreated)
+	statuses := r.fillWaits(token)
+	r.do("DELETE /api/v1/tokens/"+issued.text("id"), "").is(http.StatusNoContent)
+	r.arrive(testbed.Mail{}.Bytes())
+	for range scope.TokenWaits { // Each gives the item back, which wakes the next.
+		if status := <-statuses; status != http.StatusForbidden {
+			t.Errorf("a waiting pull got a %d", status)
+		}
+	}
+	r.do(worker+"pull", "").has("items.*.attempt", "[1]")
 }

@@ -53,6 +53,11 @@ func (g *Gate) Tokens(ctx context.Context, account, after int64, limit int) ([]d
 // Revoke ends a token on every node at once, or returns db.ErrNotFound.
 func (g *Gate) Revoke(ctx context.Context, id string) error { return g.store.DeleteAPIToken(ctx, id) }
 
+// InForce reports whether the token that has this id has not been revoked.
+func (g *Gate) InForce(ctx context.Context, id string) (bool, error) {
+	return g.store.HasAPIToken(ctx, id)
+}
+
 // scopeOf returns what a token opens: nothing if it is unknown.
 func (g *Gate) scopeOf(ctx context.Context, token string) (Scope, error) {
 	if !strings.HasPrefix(token, tokenPrefix) {

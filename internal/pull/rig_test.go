@@ -13,7 +13,6 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/internal/config"
-	"github.com/imaphook/imaphook/internal/daemon"
 	"github.com/imaphook/imaphook/internal/health"
 	"github.com/imaphook/imaphook/internal/pull"
 	"github.com/imaphook/imaphook/internal/query"
@@ -31,7 +30,7 @@ func TestMain(m *testing.M) {
 // rig is a daemon in this process with the accounts desk and sales, and the webhook mail. Only desk is behind the link.
 type rig struct {
 	*testing.T
-	*daemon.Parts
+	*inprocess.Parts
 	server      *testbed.Server
 	link        *testbed.Link
 	desk, sales *testbed.Mailbox
@@ -90,24 +89,19 @@ func (r *rig) configure(webhooks ...string) {
 	r.ok(err)
 }
 
-func (r *rig) startNode() (parts *daemon.Parts, stop func()) {
+func (r *rig) startNode() (parts *inprocess.Parts, stop func()) {
 	return inprocess.Start(r.T, r.cfg, inprocess.Options{Log: slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))})
 }
 
 // through returns a rig that uses other parts on the same store.
-func (r *rig) through(parts *daemon.Parts) *rig {
+func (r *rig) through(parts *inprocess.Parts) *rig {
 	other := *r
 	other.Parts = parts
 	return &other
 }
 
 // command is through the parts that a command opens.
-func (r *rig) command() *rig {
-	parts, err := daemon.Open(r.Context(), r.cfg)
-	r.ok(err)
-	r.Cleanup(func() { r.ok(parts.Close()) })
-	return r.through(parts)
-}
+func (r *rig) command() *rig { return r.through(inprocess.Open(r.T, r.cfg)) }
 
 func (r *rig) ok(err error) {
 	r.Helper()

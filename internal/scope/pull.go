@@ -2,9 +2,11 @@ package scope
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/imaphook/imaphook/delivery"
+	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/pull"
 )
 
@@ -13,6 +15,7 @@ type Pull struct {
 	rules
 	service *pull.Service
 	query   Query
+	gate    *auth.Gate
 }
 
 // Pull gives a token only its account's items, since others may date from when the webhook was on
@@ -29,7 +32,28 @@ func (p Pull) Pull(ctx context.Context, id string, r pull.Request) (*delivery.Pa
 		defer end()
 	}
 	r.Account = of(ctx).Account
-	return p.service.Pull(ctx, id, r)
+	page, err := p.service.Pull(ctx, id, r)
+	if err != nil || r.Wait == 0 || len(page.Items) == 0 {
+		return page, err
+	}
+	if refusal := p.stillInForce(ctx); refusal != nil {
+		page.Close()
+		_, err := p.service.Release(context.WithoutCancel(ctx), id, page.Receipts())
+		return nil, errors.Join(refusal, err)
+	}
+	return page, nil
+}
+
+// stillInForce refuses a token that has been revoked while its request waited.
+func (p Pull) stillInForce(ctx context.Context) error {
+	token := of(ctx).TokenID
+	if token == "" {
+		return nil
+	}
+	if inForce, err := p.gate.InForce(ctx, token); err != nil || inForce {
+		return err
+	}
+	return forbidden("this token has been revoked; make a new one")
 }
 
 // Ack takes the webhooks of a token's account.

@@ -47,7 +47,7 @@ func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pip
 	r := rules{c}
 	reads := Query{q, r, q}
 	return Parts{
-		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads},
+		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads, gate},
 		Connect{r, links}, Tokens{r, gate, agents}, Subscriptions{r, agents},
 	}
 }

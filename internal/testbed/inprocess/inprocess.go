@@ -44,3 +44,18 @@ func Start(t *testing.T, cfg *config.Config, opts Options) (parts *Parts, stop f
 	t.Cleanup(stop)
 	return parts, stop
 }
+
+// Open returns the parts of a command, which are closed when the test ends.
+func Open(t *testing.T, cfg *config.Config) *Parts {
+	t.Helper()
+	parts, err := daemon.Open(t.Context(), cfg)
+	if err != nil {
+		t.Fatalf("the store did not open: %v", err)
+	}
+	t.Cleanup(func() {
+		if err := parts.Close(); err != nil {
+			t.Errorf("the store did not close: %v", err)
+		}
+	})
+	return parts
+}
