@@ -19,6 +19,8 @@ type OwedAction struct {
 	// ID names it in events and in the API. Number rises in the order in which actions are stored.
 	ID     string
 	Number int64
+	// Stored is when it was stored.
+	Stored time.Time
 	// Message is a Key, Webhook a Number and Event a Sequence. The last two are zero if it is Requested.
 	Message, Webhook, Event int64
 	// Tries counts those that have failed, the latest for Cause. The next is Due.
@@ -166,6 +168,7 @@ func readOwed(r sqldb.Runner, condition string, args ...any) (owed []*OwedAction
 	).Each(func() error {
 		a := new(row)
 		a.ID, a.Due = timedID(since, a.Number), fromMicros(due)
+		a.Stored = fromMicros(since)
 		a.AddFlags, a.RemoveFlags = strings.Fields(add), strings.Fields(remove)
 		a.Begun.UIDValidity, a.Landing.UIDValidity = uint64(validity), uint64(targetValidity)
 		others.apply(a)

@@ -98,6 +98,8 @@ func TestASingleRunKeepsAShortPaceAndLeavesTheRestOfALongOne(t *testing.T) {
 			r.mailMany(3)
 			sum, took := r.runOnce()
 			expect(t, "delivered, the length and whether some are left", fmt.Sprint(sum.Delivered, took, !sum.NextRequest.IsZero()), want)
+			sum, _ = r.runOnce()
+			expect(t, "delivered by a run just after it", sum.Delivered, 0)
 		})
 	}
 }

@@ -85,7 +85,7 @@ func (c *connection) workUntilDone(round func() error, requests *content.Request
 			err = c.serveWaiting(requests)
 		default:
 			c.session.Timers.EndRetriesAt(retriesEnd())
-			if c.session.Timers.OnceIsDone() && !c.box.HasSetAside(mailbox.AwaitsKeys) && !c.wakeup.Has(mailbox.ActionsPending) {
+			if c.session.Timers.OnceIsDone() && !c.box.HasSetAside(mailbox.AwaitsKeys) {
 				return nil
 			}
 			err = c.wait(requests)

@@ -435,3 +435,20 @@ func TestRunsThatStartTogetherAndADaemonThatJoinsSendNothingTwice(t *testing.T) 
 	j.wantCalls("app", 6)
 	j.do("status").exits(0, "No daemon is running")
 }
+
+func TestOnceEndsAlthoughMailKeepsArriving(t *testing.T) {
+	t.Parallel()
+	j, server := newScriptedJob(t)
+	j.account = ", allow_changes: true"
+	j.configure(`app, after_delivery: {add_flags: ['\Seen']}`)
+	j.once(0)
+	j.receiver.Answer(func(call testbed.Call) testbed.Reply {
+		server.Add("INBOX", numberedMail(0)) // So the mail never runs out.
+		return testbed.Accept(call)
+	})
+	server.Add("INBOX", numberedMail(0))
+	j.once(0)
+	if len(j.receiver.Accepted("app")) < 2 {
+		t.Error("the run found none of the mail that came meanwhile")
+	}
+}

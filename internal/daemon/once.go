@@ -131,14 +131,14 @@ func (p *Parts) followAlone(ctx context.Context) {
 	background.Every(ctx, followPeriod, func() { p.Health.CheckStore(ctx, p.Catalog.Follow) })
 }
 
-// workOnce does what the daemon's loops do. Retention comes first, since it may make room for mail.
-// Erasures come last, since they wait for the delivery of account.stopped. Neither keeps mail from flowing if it fails.
+// workOnce does what the daemon's loops do. The upkeep comes first, since it may make room or leave events, but
+// its failure does not hold up the mail. Erasures come last, since they wait for the delivery of account.stopped.
 func (p *Parts) workOnce(ctx context.Context) error {
-	pruneErr := p.retention.PruneNow(ctx)
-	if err := errors.Join(p.Subscriptions.EndExpired(ctx), p.Pull.ExpireLeases(ctx), p.Pipeline.RetryStops(ctx), p.Pipeline.RunOnce(ctx)); err != nil {
+	upkeepErr := errors.Join(p.Subscriptions.RunOnce(ctx), p.retention.PruneNow(ctx), p.Pull.ExpireLeases(ctx), p.Pipeline.RetryStops(ctx))
+	if err := p.Pipeline.RunOnce(ctx); err != nil {
 		return err
 	}
-	return errors.Join(pruneErr, pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.RunOnce(ctx))
+	return errors.Join(upkeepErr, pipeline.Erasures{Store: p.Store, Catalog: p.Catalog, Log: p.Log}.RunOnce(ctx))
 }
 
 // noteSingleRun stores the end of this run, unless a daemon has joined meanwhile and is about to take over.

@@ -15,7 +15,7 @@ import (
 
 // mostPasses bounds how often a single run returns to an account. Each pass that does actions may find
 // new mail, which leaves more actions, so a busy mailbox would otherwise keep the run from ending.
-const mostPasses = 5
+const mostPasses = 3
 
 // RunOnce does the work of a pipeline that has Options.Once. In a round, each account that has work gets
 // one pass of its watcher while the queues send. The round ends when the accounts' health is stored and

@@ -41,7 +41,7 @@ func (s *Service) checkToken(ctx context.Context, token string) error {
 func (s *Service) Run(ctx context.Context) {
 	var tokensChecked time.Time
 	for failing := false; background.Sleep(ctx, expiryPeriod, nil); {
-		err := s.EndExpired(ctx)
+		err := s.endExpired(ctx)
 		if err == nil && time.Since(tokensChecked) > tokenPeriod {
 			err = s.endRevoked(ctx)
 			tokensChecked = time.Now()
@@ -53,8 +53,12 @@ func (s *Service) Run(ctx context.Context) {
 	}
 }
 
-// EndExpired removes the webhook subscriptions whose lifetime is over.
-func (s *Service) EndExpired(ctx context.Context) error {
+// RunOnce is one round of Run.
+func (s *Service) RunOnce(ctx context.Context) error {
+	return errors.Join(s.endExpired(ctx), s.endRevoked(ctx))
+}
+
+func (s *Service) endExpired(ctx context.Context) error {
 	for _, w := range s.webhooks.All() {
 		if !w.Term.Over() {
 			continue

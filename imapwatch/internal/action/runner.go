@@ -104,10 +104,15 @@ func (r *Runner) loadDue() ([]*action, error) {
 		return nil, err
 	}
 	next, requested := pending[0].Due, slices.ContainsFunc(pending, (*db.OwedAction).Requested)
-	// An action that is further off than any wait was postponed before the clock was set back.
-	due := slices.DeleteFunc(pending, func(a *db.OwedAction) bool { return a.Due.After(dueBy) && a.Due.Sub(now) <= longestWait })
+	// A time that is further off than any wait was taken before the clock was set back.
+	isLater := func(at time.Time) bool { return at.After(dueBy) && at.Sub(now) <= longestWait }
+	// In a busy mailbox, each action's sync finds mail that leaves another, so a single run stops taking new ones.
+	closed := dueBy.Before(now)
+	due := slices.DeleteFunc(pending, func(a *db.OwedAction) bool { return isLater(a.Due) || closed && isLater(a.Stored) })
 	if len(due) > 0 {
 		next = dueBy // There may be more.
+	} else if closed {
+		next = time.Time{}
 	}
 	timers.SetNextActions(next, requested)
 	return r.withMessages(due)

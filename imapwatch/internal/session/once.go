@@ -11,8 +11,8 @@ import (
 // mailbox whose mail keeps moving, none may be conclusive.
 const onceDeletionSearches = 4
 
-// EndRetriesAt leaves to the next single run the retries that are due after a time, so that
-// work which keeps failing cannot prolong this one.
+// EndRetriesAt leaves to the next single run the retries that are due after a time, and the work that
+// comes after it. So neither failures nor a busy mailbox can keep this run from ending.
 func (t *Timers) EndRetriesAt(end time.Time) { t.retriesEnd = end }
 
 // OnceIsDone reports whether a single run has no timer left to wait for. EndRetriesAt must have been called.
@@ -33,9 +33,12 @@ func (t *Timers) isAwaited(f *mailbox.Folder) bool {
 		return false
 	case trouble.Failures == 0 && f.SetAside.HasEndedWait():
 		return true
+	case f.DueFor()&^mailbox.Pushed == 0 && f.DueFor() != 0: // It has changed again during its sync.
+		return t.isInWindow(time.Now())
 	}
 	return t.isInWindow(t.box.NextSync(f))
 }
 
-// DueBy returns the latest time at which an action may be due in order to be tried now.
+// DueBy returns the latest time at which an action may be due in order to be tried now. That is
+// before now only in a single run whose retries have ended.
 func (t *Timers) DueBy(now time.Time) time.Time { return mailbox.Earlier(now, t.retriesEnd) }
