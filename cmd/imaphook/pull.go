@@ -88,7 +88,7 @@ func (f *pullFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	return onStore(func(cmd *cobra.Command, _ []string, parts *daemon.Parts) error {
 		if f.follow && !parts.Catalog.DaemonRunning() {
-			say(cmd.ErrOrStderr(), "No daemon is running, so new mail comes only when 'imaphook run' does.")
+			say(cmd.ErrOrStderr(), "warning: no daemon is running, so new mail comes only with the next 'imaphook run'")
 		}
 		c.queue = storeQueue{parts.Pull, c.webhook}
 		return asUsage(c.run(ctx))

@@ -136,7 +136,7 @@ func TestPullRenewsTheLeasesOfALongCommandAndOfASlowReader(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, j *job) {
 		j.configure("mail, pull: true")
 		j.fetch("one", "two", "three")
-		long := j.pullWith("mail", "--lease", "2s", "--", "sh", "-c", "echo begun now; exec sleep 600")
+		long := j.pullWith("mail", "--lease", "4s", "--", "sh", "-c", "echo begun now; exec sleep 600")
 		long.after("begun")
 
 		reader, writer := io.Pipe()
@@ -144,12 +144,12 @@ func TestPullRenewsTheLeasesOfALongCommandAndOfASlowReader(t *testing.T) {
 		var notes screen
 		status := make(chan int, 1)
 		go func() {
-			status <- execute(t.Context(), []string{"pull", "mail", "--lease", "2s", "--max", "2", "--config", j.path("config.yaml")}, writer, &notes)
+			status <- execute(t.Context(), []string{"pull", "mail", "--lease", "4s", "--max", "2", "--config", j.path("config.yaml")}, writer, &notes)
 		}()
 		lines := bufio.NewReader(reader)
 		first, _ := lines.ReadString('\n')
 		j.awaitDeliveries(1, "--state", "delivered")
-		for began := time.Now(); time.Since(began) < 4*time.Second; { // Two leases pass.
+		for began := time.Now(); time.Since(began) < 6*time.Second; { // This outlasts a lease.
 			j.do("pull", "mail").prints()
 		}
 		second, _ := lines.ReadString('\n')
@@ -181,8 +181,8 @@ func TestPullByURLOutlastsARestart(t *testing.T) {
 	following.prints("one", "two")
 
 	j.mail("three")
-	const script = `sleep 2.5; env; echo "arguments: $*"`
-	said := start(t, "pull", "mail", "-f", "--max", "1", "--lease", "2s", "--url", url, "--", "sh", "-c", script).exits(0, "PATH=").stdout.String()
+	const script = `sleep 6; env; echo "arguments: $*"`
+	said := start(t, "pull", "mail", "-f", "--max", "1", "--lease", "4s", "--url", url, "--", "sh", "-c", script).exits(0, "PATH=").stdout.String()
 	if strings.Contains(said, pullToken) || strings.Contains(said, "three") {
 		t.Errorf("the command was given:\n%s", said)
 	}

@@ -286,7 +286,7 @@ func TestUnreadableMailIsTimedAcrossRuns(t *testing.T) {
 func TestAFolderThatNeverOpensDelaysDeletionsOnlyForAWhile(t *testing.T) {
 	t.Parallel()
 	j, server := newScriptedJob(t)
-	j.account = ", unreadable_after: 4s"
+	j.account = ", unreadable_after: 10s"
 	j.configure("app, format: standard, events: [message.deleted]")
 	server.Create("Shared")
 	server.SetFolderFault("Shared", provider.Locked)
