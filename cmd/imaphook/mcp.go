@@ -94,7 +94,7 @@ func relayMCP(cmd *cobra.Command, daemonURL string) error {
 	if err != nil || base.Scheme != "http" && base.Scheme != "https" || base.Host == "" || base.User != nil {
 		return badUsage("--url is not the URL of a daemon; write it like https://mail.example.com, without credentials")
 	}
-	token := strings.TrimSpace(os.Getenv("IMAPHOOK_TOKEN"))
+	token := strings.TrimSpace(os.Getenv(tokenVariable))
 	if token == "" {
 		return badUsage("--url needs a token; set IMAPHOOK_TOKEN to one from /api/v1/tokens")
 	}

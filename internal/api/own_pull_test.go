@@ -84,14 +84,14 @@ func TestATokenPullsOnlyItsOwnAccountsItems(t *testing.T) {
 	r.do(worker+"pull", "").has("items.*.body.data.account_id", `["desk"]`)
 }
 
-// fillWaits returns once a token has as many waiting pulls as it may. Their statuses come on the channel.
-func (r *rig) fillWaits(token string) <-chan int {
+// fillWaits returns once a token has as many waiting requests as it may. Their statuses come on the channel.
+func (r *rig) fillWaits(token, route, body string) <-chan int {
 	statuses := make(chan int, scope.TokenWaits+1)
 	for range cap(statuses) {
 		go func() {
 			status := 0
 			defer func() { statuses <- status }()
-			status = r.as(token, worker+"pull", `{"wait": "60s"}`).status
+			status = r.as(token, route, body).status
 		}()
 	}
 	if first := <-statuses; first != http.StatusTooManyRequests {
@@ -104,7 +104,7 @@ func TestATokensOpenWaitsAreBounded(t *testing.T) {
 	r := newRig(t).start(private)
 	token, other := "Bearer "+r.token(`{"account": "desk"}`), "Bearer "+r.token(`{"account": "desk"}`)
 	r.as(token, "POST /api/v1/webhooks", `{"id": "worker", "account": "desk", "pull": true}`).is(http.StatusCreated)
-	statuses := r.fillWaits(token)
+	statuses := r.fillWaits(token, worker+"pull", `{"wait": "60s"}`)
 	r.as(token, "GET /api/v1/messages?wait=1s", "").is(http.StatusTooManyRequests)
 	r.as(token, worker+"pull", "").is(http.StatusOK)
 	r.as(other, worker+"pull", `{"wait": "10ms"}`).is(http.StatusOK)
@@ -124,7 +124,7 @@ func TestATokenThatIsRevokedWhileItWaitsGetsNoMail(t *testing.T) {
 	issued := r.do("POST /api/v1/tokens", `{"account": "desk"}`).is(http.StatusCreated)
 	token := "Bearer " + issued.text("token")
 	r.as(token, "POST /api/v1/webhooks", `{"id": "worker", "account": "desk", "pull": true}`).is(http.StatusCreated)
-	statuses := r.fillWaits(token)
+	statuses := r.fillWaits(token, worker+"pull", `{"wait": "60s"}`)
 	r.do("DELETE /api/v1/tokens/"+issued.text("id"), "").is(http.StatusNoContent)
 	r.arrive(testbed.Mail{}.Bytes())
 	for range scope.TokenWaits { // Each gives the item back, which wakes the next.

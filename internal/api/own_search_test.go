@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imaphook/imaphook/internal/scope"
 	"github.com/imaphook/imaphook/internal/testbed"
 )
 
@@ -204,6 +205,19 @@ func TestASearchWaitsForItsMail(t *testing.T) {
 	inNewAccount().is(http.StatusOK).has("items.*.subject", `["older"]`, "items.0.account_id", "sales")
 
 	r.get(search+"wait=10ms&filter_subject=never").has("items", "[]", "next_cursor", "null")
+}
+
+func TestATokenThatIsRevokedWhileItsSearchWaitsGetsNoMail(t *testing.T) {
+	r := newRig(t).start()
+	issued := r.do("POST /api/v1/tokens", `{"account": "desk"}`).is(http.StatusCreated)
+	statuses := r.fillWaits("Bearer "+issued.text("token"), "GET "+search+"wait=60s", "")
+	r.do("DELETE /api/v1/tokens/"+issued.text("id"), "").is(http.StatusNoContent)
+	r.arrive(testbed.Mail{}.Bytes())
+	for range scope.TokenWaits {
+		if status := <-statuses; status != http.StatusForbidden {
+			t.Errorf("a waiting search got a %d", status)
+		}
+	}
 }
 
 func TestASearchWaitsForMailToEnterAFolder(t *testing.T) {

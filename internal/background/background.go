@@ -88,3 +88,15 @@ func Every(ctx context.Context, period time.Duration, work func()) {
 		}
 	}
 }
+
+// Repeat does a job once a period until ctx ends. Of failures in a row, it reports only the first.
+func Repeat(ctx context.Context, period time.Duration, job func(context.Context) error, report func(error)) {
+	failing := false
+	Every(ctx, period, func() {
+		err := job(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			report(err)
+		}
+		failing = err != nil
+	})
+}

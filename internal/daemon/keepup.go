@@ -11,13 +11,11 @@ import (
 // A command hears of no commit, so it has those who wait look again every followPeriod.
 // Of failures in a row, it logs the first.
 func (p *Parts) KeepUp(ctx context.Context, log *slog.Logger) {
-	failing := false
-	for background.Sleep(ctx, followPeriod, nil) {
-		err := p.Catalog.Follow(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			log.Warn("cannot read changes to the accounts; trying again", "error", err)
-		}
-		failing = err != nil
-		p.Pipeline.MailChanges.NotifyAll()
+	follow := func(ctx context.Context) error {
+		defer p.Pipeline.MailChanges.NotifyAll()
+		return p.Catalog.Follow(ctx)
 	}
+	background.Repeat(ctx, followPeriod, follow, func(err error) {
+		log.Warn("cannot read changes to the accounts; trying again", "error", err)
+	})
 }

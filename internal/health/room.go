@@ -101,7 +101,7 @@ func (m *Monitor) shortageOf(waiting AwaitingRoom, usage room.Usage) *roomShorta
 func (s *roomShortage) storeFinding(where string) Finding {
 	holders := make([]string, len(s.Holders))
 	for i, h := range s.Holders {
-		holders[i] = fmt.Sprintf("%s holds %s", h.Account, mebibytes(h.Bytes))
+		holders[i] = fmt.Sprintf("%s holds %s", h.Account, describeBytes(h.Bytes))
 	}
 	cause := where + s.describe(s.Waiting)
 	if len(holders) > 0 {
@@ -123,7 +123,7 @@ func (f *findings) addRoom(s *roomShortage, id string, h Health) {
 	cause := s.describe(waiting)
 	if i := slices.IndexFunc(s.Holders, func(h roomHolder) bool { return h.Account == id }); i >= 0 {
 		own := s.Holders[i].Bytes
-		cause += fmt.Sprintf("; this account holds %s of the %s that is kept for deliveries and links", mebibytes(own), mebibytes(s.Held))
+		cause += fmt.Sprintf("; this account holds %s of the %s that is kept for deliveries and links", describeBytes(own), describeBytes(s.Held))
 	} else if s.Held > 0 {
 		cause += "; other accounts hold most of the room, for their deliveries and links"
 	}
@@ -131,7 +131,7 @@ func (f *findings) addRoom(s *roomShortage, id string, h Health) {
 }
 
 func describeWaiting(waiting AwaitingRoom) string {
-	return fmt.Sprintf("%d message(s) wait on the mail server for %s of room in the store", waiting.Messages, mebibytes(waiting.Bytes))
+	return fmt.Sprintf("%d message(s) wait on the mail server for %s of room in the store", waiting.Messages, describeBytes(waiting.Bytes))
 }
 
 func (s *roomShortage) describe(waiting AwaitingRoom) string {
@@ -140,7 +140,7 @@ func (s *roomShortage) describe(waiting AwaitingRoom) string {
 		bound = ", which max_store_size bounds"
 	}
 	if waiting.Largest > s.Largest {
-		bound += fmt.Sprintf("; one needs %s and cannot fit, since an account can have %s at most", mebibytes(waiting.Largest), mebibytes(s.Largest))
+		bound += fmt.Sprintf("; one needs %s and cannot fit, since an account can have %s at most", describeBytes(waiting.Largest), describeBytes(s.Largest))
 	}
 	return describeWaiting(waiting) + bound
 }
@@ -154,11 +154,4 @@ func (s *roomShortage) fix(waiting AwaitingRoom) string {
 		return enlarge + ", or lower the webhook's max_message_size, so that such mail is announced without a copy"
 	}
 	return "room returns as deliveries succeed and links expire: bring back the receivers that are down or paused, replay dead deliveries, or " + enlarge
-}
-
-func mebibytes(n int64) string {
-	if n > 0 {
-		n = max(n, 100<<10) // Anything less would read as nothing.
-	}
-	return fmt.Sprintf("%.1f MiB", float64(n)/(1<<20))
 }

@@ -81,7 +81,9 @@ func describeOwner(o budget.Owner) string {
 
 func describeAmount(unit budget.Unit, amount int64) string {
 	if unit == budget.Bytes {
-		return humanize.IBytes(uint64(max(amount, 0)))
+		return describeBytes(amount)
 	}
 	return humanize.Comma(amount)
 }
+
+func describeBytes(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }

@@ -63,13 +63,10 @@ func (e Erasures) RunOnce(ctx context.Context) error {
 
 // repeat does a job once a period, and logs the first of a run of failures.
 func (e Erasures) repeat(ctx context.Context, period time.Duration, job func(context.Context) error, complaint string) {
-	failing := false
-	background.Every(ctx, period, func() {
-		err := job(ctx)
-		if err != nil && !failing && ctx.Err() == nil && !db.Away(err) {
+	background.Repeat(ctx, period, job, func(err error) {
+		if !db.Away(err) {
 			e.Log.Warn(complaint, "error", err)
 		}
-		failing = err != nil
 	})
 }
 

@@ -31,14 +31,9 @@ type Requests struct {
 
 // Run checks every few seconds until ctx ends. Of failures in a row, it logs the first.
 func (r *Requests) Run(ctx context.Context) {
-	failing := false
-	for background.Sleep(ctx, requestCheckPeriod, nil) {
-		err := r.check(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			r.log.Warn("cannot check the waiting actions; trying again later", "error", err)
-		}
-		failing = err != nil
-	}
+	background.Repeat(ctx, requestCheckPeriod, r.check, func(err error) {
+		r.log.Warn("cannot check the waiting actions; trying again later", "error", err)
+	})
 }
 
 func (r *Requests) check(ctx context.Context) error {

@@ -37,16 +37,10 @@ func (r Retention) Run(ctx context.Context) {
 }
 
 // sweep removes the copies whose links have expired, and those that a process held when it died.
-// Of failures in a row, it logs the first.
 func (r Retention) sweep(ctx context.Context) {
-	failing := false
-	for background.Sleep(ctx, sweepPeriod, nil) {
-		err := r.Store.Copies().Sweep(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			r.Log.Warn("cannot remove the copies that nothing needs; trying again later", "error", err)
-		}
-		failing = err != nil
-	}
+	background.Repeat(ctx, sweepPeriod, r.Store.Copies().Sweep, func(err error) {
+		r.Log.Warn("cannot remove the copies that nothing needs; trying again later", "error", err)
+	})
 }
 
 // PruneNow prunes by the store's trusted time, so that a clock that is set wrong destroys nothing.

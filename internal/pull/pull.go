@@ -87,14 +87,14 @@ func (s *Service) sourceOf(ctx context.Context, id string) (source, error) {
 // Run gives an outcome to the leases that end while nobody pulls, until ctx ends. Every node runs
 // it. Of failures in a row, it logs the first.
 func (s *Service) Run(ctx context.Context) {
-	failing := false
-	background.Every(ctx, expiryPeriod, func() {
+	round := func(ctx context.Context) error {
 		s.forgetReplaced()
-		err := s.ExpireLeases(ctx)
-		if err != nil && !failing && ctx.Err() == nil && !db.Away(err) {
+		return s.ExpireLeases(ctx)
+	}
+	background.Repeat(ctx, expiryPeriod, round, func(err error) {
+		if !db.Away(err) {
 			s.opts.Log.Warn("cannot end the leases that have run out; trying again", "error", err)
 		}
-		failing = err != nil
 	})
 }
 

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/imaphook/imaphook/delivery"
-	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/pull"
 )
 
@@ -15,7 +14,6 @@ type Pull struct {
 	rules
 	service *pull.Service
 	query   Query
-	gate    *auth.Gate
 }
 
 // Pull gives a token only its account's items, since others may date from when the webhook was on
@@ -36,24 +34,12 @@ func (p Pull) Pull(ctx context.Context, id string, r pull.Request) (*delivery.Pa
 	if err != nil || r.Wait == 0 || len(page.Items) == 0 {
 		return page, err
 	}
-	if refusal := p.stillInForce(ctx); refusal != nil {
+	if refusal := p.query.stillInForce(ctx); refusal != nil {
 		page.Close()
 		_, err := p.service.Release(context.WithoutCancel(ctx), id, page.Receipts())
 		return nil, errors.Join(refusal, err)
 	}
 	return page, nil
-}
-
-// stillInForce refuses a token that has been revoked while its request waited.
-func (p Pull) stillInForce(ctx context.Context) error {
-	token := of(ctx).TokenID
-	if token == "" {
-		return nil
-	}
-	if inForce, err := p.gate.InForce(ctx, token); err != nil || inForce {
-		return err
-	}
-	return forbidden("this token has been revoked; make a new one")
 }
 
 // Ack takes the webhooks of a token's account.

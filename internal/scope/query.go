@@ -10,6 +10,7 @@ import (
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
+	"github.com/imaphook/imaphook/internal/auth"
 	"github.com/imaphook/imaphook/internal/query"
 )
 
@@ -18,6 +19,7 @@ type Query struct {
 	unchecked
 	rules
 	reader *query.Reader
+	gate   *auth.Gate
 }
 
 // unchecked is what needs no scope. Linked checks a signed link, and the others
@@ -77,14 +79,18 @@ func (q Query) Find(ctx context.Context, pick query.MailQuery) (page query.MailP
 	if pick.Account, err = q.narrow(ctx, pick.Account); err != nil {
 		return page, err
 	}
-	if pick.Wait > 0 {
-		end, err := q.BeginWait(ctx)
-		if err != nil {
-			return page, err
-		}
-		defer end()
+	if pick.Wait == 0 {
+		return q.reader.Find(ctx, pick)
 	}
-	return q.reader.Find(ctx, pick)
+	end, err := q.BeginWait(ctx)
+	if err != nil {
+		return page, err
+	}
+	defer end()
+	if page, err = q.reader.Find(ctx, pick); err != nil {
+		return query.MailPage{}, err
+	}
+	return unless(q.stillInForce(ctx), func() (query.MailPage, error) { return page, nil })
 }
 
 // SearchMessages takes only a token's own account.

@@ -45,9 +45,9 @@ type Parts struct {
 func New(c *catalog.Catalog, m *health.Monitor, q *query.Reader, p *pipeline.Pipeline, sends *resend.Service, changes *actions.Service,
 	pulls *pull.Service, agents *subscriptions.Service, links *connect.Connector, gate *auth.Gate) Parts {
 	r := rules{c}
-	reads := Query{q, r, q}
+	reads := Query{q, r, q, gate}
 	return Parts{
-		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads, gate},
+		Catalog{r}, Health{r, m}, reads, Pipeline{r, p}, Resend{r, sends, reads}, Actions{r, changes, reads}, Pull{r, pulls, reads},
 		Connect{r, links}, Tokens{r, gate, agents}, Subscriptions{r, agents},
 	}
 }

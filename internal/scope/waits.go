@@ -28,3 +28,15 @@ func (q Query) BeginWait(ctx context.Context) (end func(), err error) {
 	}
 	return end, nil
 }
+
+// stillInForce refuses a token that has been revoked while its request waited.
+func (q Query) stillInForce(ctx context.Context) error {
+	token := of(ctx).TokenID
+	if token == "" {
+		return nil
+	}
+	if inForce, err := q.gate.InForce(ctx, token); err != nil || inForce {
+		return err
+	}
+	return forbidden("this token has been revoked; make a new one")
+}

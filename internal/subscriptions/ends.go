@@ -40,17 +40,16 @@ func (s *Service) checkToken(ctx context.Context, token string) error {
 // Of failures in a row, it logs the first.
 func (s *Service) Run(ctx context.Context) {
 	var tokensChecked time.Time
-	for failing := false; background.Sleep(ctx, expiryPeriod, nil); {
-		err := s.endExpired(ctx)
-		if err == nil && time.Since(tokensChecked) > tokenPeriod {
-			err = s.endRevoked(ctx)
-			tokensChecked = time.Now()
+	round := func(ctx context.Context) error {
+		if err := s.endExpired(ctx); err != nil || time.Since(tokensChecked) < tokenPeriod {
+			return err
 		}
-		if err != nil && !failing && ctx.Err() == nil {
-			s.opts.Log.Warn("cannot remove the subscriptions that have ended; trying again later", "error", err)
-		}
-		failing = err != nil
+		tokensChecked = time.Now()
+		return s.endRevoked(ctx)
 	}
+	background.Repeat(ctx, expiryPeriod, round, func(err error) {
+		s.opts.Log.Warn("cannot remove the subscriptions that have ended; trying again later", "error", err)
+	})
 }
 
 // RunOnce is one round of Run.
