@@ -64,6 +64,7 @@ func pullRate(t *trial, size int) {
 	}
 	drainByCallbacks("PostgreSQL, callbacks")
 	drain("PostgreSQL, one consumer, pages of 1,000", pulled, newReceiver(t), 1, 1000)
+	drain("PostgreSQL, four consumers, pages of 1,000", pulled, newReceiver(t), 4, 1000)
 	drain("PostgreSQL, four consumers, pages of 100", pulled, newReceiver(t), 4, 100)
 }
 

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -9,6 +10,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/imaphook/imaphook/db"
 	"github.com/imaphook/imaphook/event"
@@ -129,6 +132,13 @@ func findPages(b *testing.B, database string, messages, accounts int) {
 	s.add("box0", "Old", 100, "wilhelmina@old.example", "plan.pdf")
 	for batch := 0; s.indexed < messages; batch++ {
 		s.add(fmt.Sprint("box", batch%accounts), "INBOX", 100, fmt.Sprint("sender", batch, "@example.org"), "")
+	}
+	if s.store.Shared() {
+		// Autovacuum would do this within a minute. Until then, PostgreSQL plans without statistics.
+		conn, err := pgx.Connect(b.Context(), database)
+		s.ok(err)
+		_, err = conn.Exec(b.Context(), "VACUUM ANALYZE")
+		s.ok(errors.Join(err, conn.Close(b.Context())))
 	}
 	lately := firstMail.Add(time.Duration(s.indexed-1000) * time.Minute)
 	picks := map[string]MailQuery{
