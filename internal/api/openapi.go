@@ -57,6 +57,8 @@ func schemaName(t reflect.Type, hint string) string {
 		return "Filters"
 	case reflect.TypeFor[health.Folder]():
 		return "WatchedFolder" // event.Folder has the plain name.
+	case reflect.TypeFor[page[query.Mail]]():
+		return "PageRawMessage" // Clients that were generated from earlier releases use this name.
 	}
 	return strings.ReplaceAll(huma.DefaultSchemaNamer(t, hint), "View", "")
 }
@@ -77,14 +79,6 @@ func schemaOf[T any](schemas huma.Registry) *huma.Schema {
 func problemResponse(api huma.API) *huma.Response {
 	problem := schemaOf[huma.ErrorModel](api.OpenAPI().Components.Schemas)
 	return &huma.Response{Description: "Error", Content: map[string]*huma.MediaType{problemType: {Schema: problem}}}
-}
-
-// keepReleasedNames gives a schema the name that an earlier release had for it, so that a program
-// still compiles once its client has been generated again.
-func keepReleasedNames(schemas huma.Registry) {
-	older := *schemas.Schema(reflect.TypeFor[page[query.Mail]](), false, "")
-	older.Deprecated, older.Description = true, "The former name of PageMail"
-	addSchema(schemas, "PageRawMessage", &older)
 }
 
 // correctAnswers corrects two of huma's defaults in the schemas that no request uses. Their

@@ -42,6 +42,11 @@ func TestTheDaemonServesTheSameDocumentUnderItsOwnURL(t *testing.T) {
 	served.has("servers.0.url", r.base, "paths", printed.text("paths"), "components", printed.text("components"), "webhooks", printed.text("webhooks"))
 }
 
+func TestThePageOfMessagesKeepsItsReleasedName(t *testing.T) {
+	_, document := printedDocument(t)
+	document.has("components.schemas.PageRawMessage.properties.items.items.$ref", schemaPrefix+"Mail")
+}
+
 func TestEveryEventHasACallbackInTheDocument(t *testing.T) {
 	_, document := printedDocument(t)
 	want := []string{"batch", "contextio", string(event.WebhookFailure)}

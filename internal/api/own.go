@@ -74,7 +74,6 @@ func newOwnAPI(mux humago.Mux, parts *scoped, serverURL string) ownAPI {
 	api.addMessages()
 	api.addContacts()
 	describeCallbacks(api.OpenAPI())
-	keepReleasedNames(api.OpenAPI().Components.Schemas)
 	correctAnswers(api.OpenAPI())
 	return api
 }
